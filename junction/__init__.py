@@ -1,0 +1,1 @@
+"""The model: center, leads, self-energies, units, results and files."""

@@ -1,0 +1,35 @@
+"""Array types and the small helpers that every layer uses."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+"""A NumPy array; docstrings give its shape and say when it is complex."""
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def largest(values: Array) -> float:
+    """Return the largest magnitude in an array, or 0 for an empty one."""
+    return float(np.abs(values).max(initial=0.0))
+
+
+def adjoint(matrices: Array) -> Array:
+    """Return the Hermitian conjugate over the last two axes."""
+    return matrices.conj().mT
+
+
+def batches(count: int, item_size: int, budget: int = 2**19) -> Iterator[slice]:
+    """Split ``range(count)`` so that a batch holds about ``budget`` numbers."""
+    length = max(1, budget // max(1, item_size))
+    for start in range(0, count, length):
+        yield slice(start, min(start + length, count))
+
+
+def read_only(values: Array) -> Array:
+    """Lock an array that caches depend on."""
+    values.flags.writeable = False
+    return values

@@ -1,0 +1,68 @@
+"""The spring chain of the paper, with optional disorder and probes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from junction import checks
+from junction.arrays import Array
+from junction.errors import InputError
+from junction.leads import ChainLead
+from junction.limits import require_center_fits
+from junction.system import Junction
+
+
+def chain_force_constants(sites: int, spring: float) -> Array:
+    """Return the tridiagonal matrix (2k, −k)."""
+    sites = checks.integer("sites", sites, minimum=1)
+    require_center_fits(sites)
+    return spring * (2 * np.eye(sites) - np.eye(sites, k=1) - np.eye(sites, k=-1))
+
+
+def spring_chain(
+    sites: int = 2,
+    k_center: float = 1.0,
+    k_coupling: float = 0.5,
+    k_lead: float = 1.0,
+    t_left: float = 5.0,
+    t_right: float = 1.0,
+    t_center: float | None = None,
+    cutoff: float | str | None = None,
+    units: str = "natural",
+    masses: ArrayLike | None = None,
+) -> Junction:
+    """Return a uniform chain with a spring-chain lead on each end site.
+
+    The center's force constants are tridiagonal (2 ``k_center``, −``k_center``), and its
+    temperature is the mean of the leads' unless ``t_center`` is given.
+    """
+    matrix = chain_force_constants(sites, checks.positive("k_center", k_center))
+    coupling, spring = checks.number("k_coupling", k_coupling), checks.positive("k_lead", k_lead)
+    leads = [
+        ChainLead({0: coupling}, spring, checks.non_negative("t_left", t_left), cutoff),
+        ChainLead(
+            {len(matrix) - 1: coupling}, spring, checks.non_negative("t_right", t_right), cutoff
+        ),
+    ]
+    return Junction(matrix, leads, t_center, units, masses)
+
+
+def random_masses(sites: int, spread: float, seed: int, mean: ArrayLike = 1.0) -> Array:
+    """Return masses drawn uniformly from mean · (1 ± spread); one seed always gives the same."""
+    sites, seed = checks.integer("sites", sites, minimum=1), checks.integer("seed", seed)
+    if not 0 <= checks.number("spread", spread) < 1:
+        raise InputError(
+            f"spread is {spread}; give a number from 0 to below 1, so masses stay positive."
+        )
+    # The raw stream of a bit generator is the part of NumPy's random numbers that never changes.
+    uniform = (np.random.PCG64(seed).random_raw(sites) >> np.uint64(11)) / 2.0**53
+    masses: Array = checks.array("mean", mean) * (1 + spread * (2 * uniform - 1))
+    return masses
+
+
+def with_probes(
+    junction: Junction, coupling: float, spring: float = 1.0, sites: ArrayLike | None = None
+) -> Junction:
+    """Return the junction with a probe on each of ``sites``, or on all, at floating temperature."""
+    chosen = np.arange(junction.size) if sites is None else checks.array("sites", sites).ravel()
+    probes = [ChainLead({site: coupling}, spring, probe=True) for site in chosen]
+    return junction.replace(leads=[*junction.leads, *probes])

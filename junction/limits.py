@@ -1,0 +1,92 @@
+"""What a run may cost before it is refused."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from junction.errors import InputError
+
+_DEFAULT_HOURS = 24.0
+OPERATIONS_PER_SECOND = 2e10
+"""A typical rate of floating-point operations of one core; estimates are good to a factor of 3."""
+
+
+class TooLargeError(InputError):
+    """The run would not fit the memory, or would take too long."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """An estimate of run time in seconds, and of peak memory in bytes."""
+
+    seconds: float
+    memory: float
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.seconds + other.seconds, self.memory + other.memory)
+
+    def __str__(self) -> str:
+        return f"{_duration(self.seconds)} and {_bytes(self.memory)}"
+
+    @property
+    def fits(self) -> bool:
+        return self.memory <= memory_limit() and self.seconds <= time_limit()
+
+    def require(self, work: str, remedy: str) -> None:
+        """Raise ``TooLargeError`` unless the work fits."""
+        if not self.fits:
+            raise TooLargeError(
+                f"{work} would need about {self}, but the limits are {_duration(time_limit())} "
+                f"(PHONOFLUX_MAX_HOURS) and {_bytes(memory_limit())} of memory "
+                f"(PHONOFLUX_MAX_GIB). {remedy}"
+            )
+
+
+def memory_limit() -> float:
+    """Return the memory of the machine or its container in bytes, unless the user set a limit."""
+    available = float(psutil.virtual_memory().total)
+    with suppress(OSError, ValueError):
+        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return _setting("PHONOFLUX_MAX_GIB", available / 2**30) * 2**30
+
+
+def time_limit() -> float:
+    """Return the longest run that is started, in seconds."""
+    return 3600 * _setting("PHONOFLUX_MAX_HOURS", _DEFAULT_HOURS)
+
+
+def require_center_fits(size: int) -> None:
+    """Refuse a center whose matrices cannot be held, before they are built."""
+    largest_size = int((memory_limit() / 160) ** 0.5)
+    Cost(
+        20 * float(min(size, 1e90)) ** 3 / OPERATIONS_PER_SECOND, 160 * float(min(size, 1e90)) ** 2
+    ).require(
+        f"A center of {size:,} coordinates", f"Use at most about {largest_size:,} coordinates."
+    )
+
+
+def _setting(name: str, default: float) -> float:
+    text = os.environ.get(name)
+    if not text:
+        return default
+    with suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise InputError(f"The environment variable {name} is {text!r}; give a positive number.")
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.2g} s"
+
+
+def _bytes(count: float) -> str:
+    for unit, size in (("TiB", 2**40), ("GiB", 2**30)):
+        if count >= size:
+            return f"{count / size:.3g} {unit}"
+    return f"{max(count / 2**20, 1):.0f} MiB"

@@ -1,0 +1,186 @@
+"""Named time dependences for switches and drives. They know their own kinks and jumps."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from junction import checks
+from junction.arrays import Array, largest
+from junction.errors import InputError
+
+
+class Shape(ABC):
+    """A number that depends on time. Use it as a lead's ``switch``, or in a ``Drive``."""
+
+    @abstractmethod
+    def __call__(self, time: float) -> float: ...
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        """The times of its kinks and jumps."""
+        return ()
+
+
+@dataclass(frozen=True)
+class _Event(Shape):
+    duration: float
+    start: float = 0.0
+
+    def __post_init__(self) -> None:
+        vars(self)["duration"] = checks.positive("duration", self.duration)
+        vars(self)["start"] = checks.non_negative("start", self.start)
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        return (self.start, self.start + self.duration)
+
+
+@dataclass(frozen=True)
+class Ramp(_Event):
+    """0 until ``start``, then a straight line that reaches 1 after ``duration``."""
+
+    def __call__(self, time: float) -> float:
+        return min(1.0, max(0.0, (time - self.start) / self.duration))
+
+
+@dataclass(frozen=True)
+class SmoothStep(_Event):
+    """0 until ``start``, then 1 − exp(−((t − start)/duration)²)."""
+
+    def __call__(self, time: float) -> float:
+        return -math.expm1(-((max(0.0, time - self.start) / self.duration) ** 2))
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        # The second is no kink, but a step far shorter than a panel must not go unseen.
+        return (self.start, self.start + 6.5 * self.duration)
+
+
+@dataclass(frozen=True)
+class Pulse(_Event):
+    """1 from ``start`` for ``duration``, and 0 before and after."""
+
+    def __call__(self, time: float) -> float:
+        return float(self.start <= time < self.start + self.duration)
+
+
+@dataclass(frozen=True)
+class Sine(Shape):
+    """offset + amplitude · sin(frequency · t + phase)."""
+
+    frequency: float
+    phase: float = 0.0
+    amplitude: float = 1.0
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("frequency", "phase", "amplitude", "offset"):
+            vars(self)[name] = checks.number(name, getattr(self, name))
+
+    def __call__(self, time: float) -> float:
+        return self.offset + self.amplitude * math.sin(self.frequency * time + self.phase)
+
+
+@dataclass(frozen=True)
+class Table(Shape):
+    """Tabulated values, joined ``"linear"`` or ``"cubic"``, and held beyond both ends."""
+
+    times: Sequence[float]
+    values: Sequence[float]
+    interpolation: str = "linear"
+
+    def __post_init__(self) -> None:
+        times = checks.times(self.times, "The table's times")
+        values = checks.array("The table's values", self.values)
+        if values.shape != times.shape or times.size < 2:
+            raise InputError(
+                f"The table has {times.size} times and {values.size} values; give one value for "
+                "each of at least two times."
+            )
+        kind = checks.choice("interpolation", self.interpolation, ["linear", "cubic"])
+        vars(self).update(
+            times=tuple(times.tolist()), values=tuple(values.tolist()), interpolation=kind
+        )
+
+    @cached_property
+    def _curve(self) -> Callable[[float], ArrayLike]:
+        times, values = np.array(self.times), np.array(self.values)
+        if self.interpolation == "linear":
+            return lambda time: np.interp(time, times, values)
+        spline: Callable[[float], ArrayLike] = CubicSpline(times, values)
+        return spline
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_curve"}
+
+    def __call__(self, time: float) -> float:
+        return float(np.asarray(self._curve(min(max(time, self.times[0]), self.times[-1]))))
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        if self.interpolation == "linear":
+            return tuple(self.times)
+        return (self.times[0], self.times[-1])
+
+
+SHAPES: dict[str, type[Shape]] = {
+    "ramp": Ramp,
+    "smooth-step": SmoothStep,
+    "pulse": Pulse,
+    "sine": Sine,
+    "table": Table,
+}
+
+
+class Drive:
+    """ΔK(t) = Σ matrix · shape(t), from pairs (matrix, shape)."""
+
+    def __init__(self, *terms: tuple[ArrayLike, Callable[[float], float]]) -> None:
+        for term in terms or [None]:
+            if not (isinstance(term, tuple | list) and len(term) == 2 and callable(term[1])):
+                raise InputError("Give each term of a Drive as a pair (matrix, shape).")
+        self.terms = tuple(
+            (checks.symmetric_matrix("The drive's matrix", matrix), shape)
+            for matrix, shape in terms
+        )
+        if len({matrix.shape for matrix, _ in self.terms}) > 1:
+            raise InputError("The drive's matrices differ in shape; give each the center's shape.")
+
+    def __call__(self, time: float) -> Array:
+        return np.add.reduce([matrix * shape(time) for matrix, shape in self.terms])  # type: ignore[no-any-return]
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        return tuple(t for _, shape in self.terms for t in getattr(shape, "breakpoints", ()))
+
+
+_POINTS = chebyshev.chebpts1(14)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _POINTS.size - 1))
+_SLOPES = chebyshev.chebval(np.array([-1.0, 1.0]), chebyshev.chebder(_TO_SERIES)).T
+
+
+def derivative(
+    function: Callable[[float], Array], times: Array, breakpoints: Sequence[float]
+) -> Array:
+    """Differentiate at each time from the left (at 0 from the right), never across a kink."""
+    slopes = []
+    for time in times:
+        forward = time < 1e-6
+        gaps = [t - time if forward else time - t for t in (0.0, *breakpoints)]
+        length = min([0.5, *(gap for gap in gaps if gap > 1e-9)])
+        while True:
+            middle = time + (length if forward else -length) / 2
+            values = np.array([function(middle + length / 2 * x) for x in _POINTS])
+            tail = largest(np.tensordot(_TO_SERIES[-3:], values, 1))
+            if tail <= 1e-13 * (1 + time) * largest(values) or length < 1e-8:
+                break
+            length /= 4
+        slopes.append(np.tensordot(_SLOPES[0 if forward else 1], values, 1) * 2 / length)
+    return np.array(slopes)

@@ -1,0 +1,242 @@
+"""The junction: a center between leads, as users describe it."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from junction import checks
+from junction.arrays import Array, read_only
+from junction.errors import InputError
+from junction.leads import SUM_RULE, Lead
+from junction.model import ZERO_MODE, Model, Reservoir
+from junction.units import Units, unit_system
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Junction:
+    """A vibrating center that is coupled to its leads at t = 0.
+
+    Parameters
+    ----------
+    force_constants
+        Symmetric and positive definite, shape (N, N). Mass-weighted unless ``masses`` is given.
+    leads
+        One or more leads.
+    temperature
+        Of the center before t = 0. The default is the mean of the leads'.
+    units
+        ``"natural"`` (ħ = k_B = 1), or ``"physical"``: eV/Å², u, K and fs in; eV and W out.
+    masses
+        One for each coordinate, or one for all.
+    drive
+        ΔK(t), shape (N, N), added to ``force_constants`` for t ≥ 0.
+    breakpoints
+        Times at which a switch or the drive has a kink or a jump.
+    name
+        Shown in tables and plots.
+    """
+
+    force_constants: Array = field(repr=False)
+    leads: tuple[Lead, ...]
+    temperature: float
+    units: str
+    masses: Array = field(repr=False)
+    drive: Callable[[float], ArrayLike] | None
+    breakpoints: tuple[float, ...]
+    name: str | None
+
+    def __init__(
+        self,
+        force_constants: ArrayLike,
+        leads: Sequence[Lead],
+        temperature: float | None = None,
+        units: str = "natural",
+        masses: ArrayLike | None = None,
+        drive: Callable[[float], ArrayLike] | None = None,
+        breakpoints: Sequence[float] = (),
+        name: str | None = None,
+    ) -> None:
+        matrix = checks.symmetric_matrix("force_constants", force_constants)
+        checked_leads = _checked_leads(leads)
+        if temperature is None:
+            temperature = _mean_temperature(checked_leads)
+        if drive is not None and not callable(drive):
+            raise InputError("drive is not callable; give a function of time that returns ΔK.")
+        if name is not None and not isinstance(name, str):
+            raise InputError(f"name is {name!r}; give text.")
+        kinks = checks.array("breakpoints", breakpoints).ravel()
+        vars(self).update(
+            force_constants=read_only(matrix),
+            leads=checked_leads,
+            temperature=checks.non_negative("Center temperature", temperature),
+            units=unit_system(units).name,
+            masses=read_only(_checked_masses(masses, len(matrix))),
+            drive=drive,
+            breakpoints=tuple(sorted({checks.non_negative("A breakpoint", t) for t in kinks})),
+            name=name,
+        )
+        self.require_stable()
+
+    def replace(self, **changes: Any) -> "Junction":
+        """Return a copy with some arguments changed."""
+        return dataclasses.replace(self, **changes)
+
+    def with_leads(self, **changes: Any) -> "Junction":
+        """Return a copy with the same arguments changed in every lead, like ``cutoff=8``."""
+        leads: Sequence[Any] = self.leads
+        return self.replace(leads=[dataclasses.replace(lead, **changes) for lead in leads])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The cached model holds closures, which cannot be sent to another process.
+        return {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
+
+    @property
+    def size(self) -> int:
+        """N, the number of coordinates of the center."""
+        return len(self.force_constants)
+
+    @cached_property
+    def bonds(self) -> tuple[tuple[int, int], ...]:
+        """The pairs j < k of coordinates that a force constant joins."""
+        return bonds_of(self.model.stiffness)
+
+    @property
+    def frequency_scale(self) -> float:
+        """w, half the highest band top of the leads, as √(spring/mass)."""
+        return max(lead.band_top for lead in self.leads) / 2
+
+    @cached_property
+    def scale(self) -> Units:
+        """The size of the dimensionless units of ``model``, in the junction's units."""
+        return unit_system(self.units).at_frequency(self.frequency_scale)
+
+    @cached_property
+    def model(self) -> Model:
+        """The dimensionless, mass-weighted form that the solvers work on."""
+        reservoirs = tuple(self._reservoir(number) for number in range(len(self.leads)))
+        stiffness = self._weighted(self.force_constants)
+        for lead, reservoir in zip(self.leads, reservoirs, strict=True):
+            if lead.probe:
+                stiffness -= reservoir.embed(reservoir.spectrum.static())
+        protocols = [self.drive, *(lead.switch for lead in self.leads)]
+        kinks = set(self.breakpoints).union(*(getattr(f, "breakpoints", ()) for f in protocols))
+        return Model(
+            stiffness,
+            self.temperature / self.scale.temperature,
+            reservoirs,
+            None if self.drive is None else self._dimensionless_drive,
+            tuple(sorted(t / self.scale.time for t in kinks)),
+        )
+
+    def require_stable(self) -> None:
+        """Raise ``InputError`` if the center, alone or with its leads, has an imaginary mode."""
+        values = self.model.normal_modes[0]
+        spring = self.frequency_scale**2
+        if values[0] <= 1e-14 * abs(values[-1]):
+            raise InputError(
+                "The center is not positive definite: its mass-weighted force_constants have the "
+                f"eigenvalue {values[0] * spring:.6g}, so it has no thermal state before the "
+                "coupling. Include the springs to the leads on the diagonal."
+            )
+        lowest = np.linalg.eigvalsh(self.model.softened)[0]
+        if lowest < -ZERO_MODE * values[-1]:
+            raise InputError(
+                f"The junction is unstable: K + Λ₀ has the eigenvalue {lowest * spring:.6g}, so "
+                "the leads pull a mode of the center to an imaginary frequency. Weaken the "
+                "coupling, or stiffen the center's force_constants at the contacts."
+            )
+
+    def _weighted(self, matrix: Array) -> Array:
+        root = np.sqrt(self.masses) * self.frequency_scale
+        weighted: Array = matrix / np.outer(root, root)
+        return weighted
+
+    def _dimensionless_drive(self, time: float) -> Array:
+        assert self.drive is not None
+        moment = time * self.scale.time
+        change = checks.symmetric_matrix(f"drive({moment:g})", self.drive(moment))
+        if change.shape != self.force_constants.shape:
+            raise InputError(
+                f"drive({moment:g}) has shape {change.shape}; return a matrix of the center's "
+                f"shape, {self.force_constants.shape}."
+            )
+        return self._weighted(change)
+
+    def _reservoir(self, number: int) -> Reservoir:
+        lead = self.leads[number]
+        try:
+            contacts, spectrum = lead.attach(self.masses, self.frequency_scale)
+        except InputError as error:
+            raise InputError(f"leads[{number}]: {error}") from None
+        if lead.cutoff is None:
+            cutoff = spectrum.band_top
+        elif lead.cutoff == SUM_RULE:
+            cutoff = -np.pi / 2 * np.trace(spectrum.static()) / np.trace(spectrum.friction())
+        else:
+            cutoff = float(lead.cutoff) / self.scale.frequency
+        temperature = lead.temperature
+        if temperature is None:  # a first guess, until the probes are balanced
+            temperature = _mean_temperature(self.leads)
+
+        def switch(time: float) -> float:
+            assert lead.switch is not None
+            moment = time * self.scale.time
+            value = lead.switch(moment)
+            if isinstance(value, bool | np.bool_):
+                return float(value)
+            return checks.number(f"leads[{number}].switch({moment:g})", value)
+
+        return Reservoir(
+            contacts,
+            spectrum,
+            temperature / self.scale.temperature,
+            cutoff,
+            None if lead.switch is None else switch,
+        )
+
+
+def bonds_of(stiffness: Array) -> tuple[tuple[int, int], ...]:
+    """Return the pairs j < k with a nonzero entry."""
+    return tuple((int(j), int(k)) for j, k in np.argwhere(np.triu(stiffness, 1)))
+
+
+def checked_junction(junction: object) -> Junction:
+    """Return the argument if it is a junction."""
+    if not isinstance(junction, Junction):
+        raise InputError(
+            f"junction is a {type(junction).__name__}; give a Junction, such as the one that "
+            "spring_chain returns or the .junction of a case."
+        )
+    return junction
+
+
+def _checked_leads(leads: object) -> tuple[Lead, ...]:
+    if not isinstance(leads, Sequence) or not leads:
+        raise InputError(f"leads is {leads!r}; give a list of at least one lead.")
+    for number, lead in enumerate(leads):
+        if not isinstance(lead, Lead):
+            raise InputError(f"leads[{number}] is {lead!r}; give a lead, such as a ChainLead.")
+    if all(lead.temperature is None for lead in leads):
+        raise InputError("No lead has a temperature; give at least one lead a temperature.")
+    return tuple(leads)
+
+
+def _mean_temperature(leads: Sequence[Lead]) -> float:
+    return float(np.mean([lead.temperature for lead in leads if lead.temperature is not None]))
+
+
+def _checked_masses(masses: ArrayLike | None, size: int) -> Array:
+    values = checks.array("masses", 1.0 if masses is None else masses)
+    if values.shape not in ((), (size,)):
+        raise InputError(
+            f"masses has shape {values.shape}; give one number, or one for each of the "
+            f"{size} coordinates."
+        )
+    if values.min() <= 0:
+        raise InputError(f"masses holds {values.min():g}; every mass must be positive.")
+    return np.broadcast_to(values, size).copy()

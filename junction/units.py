@@ -1,0 +1,89 @@
+"""Unit systems, and the scale that makes a junction dimensionless."""
+
+import math
+from dataclasses import dataclass
+
+from scipy import constants
+
+from junction import checks
+from junction.errors import InputError
+
+
+@dataclass(frozen=True)
+class Units:
+    """The size of each internal unit, as a number in the user's units.
+
+    Frequencies are angular, and their unit is the inverse of the time unit.
+    """
+
+    name: str
+    time: float = 1.0
+    temperature: float = 1.0
+    energy: float = 1.0
+    power: float = 1.0
+
+    @property
+    def frequency(self) -> float:
+        return 1 / self.time
+
+    def at_frequency(self, frequency: float) -> "Units":
+        """Return the units in which the given internal frequency becomes 1."""
+        return Units(
+            self.name,
+            self.time / frequency,
+            self.temperature * frequency,
+            self.energy * frequency,
+            self.power * frequency**2,
+        )
+
+    def label(self, quantity: str) -> str:
+        """Name the unit of time, frequency, temperature, energy, power or conductance."""
+        return _PHYSICAL_LABELS[quantity] if self.name == "physical" else "natural units"
+
+    def frequency_factor(self, unit: str | None) -> float:
+        """Return what turns a frequency of this system into ``unit``; None changes nothing."""
+        if unit is None:
+            return 1.0
+        name = checks.choice("frequency unit", str(unit).replace("⁻¹", "-1"), FREQUENCY_UNITS)
+        if self.name != "physical":
+            raise InputError(
+                f"The frequency unit {name!r} needs a junction with units='physical'; "
+                "leave it out for natural units."
+            )
+        return FREQUENCY_UNITS[name]
+
+
+_PHYSICAL_LABELS = {
+    "time": "fs",
+    "frequency": "rad/fs",
+    "temperature": "K",
+    "energy": "eV",
+    "power": "W",
+    "conductance": "W/K",
+}
+
+FREQUENCY_UNITS = {
+    "rad/fs": 1.0,
+    "THz": 1 / (constants.femto * 2 * math.pi * constants.tera),
+    "meV": constants.hbar / (constants.femto * constants.milli * constants.eV),
+    "cm-1": constants.centi / (constants.femto * 2 * math.pi * constants.c),
+}
+"""1 rad/fs in each unit that frequencies can be shown in."""
+
+# The frequency of a spring of 1 eV/Å² on a mass of 1 u, in rad/s.
+_FREQUENCY = math.sqrt(constants.eV / (constants.angstrom**2 * constants.atomic_mass))
+
+NATURAL = Units("natural")
+PHYSICAL = Units(
+    "physical",
+    time=1 / (_FREQUENCY * constants.femto),
+    temperature=constants.hbar * _FREQUENCY / constants.k,
+    energy=constants.hbar * _FREQUENCY / constants.eV,
+    power=constants.hbar * _FREQUENCY**2,
+)
+
+
+def unit_system(name: object) -> Units:
+    """Return the unit system called ``"natural"`` or ``"physical"``."""
+    systems = {units.name: units for units in (NATURAL, PHYSICAL)}
+    return systems[checks.choice("units", name, systems)]
