@@ -1,0 +1,161 @@
+"""The columns t' of the two-time plane that began before the present panel: the O(n²) work.
+
+A column is P(t, t')·V(t'), for F and for S. Its state is its value φ at the present t and, for
+each channel and exponential, one complex number x that carries both collision integrals. Columns
+lie side by side in tiles, so t' is the contiguous axis for SIMD and tiles are shared by threads.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from junction.arrays import Array
+from kb_solver.panel import NODES
+
+TILE = 8 * NODES
+_NEGLIGIBLE = 1e-150  # flushed to zero, because subnormal numbers are slow
+_TILES_PER_THREAD = 3
+
+
+class ColumnStep(NamedTuple):
+    """The linear map that takes any column across one panel; real and imaginary parts stacked."""
+
+    readout: Array
+    """x → the collision term of the history at the nodes, shape (nodes, 2·terms)."""
+    transfer: Array
+    """(history, φ) → (collision term, contact displacements, next φ)."""
+    feed: Array
+    """Contact displacements → the change of x, shape (r, 2·terms, widest lead · nodes)."""
+    feed_start: Array
+    """The first contact displacement that each channel's ``feed`` reads."""
+    decay: Array
+    """e^{zH}, shape (2, terms)."""
+
+
+class History:
+    """Holds the columns, steps them, and integrates the new rows over them."""
+
+    def __init__(self, panels: int, size: int, channels: int, terms: int) -> None:
+        tiles = -(-panels * NODES // TILE)
+        self.states = np.zeros((tiles, 2 * channels, size + 2 * channels * terms, TILE))
+        self.weights = np.zeros((tiles, 2 * terms, TILE))
+        self.count = 0
+
+    def append(self, states: Array, weights: Array) -> None:
+        """Add the columns of a panel: states (2, nodes, state, r), weights (terms, nodes)."""
+        tile, start = divmod(self.count, TILE)
+        place = slice(start, start + NODES)
+        self.states[tile, :, :, place] = states.transpose(0, 3, 2, 1).reshape(
+            -1, states.shape[2], NODES
+        )
+        self.weights[tile, :, place] = np.concatenate([weights.real, weights.imag])
+        self.count += NODES
+
+    def advance(self, step: ColumnStep, pool: ThreadPoolExecutor, threads: int) -> Array:
+        """Step every column across a panel that starts at T.
+
+        Returns ∫₀^T e^{z(T − t')} (φ, I) dt', complex, shape (2, r, 2N + r·nodes, terms).
+        """
+        tiles = -(-self.count // TILE)
+        shares = max(1, min(threads, tiles // _TILES_PER_THREAD))
+        parts = [slice(tiles * k // shares, tiles * (k + 1) // shares) for k in range(shares)]
+        pending = [
+            pool.submit(_advance_tiles, self.states[part], self.weights[part], *step)
+            for part in parts[1:]
+        ]
+        total = _advance_tiles(self.states[parts[0]], self.weights[parts[0]], *step)
+        for share in pending:
+            total += share.result()
+        real, imaginary = np.split(total.reshape(2, -1, *total.shape[1:]), 2, axis=-1)
+        moments: Array = real + 1j * imaginary
+        return moments
+
+
+def advance_columns(states: Array, step: ColumnStep) -> Array:
+    """Step columns of shape (state, count) in place, and return their (φ, I) on the panel."""
+    width = len(step.feed) * NODES
+    inputs = step.transfer.shape[1]
+    work = np.empty((inputs + len(step.transfer), states.shape[1]))
+    fed = np.empty((step.feed.shape[1], states.shape[1]))
+    _advance(states, work, fed, *step)
+    return work[width : inputs + width]
+
+
+@njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+def _advance_tiles(
+    states: Array,
+    weights: Array,
+    readout: Array,
+    transfer: Array,
+    feed: Array,
+    feed_start: Array,
+    decay: Array,
+) -> Array:
+    width = len(feed) * NODES
+    inputs = transfer.shape[1]
+    work = np.empty((inputs + len(transfer), TILE))
+    fed = np.empty((feed.shape[1], TILE))
+    nothing = np.zeros((feed.shape[1], TILE))
+    share = np.empty((inputs, feed.shape[1]))
+    total = np.zeros((states.shape[1], inputs, feed.shape[1]))
+    for tile in range(len(states)):
+        for group in range(states.shape[1]):
+            _advance(states[tile, group], work, fed, readout, transfer, feed, feed_start, decay)
+            np.dot(work[width : inputs + width], weights[tile].T, share)
+            for row in range(inputs):
+                for column in range(share.shape[1]):
+                    total[group, row, column] += share[row, column]
+        _decay_and_add(weights[tile], decay, nothing)
+    return total
+
+
+@njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+def _advance(
+    state: Array,
+    work: Array,
+    fed: Array,
+    readout: Array,
+    transfer: Array,
+    feed: Array,
+    feed_start: Array,
+    decay: Array,
+) -> None:
+    """The rows of ``work`` are: history, φ, collision term, contact displacements, next φ."""
+    channels, parts, reach = feed.shape
+    width = channels * NODES
+    inputs = transfer.shape[1]
+    size = inputs - width
+    for a in range(channels):
+        memory = state[size + a * parts : size + (a + 1) * parts]
+        np.dot(readout, memory, work[a * NODES : (a + 1) * NODES])
+    _copy(state[:size], work[width:inputs])
+    np.dot(transfer, work[:inputs], work[inputs:])
+    _copy(work[inputs + 2 * width :], state[:size])
+    for a in range(channels):
+        first = inputs + width + feed_start[a]
+        np.dot(feed[a], work[first : first + reach], fed)
+        _decay_and_add(state[size + a * parts : size + (a + 1) * parts], decay, fed)
+
+
+@njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+def _decay_and_add(values: Array, decay: Array, change: Array) -> None:
+    terms = decay.shape[1]
+    for m in range(terms):
+        cosine, sine = decay[0, m], decay[1, m]
+        real, imaginary = values[m], values[terms + m]
+        real_change, imaginary_change = change[m], change[terms + m]
+        for k in range(len(real)):
+            x = cosine * real[k] - sine * imaginary[k] + real_change[k]
+            y = sine * real[k] + cosine * imaginary[k] + imaginary_change[k]
+            real[k] = x if abs(x) > _NEGLIGIBLE else 0.0
+            imaginary[k] = y if abs(y) > _NEGLIGIBLE else 0.0
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _copy(source: Array, target: Array) -> None:
+    # Numba's slice assignment does not vectorise.
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]
