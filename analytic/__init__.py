@@ -1,0 +1,1 @@
+"""The closed formulas, the steady state and relaxation times."""

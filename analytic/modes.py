@@ -1,0 +1,92 @@
+"""Modes of the coupled junction that never decay."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+from junction.arrays import Array, largest
+from junction.model import ZERO_MODE, Model, Reservoir
+
+_NODE = 1e-7  # a mode with less amplitude at the contacts lives for over 1e14 periods
+_EDGE = 1e-10
+
+
+@dataclass(frozen=True)
+class UndampedMode:
+    frequency: float
+    vector: Array
+    bound: bool
+    """It lies outside every band; otherwise it has a node at every contact that could damp it."""
+
+    def describe(self, frequency_unit: float) -> str:
+        where = "lies outside every lead's band" if self.bound else "has a node at every contact"
+        kind = "bound state" if self.bound else "undamped mode"
+        return f"the {kind} at the frequency {self.frequency * frequency_unit:.6g} {where}"
+
+
+def undamped_modes(model: Model, wide_band: bool = False) -> list[UndampedMode]:
+    """Return the bound states, and the modes with a node at every contact."""
+    if wide_band:
+        values, vectors = np.linalg.eigh(model.softened)
+        lowest = ZERO_MODE * model.normal_modes[0][-1]
+        return _with_nodes(values[values > lowest], vectors[:, values > lowest], model.damping)
+
+    edges = np.unique(np.concatenate([r.spectrum.bands.ravel() for r in model.reservoirs]))
+    modes = []
+    for low, high in pairwise(np.union1d(edges, [0.0, 1.1 * model.top_frequency])):
+        if high - low > 10 * _EDGE:
+            modes += _modes_between(model, low + _EDGE, high - _EDGE)
+    return modes
+
+
+def _modes_between(model: Model, low: float, high: float) -> list[UndampedMode]:
+    """Between two band edges each lead is either open, or closed with a real self-energy."""
+
+    def is_open(lead: Reservoir) -> bool:
+        bands = lead.spectrum.bands
+        return bool(((bands[:, 0] < low) & (high < bands[:, 1])).any())
+
+    closed = [lead for lead in model.reservoirs if not is_open(lead)]
+    opened = [lead.contacts for lead in model.reservoirs if is_open(lead)]
+    contacts = np.hstack([np.zeros((model.size, 0)), *opened])
+    if not closed:
+        values, vectors = model.normal_modes
+        inside = (low**2 < values) & (values < high**2)
+        return _with_nodes(values[inside], vectors[:, inside], contacts)
+
+    def stiffness(frequency: float) -> Array:
+        at = np.array([frequency])
+        shifts = [lead.embed(lead.spectrum.self_energy(at)[0].real) for lead in closed]
+        return model.stiffness + np.sum(shifts, axis=0)  # type: ignore[no-any-return]
+
+    def detuning(frequency: float) -> Array:
+        return np.linalg.eigvalsh(stiffness(frequency)) - frequency**2
+
+    modes: list[UndampedMode] = []
+    last = -1.0
+    for branch in np.flatnonzero((detuning(low) > 0) & (detuning(high) < 0)):
+        root = brentq(lambda w, n=branch: detuning(w)[n], low, high, xtol=1e-15)
+        if abs(root - last) > 1e-11:
+            values, vectors = np.linalg.eigh(stiffness(root))
+            here = np.abs(values - root**2) < 1e-9
+            modes += _with_nodes(values[here], vectors[:, here], contacts)
+        last = root
+    return modes
+
+
+def _with_nodes(values: Array, vectors: Array, contacts: Array) -> list[UndampedMode]:
+    """Return the mixtures of eigenvectors of equal frequency that the contacts do not feel."""
+    modes = []
+    splits = np.flatnonzero(np.diff(values) > 1e-12 * largest(values)) + 1
+    for level, basis in zip(
+        np.split(values, splits), np.split(vectors, splits, axis=1), strict=True
+    ):
+        if not level.size:
+            continue
+        felt = np.vstack([contacts.T @ basis, np.zeros((level.size, level.size))])
+        _, strengths, mixtures = np.linalg.svd(felt, full_matrices=False)
+        for mixture in mixtures[strengths <= _NODE * largest(contacts)]:
+            modes.append(UndampedMode(float(np.sqrt(level[0])), basis @ mixture, not contacts.size))
+    return modes

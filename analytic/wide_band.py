@@ -1,0 +1,76 @@
+"""The paper's formula at any time, and the two corrections of its early time shift."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analytic import quadrature
+from analytic.band_integrals import NoClosedFormError
+from analytic.closed_form import ClosedForm
+from analytic.steady import faint_current_correction
+from junction import checks
+from junction.arrays import Array, largest
+from junction.errors import AccuracyError
+from junction.model import Model
+from junction.system import Junction
+from junction.trajectory import Trajectory
+
+EVALUATIONS = ("auto", "closed-form", "quadrature")
+
+
+def evolve(
+    model: Model, times: Array, tol: float, slip: bool = False, evaluation: str = "auto"
+) -> Trajectory:
+    """Evaluate the formula in closed form, or by quadrature where that is ill-conditioned.
+
+    With ``slip``, the state after t = 0 includes the kick p → p − γu of the sudden coupling.
+    """
+    start = model.initial_state(slip)
+    found = None if evaluation == "quadrature" else _closed_form(model, start, times)
+    if evaluation == "closed-form" and found is None:
+        raise AccuracyError(
+            "The closed form is ill-conditioned here (Ω_eff is defective, or a temperature is "
+            "close to 0); use evaluation='auto' or 'quadrature'."
+        )
+    if found is None or (evaluation == "auto" and found.error > min(tol, 1e-9)):
+        floor = quadrature.rounding_error(model, float(times[-1]))
+        if found is None or floor < found.error / 2:
+            found = _quadrature(model, start, times, tol, floor)
+    found.rho[times == 0], found.force[times == 0] = model.initial_state(), 0.0
+    return replace(found, force=found.force + model.local_force(found.rho))
+
+
+def _closed_form(model: Model, start: Array, times: Array) -> Trajectory | None:
+    try:
+        form = ClosedForm(model, start)
+        rho, noise = form.transient(times)
+    except NoClosedFormError:
+        return None
+    error = form.rounding_error(float(times[-1]), largest(rho + form.steady))
+    rho += faint_current_correction(model, form.steady, error, wide_band=True)
+    return Trajectory(rho, noise, None, error, {"evaluation": "closed-form"})
+
+
+def _quadrature(model: Model, start: Array, times: Array, tol: float, floor: float) -> Trajectory:
+    # The integrand is hardest at the last time, so a few times test the rule for all.
+    tested = np.unique(np.linspace(0, times.size - 1, 5).astype(int))
+    order = 28 if tol < 1e-7 else 24
+    found = Trajectory(*quadrature.integrate(model, start, times, order), None)
+    finer = Trajectory(*quadrature.integrate(model, start, times[tested], order + 8), None)
+    error = 2 * found.select(tested).distance(finer) + floor
+    return replace(found, error=error, details={"evaluation": "quadrature"})
+
+
+def shifted_times(junction: Junction, times: object, lead: int = 0) -> Array:
+    """Return t(1 + a e^{−bt}), where the paper's rule draws the value that ``analytic`` has at t.
+
+    a = 2√g and b = ω_c √g/4, with g = Γ₀'/√k of the given lead.
+    """
+    moments = checks.times(times)
+    number = checks.index("lead", lead, len(junction.leads), "the junction's leads")
+    reservoir = junction.model.reservoirs[number]
+    slope = np.trace(reservoir.embed(2 * reservoir.spectrum.friction()))
+    root = np.sqrt(slope / (reservoir.spectrum.band_top / 2))
+    rate = reservoir.cutoff * root / 4 * junction.scale.frequency
+    shifted: Array = moments * (1 + 2 * root * np.exp(-rate * moments))
+    return shifted
