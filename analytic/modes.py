@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from junction.arrays import Array, largest
 from junction.model import ZERO_MODE, Model, Reservoir
+from junction.units import Units
 
 _NODE = 1e-7  # a mode with less amplitude at the contacts lives for over 1e14 periods
 _EDGE = 1e-10
@@ -20,10 +21,10 @@ class UndampedMode:
     bound: bool
     """It lies outside every band; otherwise it has a node at every contact that could damp it."""
 
-    def describe(self, frequency_unit: float) -> str:
+    def describe(self, scale: Units) -> str:
         where = "lies outside every lead's band" if self.bound else "has a node at every contact"
         kind = "bound state" if self.bound else "undamped mode"
-        return f"the {kind} at the frequency {self.frequency * frequency_unit:.6g} {where}"
+        return f"the {kind} at the frequency {scale.show_frequency(self.frequency)} {where}"
 
 
 def undamped_modes(model: Model, wide_band: bool = False) -> list[UndampedMode]:

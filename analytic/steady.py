@@ -10,6 +10,7 @@ from junction.green import Green
 from junction.model import Model
 from junction.steady_result import SteadyParts
 from junction.system import bonds_of
+from junction.units import NATURAL, Units
 
 _LOST_WEIGHT = 1e-4
 
@@ -33,7 +34,7 @@ class _Occupations:
 
 
 def steady_parts(
-    model: Model, wide_band: bool, tol: float = 1e-10, frequency_unit: float = 1.0
+    model: Model, wide_band: bool, tol: float = 1e-10, scale: Units = NATURAL
 ) -> SteadyParts:
     """Integrate the steady state. With a zero mode, the <uu> block is meaningless."""
     green, size = Green(model, wide_band), model.size
@@ -80,7 +81,7 @@ def steady_parts(
 
     modes = undamped_modes(model, wide_band)
     undamped = np.array([mode.vector for mode in modes]).reshape(-1, size).T
-    reason = modes[0].describe(frequency_unit) if modes else ""
+    reason = modes[0].describe(scale) if modes else ""
     error = float(rule.errors[:-1].max())
     if not wide_band:
         # The commutator counts the states: what it lacks, the integral has not seen.

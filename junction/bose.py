@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
+from scipy.special import erfc
 
 from junction.arrays import Array
 
@@ -71,3 +72,23 @@ def _pade_series(count: int) -> tuple[Array, Array]:
         others = np.delete(poles, j)
         weights[j] = np.prod((zeros - pole) * (zeros + pole) / ((others - pole) * (others + pole)))
     return poles, weights * count * (2 * count + 3) / 2
+
+
+def imaginary_poles(temperature: float, band_top: float) -> tuple[Array, Array]:
+    """Return an expansion like ``pade_poles``, at any temperature.
+
+    Near T = 0 it is the Matsubara sum, which passes smoothly into an integral after its first terms.
+    """
+    series = pade_poles(temperature, band_top)
+    if series is not None:
+        return series
+    spacing = 2 * np.pi * max(temperature, 1e-14 * band_top)
+    doublings = math.ceil(math.log2(band_top / (6 * spacing)))
+    edges = spacing * np.concatenate([[0, 4, 8, 12, 16, 20], 24 * 2.0 ** np.arange(doublings + 1)])
+    points, weights = np.polynomial.legendre.leggauss(12)
+    points, weights = (points + 1) / 2, weights / 2
+    poles = np.append(edges[:-1, None] + np.outer(np.diff(edges), points), edges[-1] / points)
+    measure = np.append(np.outer(np.diff(edges), weights), edges[-1] * weights / points**2)
+    first = np.arange(1.0, 25.0)
+    summed, integrated = spacing * erfc(first / 2 - 6), measure * erfc(6 - poles / spacing / 2)
+    return np.append(spacing * first, poles), np.append(summed, integrated) / (4 * np.pi)

@@ -116,6 +116,16 @@ def symmetric_matrix(field: str, values: object) -> Array:
     return symmetric
 
 
+def masses(field: str, values: object, size: int) -> Array:
+    """Return ``size`` positive masses from one for each, one for all, or None for 1."""
+    checked = array(field, 1.0 if values is None else values)
+    if checked.shape not in ((), (size,)):
+        raise InputError(f"{field} has shape {checked.shape}; give one number, or {size} of them.")
+    if checked.min() <= 0:
+        raise InputError(f"{field} holds {checked.min():g}; every mass must be positive.")
+    return np.broadcast_to(checked, size).copy()
+
+
 def times(values: object, field: str = "times") -> Array:
     """Return increasing times of zero or more; a single number counts as one time."""
     checked = np.atleast_1d(array(field, values))

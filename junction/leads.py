@@ -29,6 +29,15 @@ class Lead(ABC):
     def band_top(self) -> float:
         """The highest frequency of the lead, as √(spring/mass)."""
 
+    @property
+    def imaginary_frequency(self) -> float:
+        """The size of the lead's most unstable frequency, or 0 if it is stable."""
+        return 0.0
+
+    def title(self, number: int) -> str:
+        """Return what to call the lead in messages and plots."""
+        return f"lead {number}" if self.name is None else f"lead {number} ({self.name})"
+
     @abstractmethod
     def attach(self, masses: Array, frequency: float) -> tuple[Array, Spectrum]:
         """Return the contact vectors on a center, and the spectrum, in units of ``frequency``."""

@@ -112,7 +112,11 @@ class Model:
     def zero_modes(self) -> Array:
         """The null vectors of K + Λ₀, shape (N, modes)."""
         values, vectors = np.linalg.eigh(self.softened)
-        return vectors[:, values < ZERO_MODE * self.normal_modes[0][-1]]
+        doubt = max(
+            lead.spectrum.static_error * np.linalg.norm(lead.contacts, 2) ** 2
+            for lead in self.reservoirs
+        )
+        return vectors[:, values < ZERO_MODE * self.normal_modes[0][-1] + 4 * doubt]
 
     @cached_property
     def top_frequency(self) -> float:

@@ -28,7 +28,7 @@ def bond_currents(rho: Array, stiffness: Array, source: Array | int, target: Arr
     return currents
 
 
-def commutator(rho: Array, site: int) -> Array:
+def commutator(rho: Array, site: Array | int) -> Array:
     """Return <[u_j, p_j]>."""
     momentum = rho.shape[-1] // 2 + site
     value: Array = rho[..., momentum, site] - rho[..., site, momentum]

@@ -1,7 +1,10 @@
 """The result of every transient method."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,33 +12,39 @@ from junction import checks, observables
 from junction.arrays import Array, largest
 from junction.errors import InputError
 from junction.protocols import derivative
+from junction.structure import AtomObservables, Structure
 from junction.system import Junction, bonds_of
 from junction.thermometer import Thermometer
 from junction.trajectory import Trajectory, lead_flows
 from junction.units import Units, unit_system
 
+if TYPE_CHECKING:
+    import xarray
+
+KEEPABLE = ("rho", "energies", "currents", "temperatures", "commutators")
+"""What ``keep=`` can name. The flows of the leads and of the drive are always kept."""
+
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(AtomObservables):
     """ρ(t) of a junction, and the observables that follow from it, in the junction's units.
 
     Attributes
     ----------
     times : (times,)
-    rho : (times, 2N, 2N), complex
-        ρ_ab = <φ_b φ_a> with φ = (u, p), mass-weighted and with ħ = 1.
+    method
+        The one that was run; never ``"auto"``.
     error_estimate
         Of the dimensionless ρ, relative to its largest entry; comparable with ``tol``.
     details
         How the method got there, such as its ``step``.
     series
-        What does not follow from ρ alone, by name. Read it through the methods.
+        The stored arrays by name, time first. Read them through the methods.
     """
 
     junction: Junction = field(repr=False)
     method: str
     times: Array = field(repr=False)
-    rho: Array = field(repr=False)
     tol: float
     error_estimate: float
     details: dict[str, float | str]
@@ -63,8 +72,54 @@ class Result:
         details = dict(trajectory.details)
         if "step" in details:
             details["step"] = float(details["step"]) * scale.time
-        rho = observables.with_dimensions(trajectory.rho, junction.frequency_scale)
-        return cls(junction, method, times, rho, tol, trajectory.error, details, series)
+        series["rho"] = observables.with_dimensions(trajectory.rho, junction.frequency_scale)
+        return cls(junction, method, times, tol, trajectory.error, details, series)
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Result"]) -> "Result":
+        """Return one result from pieces at consecutive times."""
+        if len(pieces) == 1:
+            return pieces[0]
+        times = np.concatenate([piece.times for piece in pieces])
+        series = {}
+        for name, first in list(pieces[0].series.items()):
+            series[name], start = np.empty((times.size, *first.shape[1:]), first.dtype), 0
+            for piece in pieces:  # each piece is freed as it is copied
+                series[name][start : start + piece.times.size] = piece.series.pop(name)
+                start += piece.times.size
+        error = max(piece.error_estimate for piece in pieces)
+        return replace(pieces[-1], times=times, error_estimate=error, series=series)
+
+    def keeping(self, names: Collection[str]) -> "Result":
+        """Return a result that holds the named groups of ``KEEPABLE`` in place of ρ."""
+        if "rho" in names:
+            return self
+        series = {name: values for name, values in self.series.items() if name != "rho"}
+        series.update({name: np.array(self.group(name)) for name in names})
+        return replace(self, series=series)
+
+    def holds(self, group: str) -> bool:
+        """Return whether a group of ``KEEPABLE`` was kept, or follows from ρ."""
+        return group in self.series or "rho" in self.series
+
+    def group(self, name: str) -> Array:
+        """Return all of one group of ``KEEPABLE``; for ``"temperatures"`` that is <p_j²>."""
+        if not self.holds(name):
+            raise InputError(f"This result did not keep {name!r}; solve again with it in keep=.")
+        if name in self.series:
+            return self.series[name]
+        if name == "energies":
+            return observables.site_energies(self.rho, self._stiffness) * self.units.energy
+        if name == "currents":
+            return self._currents(*np.array(self.bonds, int).reshape(-1, 2).T)
+        if name == "temperatures":
+            return observables.momentum_squares(self.rho)
+        return observables.commutator(self.rho, np.arange(self.junction.size))
+
+    @property
+    def rho(self) -> Array:
+        """ρ_ab = <φ_b φ_a> with φ = (u, p), mass-weighted and with ħ = 1; shape (times, 2N, 2N)."""
+        return self.group("rho")
 
     @property
     def converged(self) -> bool:
@@ -78,7 +133,9 @@ class Result:
     @cached_property
     def bonds(self) -> tuple[tuple[int, int], ...]:
         """The pairs j < k that a force constant joins at some time."""
-        return bonds_of(self._stiffness.reshape(-1, *self._stiffness.shape[-2:]).any(axis=0))
+        if "drive" not in self.series:
+            return self.junction.bonds
+        return bonds_of(self._stiffness.any(axis=0))
 
     @cached_property
     def _stiffness(self) -> Array:
@@ -93,18 +150,18 @@ class Result:
 
     def site_energies(self) -> Array:
         """Return the energy of each coordinate, shape (times, N); they sum to ``energy``."""
-        return observables.site_energies(self.rho, self._stiffness) * self.units.energy
+        return self.group("energies")
 
     def current(self, source: int, target: int) -> Array:
         """Return the heat flow from one coordinate to another, shape (times,)."""
-        bond = observables.checked_bond(self.junction.size, source, target)
-        return observables.bond_currents(self.rho, self._stiffness, *bond) * self.units.power
+        j, k = observables.checked_bond(self.junction.size, source, target)
+        flow = self._currents(np.array([min(j, k)]), np.array([max(j, k)]))[:, 0]
+        return flow if j < k else -flow
 
     def commutator(self, site: int) -> Array:
         """Return <[u_j, p_j]>, shape (times,); it is i in an exact theory."""
-        return observables.commutator(
-            self.rho, checks.index("site", site, self.junction.size, "the center")
-        )
+        site = checks.index("site", site, self.junction.size, "the center")
+        return self.group("commutators")[:, site]
 
     def lead_power(self, lead: int) -> Array:
         """Return <p·F>, the work that a lead's force does on the center per time."""
@@ -130,8 +187,41 @@ class Result:
         """
         return self._temperatures(np.eye(self.junction.size))
 
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return everything as a labelled dataset, the junction included."""
+        from junction.result_file import to_dataset
+
+        return to_dataset(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a NetCDF file that ``load`` and xarray open. The write is atomic."""
+        from junction.result_file import write_dataset
+
+        write_dataset(self.to_xarray(), path)
+
+    @property
+    def _structure(self) -> Structure | None:
+        return self.junction.structure
+
+    def _currents(self, sources: Array, targets: Array) -> Array:
+        """Return the flows from j to k for j ≤ k, shape (times, pairs)."""
+        if "rho" in self.series:
+            flows = observables.bond_currents(self.rho, self._stiffness, sources, targets)
+            return flows * self.units.power
+        kept, column = self.group("currents"), {bond: n for n, bond in enumerate(self.bonds)}
+        columns = np.array(
+            [column.get(bond, -1) for bond in zip(sources, targets, strict=True)], int
+        )
+        flows = np.zeros((self.times.size, columns.size))
+        flows[:, columns >= 0] = kept[:, columns[columns >= 0]]
+        return flows
+
+    def _energies_with_contacts(self) -> Array:
+        energies: Array = self.site_energies() + self.series["contact_energy"]
+        return energies
+
     def _temperatures(self, groups: Array) -> Array:
-        squares = observables.momentum_squares(self.rho) / self.junction.frequency_scale
+        squares = self.group("temperatures") / self.junction.frequency_scale
         thermometer = Thermometer(self.junction.model, "lead_current" not in self.series)
         noise = 10 * max(self.error_estimate, 1e-10) * largest(squares)
         found = thermometer.temperatures(squares - thermometer.zero_point, groups, noise)
@@ -139,38 +229,3 @@ class Result:
 
     def _lead(self, lead: int) -> int:
         return checks.index("lead", lead, len(self.junction.leads), "the junction's leads")
-
-
-@dataclass(frozen=True, eq=False)
-class TwoTimeResult:
-    """The Green's functions on the plane (t, t'); each has shape (times, times, 2N, 2N).
-
-    ``correlation`` is P(t, t') = <φ_b(t') φ_a(t)>, and ``diagonal`` the result at t = t'.
-    """
-
-    correlation: Array = field(repr=False)
-    diagonal: Result
-
-    @property
-    def times(self) -> Array:
-        return self.diagonal.times
-
-    @property
-    def error_estimate(self) -> float:
-        return self.diagonal.error_estimate
-
-    @cached_property
-    def lesser(self) -> Array:
-        """D^<(t, t') = −i P."""
-        return -1j * self.correlation
-
-    @cached_property
-    def greater(self) -> Array:
-        """D^>(t, t') = −i <φ_a(t) φ_b(t')>."""
-        return -1j * self.correlation.conj()
-
-    @cached_property
-    def retarded(self) -> Array:
-        """D^R(t, t') = θ(t − t') (D^> − D^<), which is real; θ(0) = 1."""
-        values: Array = -2 * self.correlation.imag * np.tri(self.times.size)[:, :, None, None]
-        return values

@@ -12,10 +12,21 @@ import numpy as np
 from junction import bose
 from junction.arrays import Array
 from junction.exponentials import ExponentialSum
+from junction.inversion import BromwichLine
 
 
 class Spectrum(ABC):
     """All that a solver knows about the inside of a lead."""
+
+    @property
+    def static_error(self) -> float:
+        """How far ``static`` may be off."""
+        return 0.0
+
+    @property
+    def resolution(self) -> float:
+        """Imaginary frequencies below this are rounding errors of the force constants."""
+        return 0.0
 
     @property
     @abstractmethod
@@ -43,9 +54,32 @@ class Spectrum(ABC):
     def friction(self) -> Array:
         """Return γ = Γ₀'/2, shape (r, r)."""
 
-    @abstractmethod
+    def noise_transform(self, frequencies: Array, self_energy: Array, temperature: float) -> Array:
+        """Return ∫₀^∞ Re C(t) e^{izt} dt for Im z > 0, given π^R there.
+
+        With f + ½ = Σ_p a_p/(ω − p), it is i Σ_p a_p [π(z) − π(p)]/(z − p).
+        """
+        poles, weights = bose.imaginary_poles(temperature, self.band_top)
+        at_poles = np.concatenate([self.static()[None], self.self_energy(1j * poles).real])
+        z = frequencies[:, None]
+        shares = np.hstack([temperature / z, 2 * weights * z / (z**2 + poles**2)])
+        own = shares.sum(axis=1)[:, None, None] * self_energy
+        transform: Array = 1j * (own - np.tensordot(shares, at_poles, 1))
+        return transform
+
     def kernels(self, temperature: float, horizon: float, accuracy: float) -> ExponentialSum:
-        """Return π^R(t) and Re C(t) up to ``horizon``, with residues of shape (terms, 2, r, r)."""
+        """Return π^R(t) and Re C(t), with residues of shape (terms, 2, r, r).
+
+        They hold up to twice the ``horizon``, which is as far as a fit samples them.
+        """
+        span = 2.1 * max(horizon, 40 / self.band_top)
+        line = BromwichLine(self.band_top, span, max(accuracy / 100, 1e-15))
+        values = self.self_energy(line.frequencies)
+        both = np.stack([values, self.noise_transform(line.frequencies, values, temperature)], 1)
+        both *= line.weights[:, None, None, None]
+        mirrored = both * np.array([-1, 1])[:, None, None]
+        rates = -1j * line.frequencies
+        return ExponentialSum(np.concatenate([rates, -rates]), np.concatenate([both, mirrored]))
 
 
 @dataclass(frozen=True)

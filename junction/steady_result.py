@@ -8,6 +8,7 @@ import numpy as np
 from junction import checks, observables
 from junction.arrays import Array, largest
 from junction.errors import NoSteadyStateError
+from junction.structure import AtomObservables, Structure
 from junction.system import Junction
 from junction.thermometer import Thermometer
 from junction.units import Units, unit_system
@@ -31,7 +32,7 @@ class SteadyParts:
 
 
 @dataclass(frozen=True, eq=False)
-class SteadyState:
+class SteadyState(AtomObservables):
     """The observables of a ``Result`` at t → ∞, without the time axis.
 
     One that does not exist raises ``NoSteadyStateError``. Lead currents always exist.
@@ -48,6 +49,10 @@ class SteadyState:
     @property
     def units(self) -> Units:
         return unit_system(self.junction.units)
+
+    @property
+    def bonds(self) -> tuple[tuple[int, int], ...]:
+        return self.junction.bonds
 
     @cached_property
     def rho(self) -> Array:
@@ -67,16 +72,8 @@ class SteadyState:
 
     def current(self, source: int, target: int) -> float:
         """Return the heat flow from one coordinate to another."""
-        model = self.junction.model
-        j, k = observables.checked_bond(model.size, source, target)
-        # One undamped mode carries no current, but it beats with any other lasting motion.
-        undamped = self.parts.undamped
-        lasting = np.hstack([undamped, model.zero_modes])
-        beats = np.outer(undamped[j], lasting[k]) - np.outer(undamped[k], lasting[j])
-        if model.stiffness[j, k] and largest(beats) > _NODE:
-            self._refuse(f"current on the bond ({j}, {k})")
-        flow = observables.bond_currents(self.parts.rho, model.stiffness, j, k)
-        return float(flow) * self.junction.scale.power
+        j, k = observables.checked_bond(self.junction.size, source, target)
+        return float(self._currents(np.array([j]), np.array([k]))[0])
 
     def commutator(self, site: int) -> complex:
         """Return <[u_j, p_j]>."""
@@ -110,6 +107,27 @@ class SteadyState:
     def local_temperatures(self) -> Array:
         """Return the T at which the junction in equilibrium has the same <p_j²>, shape (N,)."""
         return self._temperatures(np.eye(self.junction.size))
+
+    @property
+    def _structure(self) -> Structure | None:
+        return self.junction.structure
+
+    def _currents(self, sources: Array, targets: Array) -> Array:
+        model, undamped = self.junction.model, self.parts.undamped
+        # One undamped mode carries no current, but it beats with any other lasting motion.
+        lasting = np.hstack([undamped, model.zero_modes])
+        for j, k in zip(sources, targets, strict=True) if undamped.size else ():
+            beats = np.outer(undamped[j], lasting[k]) - np.outer(undamped[k], lasting[j])
+            if model.stiffness[j, k] and largest(beats) > _NODE:
+                self._refuse(f"current on the bond ({j}, {k})")
+        flows = observables.bond_currents(self.parts.rho, model.stiffness, sources, targets)
+        return flows * self.junction.scale.power
+
+    def _energies_with_contacts(self) -> Array:
+        if self.parts.undamped.size:
+            self._refuse("energy")
+        # The virial theorem: with the contact's share, potential and kinetic energy are equal.
+        return observables.momentum_squares(self.parts.rho) * self.junction.scale.energy
 
     def _temperatures(self, groups: Array) -> Array:
         if self.parts.undamped.size:

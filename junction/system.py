@@ -13,7 +13,9 @@ from junction import checks
 from junction.arrays import Array, read_only
 from junction.errors import InputError
 from junction.leads import SUM_RULE, Lead
-from junction.model import ZERO_MODE, Model, Reservoir
+from junction.model import Model, Reservoir
+from junction.stability import instability
+from junction.structure import Structure
 from junction.units import Units, unit_system
 
 
@@ -39,6 +41,8 @@ class Junction:
         Times at which a switch or the drive has a kink or a jump.
     name
         Shown in tables and plots.
+    structure
+        The atoms that the coordinates belong to, for the observables by atom.
     """
 
     force_constants: Array = field(repr=False)
@@ -49,6 +53,7 @@ class Junction:
     drive: Callable[[float], ArrayLike] | None
     breakpoints: tuple[float, ...]
     name: str | None
+    structure: Structure | None
 
     def __init__(
         self,
@@ -60,6 +65,7 @@ class Junction:
         drive: Callable[[float], ArrayLike] | None = None,
         breakpoints: Sequence[float] = (),
         name: str | None = None,
+        structure: Structure | None = None,
     ) -> None:
         matrix = checks.symmetric_matrix("force_constants", force_constants)
         checked_leads = _checked_leads(leads)
@@ -75,12 +81,20 @@ class Junction:
             leads=checked_leads,
             temperature=checks.non_negative("Center temperature", temperature),
             units=unit_system(units).name,
-            masses=read_only(_checked_masses(masses, len(matrix))),
+            masses=read_only(checks.masses("masses", masses, len(matrix))),
             drive=drive,
             breakpoints=tuple(sorted({checks.non_negative("A breakpoint", t) for t in kinks})),
             name=name,
+            structure=structure,
         )
-        self.require_stable()
+        if structure is not None and 3 * len(structure) != len(matrix):
+            raise InputError(
+                f"structure has {len(structure)} atoms, but the center has {len(matrix)} "
+                "coordinates; give three coordinates for each atom."
+            )
+        # Measured force constants may have imaginary modes, and still a transmission.
+        if not any(lead.spectrum.resolution for lead in self.model.reservoirs):
+            self.require_stable()
 
     def replace(self, **changes: Any) -> "Junction":
         """Return a copy with some arguments changed."""
@@ -133,23 +147,15 @@ class Junction:
             tuple(sorted(t / self.scale.time for t in kinks)),
         )
 
+    @cached_property
+    def instability(self) -> str | None:
+        """Which part has an imaginary mode and at what frequency, or None if all is stable."""
+        return instability(self.model, self.leads, self.scale, self.frequency_scale)
+
     def require_stable(self) -> None:
-        """Raise ``InputError`` if the center, alone or with its leads, has an imaginary mode."""
-        values = self.model.normal_modes[0]
-        spring = self.frequency_scale**2
-        if values[0] <= 1e-14 * abs(values[-1]):
-            raise InputError(
-                "The center is not positive definite: its mass-weighted force_constants have the "
-                f"eigenvalue {values[0] * spring:.6g}, so it has no thermal state before the "
-                "coupling. Include the springs to the leads on the diagonal."
-            )
-        lowest = np.linalg.eigvalsh(self.model.softened)[0]
-        if lowest < -ZERO_MODE * values[-1]:
-            raise InputError(
-                f"The junction is unstable: K + Λ₀ has the eigenvalue {lowest * spring:.6g}, so "
-                "the leads pull a mode of the center to an imaginary frequency. Weaken the "
-                "coupling, or stiffen the center's force_constants at the contacts."
-            )
+        """Raise ``InputError`` if a lead, the center or the coupled system has an imaginary mode."""
+        if self.instability is not None:
+            raise InputError(self.instability)
 
     def _weighted(self, matrix: Array) -> Array:
         root = np.sqrt(self.masses) * self.frequency_scale
@@ -228,15 +234,3 @@ def _checked_leads(leads: object) -> tuple[Lead, ...]:
 
 def _mean_temperature(leads: Sequence[Lead]) -> float:
     return float(np.mean([lead.temperature for lead in leads if lead.temperature is not None]))
-
-
-def _checked_masses(masses: ArrayLike | None, size: int) -> Array:
-    values = checks.array("masses", 1.0 if masses is None else masses)
-    if values.shape not in ((), (size,)):
-        raise InputError(
-            f"masses has shape {values.shape}; give one number, or one for each of the "
-            f"{size} coordinates."
-        )
-    if values.min() <= 0:
-        raise InputError(f"masses holds {values.min():g}; every mass must be positive.")
-    return np.broadcast_to(values, size).copy()

@@ -40,6 +40,14 @@ class Units:
         """Name the unit of time, frequency, temperature, energy, power or conductance."""
         return _PHYSICAL_LABELS[quantity] if self.name == "physical" else "natural units"
 
+    def show_frequency(self, internal: float, imaginary: bool = False) -> str:
+        """Return an internal frequency as text, with its unit."""
+        value, mark = internal * self.frequency, "i" if imaginary else ""
+        if self.name != "physical":
+            return f"{value:.6g}{mark}"
+        terahertz, wave_number = (value * FREQUENCY_UNITS[unit] for unit in ("THz", "cm-1"))
+        return f"{terahertz:.4g}{mark} THz ({wave_number:.4g}{mark} cm⁻¹)"
+
     def frequency_factor(self, unit: str | None) -> float:
         """Return what turns a frequency of this system into ``unit``; None changes nothing."""
         if unit is None:
