@@ -50,13 +50,16 @@ class Green:
             result[part] = solve(frequencies[part] ** 2 + 1e-60j, blocks, vectors)
         return result
 
-    def scattering_states(self, frequencies: Array) -> tuple[Array, Array]:
+    def scattering_states(
+        self, frequencies: Array, at_leads: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return G V √Γ, shape (frequencies, N, channels), and V √Γ, for real ω > 0.
 
-        With the columns ψ of one lead, G Γ G† = ψ ψ†.
+        With the columns ψ of one lead, G Γ G† = ψ ψ†. ``at_leads`` gives the leads other,
+        complex frequencies.
         """
         model = self.model
-        self_energies = self.self_energies(frequencies)
+        self_energies = self.self_energies(frequencies if at_leads is None else at_leads)
         states = self.apply(frequencies, self_energies, model.contacts)
         sources = np.empty(states.shape)
         for lead, channels, values in zip(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from junction import checks
 from junction.arrays import Array, read_only
-from junction.errors import InputError
+from junction.errors import InputError, NoSteadyStateError
 from junction.leads import SUM_RULE, Lead
 from junction.model import Model, Reservoir
 from junction.stability import instability
@@ -156,6 +156,14 @@ class Junction:
         """Raise ``InputError`` if a lead, the center or the coupled system has an imaginary mode."""
         if self.instability is not None:
             raise InputError(self.instability)
+
+    def require_static(self, work: str) -> None:
+        """Raise ``NoSteadyStateError`` if there is a switch or a drive."""
+        if self.model.time_dependent:
+            raise NoSteadyStateError(
+                f"{work} needs a junction without a switch or a drive. Remove them, or follow the "
+                "junction in time with the method 'full'."
+            )
 
     def _weighted(self, matrix: Array) -> Array:
         root = np.sqrt(self.masses) * self.frequency_scale

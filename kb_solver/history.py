@@ -5,6 +5,7 @@ each channel and exponential, one complex number x that carries both collision i
 lie side by side in tiles, so t' is the contiguous axis for SIMD and tiles are shared by threads.
 """
 
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from kb_solver.panel import NODES
 
 TILE = 8 * NODES
 _NEGLIGIBLE = 1e-150  # flushed to zero, because subnormal numbers are slow
-_TILES_PER_THREAD = 3
+_SMALLEST_SHARE = 2
 
 
 class ColumnStep(NamedTuple):
@@ -35,7 +36,7 @@ class ColumnStep(NamedTuple):
 
 
 class History:
-    """Holds the columns, steps them, and integrates the new rows over them."""
+    """The states of the columns, and their weights in the integrals along a row."""
 
     def __init__(self, panels: int, size: int, channels: int, terms: int) -> None:
         tiles = -(-panels * NODES // TILE)
@@ -53,24 +54,64 @@ class History:
         self.weights[tile, :, place] = np.concatenate([weights.real, weights.imag])
         self.count += NODES
 
-    def advance(self, step: ColumnStep, pool: ThreadPoolExecutor, threads: int) -> Array:
-        """Step every column across a panel that starts at T.
+    @property
+    def tiles(self) -> int:
+        """How many tiles hold columns."""
+        return -(-self.count // TILE)
 
-        Returns ∫₀^T e^{z(T − t')} (φ, I) dt', complex, shape (2, r, 2N + r·nodes, terms).
-        """
-        tiles = -(-self.count // TILE)
-        shares = max(1, min(threads, tiles // _TILES_PER_THREAD))
-        parts = [slice(tiles * k // shares, tiles * (k + 1) // shares) for k in range(shares)]
-        pending = [
-            pool.submit(_advance_tiles, self.states[part], self.weights[part], *step)
-            for part in parts[1:]
-        ]
-        total = _advance_tiles(self.states[parts[0]], self.weights[parts[0]], *step)
-        for share in pending:
-            total += share.result()
-        real, imaginary = np.split(total.reshape(2, -1, *total.shape[1:]), 2, axis=-1)
-        moments: Array = real + 1j * imaginary
+    def restore(self, states: Array, weights: Array, panels: int) -> None:
+        """Take over the tiles of a saved run."""
+        self.states[: len(states)], self.weights[: len(weights)] = states, weights
+        self.count = panels * NODES
+
+
+class Advance:
+    """Steps every column across one panel.
+
+    Helper threads start at once on the tiles that are full. Meanwhile the caller may still append
+    the columns of the panel before, and then joins in with ``finish``.
+    """
+
+    def __init__(
+        self, history: History, step: ColumnStep, pool: ThreadPoolExecutor, threads: int
+    ) -> None:
+        self._history, self._step = history, step
+        full = history.count // TILE
+        helpers = min(threads - 1, full // _SMALLEST_SHARE)
+        # Shares shrink, so that the threads end together.
+        self._waiting: deque[slice] = deque()
+        self._taken = 0
+        while helpers and full - self._taken > _SMALLEST_SHARE:
+            size = max(_SMALLEST_SHARE, (full - self._taken) // (helpers + 2))
+            self._waiting.append(slice(self._taken, self._taken + size))
+            self._taken += size
+        self._sums: dict[int, Array] = {}
+        self._helpers = [pool.submit(self._work) for _ in range(helpers)]
+
+    def finish(self) -> Array:
+        """Return ∫₀^T e^{z(T − t')} (φ, I) dt', complex, shape (2, r, 2N + r·nodes, terms)."""
+        total = self._share(slice(self._taken, self._history.tiles))
+        self._work()
+        for helper in self._helpers:
+            helper.result()
+        for first in sorted(self._sums):  # a fixed order keeps runs reproducible
+            total += self._sums[first]
+        parts = total.reshape(2, -1, total.shape[1], 2, total.shape[2] // 2)
+        moments: Array = parts[..., 0, :] + 1j * parts[..., 1, :]
         return moments
+
+    def _work(self) -> None:
+        while True:
+            try:
+                tiles = self._waiting.popleft()
+            except IndexError:
+                return
+            self._sums[tiles.start] = self._share(tiles)
+
+    def _share(self, tiles: slice) -> Array:
+        history = self._history
+        total: Array = _advance_tiles(history.states[tiles], history.weights[tiles], *self._step)
+        return total
 
 
 def advance_columns(states: Array, step: ColumnStep) -> Array:

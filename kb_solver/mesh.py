@@ -48,6 +48,18 @@ class Mesh:
         """The mean distance of the nodes in the longest panel."""
         return max(stretch.length for stretch in self.stretches) / NODES
 
+    def continued_by(self, longer: "Mesh") -> "Mesh":
+        """Return this mesh, and beyond its end panels no longer than those of ``longer``."""
+        last = self.stretches[-1]
+        end = last.start + last.length * last.panels
+        added = []
+        for start, length, panels in longer.stretches:
+            begin, stop = max(start, end), start + length * panels
+            if stop > end * (1 + 1e-14):
+                count = max(1, math.ceil((stop - begin) / length - 1e-9))
+                added.append(Stretch(begin, (stop - begin) / count, count))
+        return Mesh((*self.stretches, *added))
+
     def rescaled(self, density: float) -> "Mesh":
         """Return a mesh with at least (above 1) or at most (below 1) that many times the panels."""
         stretches = []
@@ -61,7 +73,7 @@ def fixed_mesh(model: Model, end: float, step: float) -> Mesh:
     """Return panels of the given step, cut short only at breakpoints and at the end."""
     length = NODES * step
     stretches = []
-    for start, stop in _smooth_intervals(model, 0.0, end):
+    for start, stop in _smooth_intervals(model, end):
         whole = int((stop - start) / length + 1e-9)
         if whole:
             stretches.append(Stretch(start, length, whole))
@@ -72,7 +84,7 @@ def fixed_mesh(model: Model, end: float, step: float) -> Mesh:
 
 
 def adaptive_mesh(
-    model: Model, start: float, end: float, frequency: float, phase: float, accuracy: float
+    model: Model, end: float, frequency: float, phase: float, accuracy: float
 ) -> Mesh:
     """Return panels over which ``frequency`` turns by at most ``phase``.
 
@@ -80,7 +92,7 @@ def adaptive_mesh(
     finds a fast drive, and corners an undeclared kink or jump in a panel too short to matter.
     """
     stretches: list[Stretch] = []
-    for low, high in _smooth_intervals(model, start, end):
+    for low, high in _smooth_intervals(model, end):
         count = math.ceil((high - low) * frequency / phase)
         if not model.time_dependent:
             stretches.append(Stretch(low, (high - low) / count, count))
@@ -114,9 +126,9 @@ def unresolved_drive(model: Model, mesh: Mesh) -> float:
     return sum(_roughness(model, start, length)[0] for start, length in mesh)
 
 
-def _smooth_intervals(model: Model, start: float, end: float) -> Iterator[tuple[float, float]]:
-    inside = [t for t in model.breakpoints if start + 1e-13 * end < t < end * (1 - 1e-13)]
-    return pairwise([start, *inside, end])
+def _smooth_intervals(model: Model, end: float) -> Iterator[tuple[float, float]]:
+    inside = [t for t in model.breakpoints if 1e-13 * end < t < end * (1 - 1e-13)]
+    return pairwise([0.0, *inside, end])
 
 
 def _roughness(model: Model, start: float, length: float) -> tuple[float, float]:

@@ -7,11 +7,11 @@ from junction.model import Model
 from junction.trajectory import Trajectory
 from kb_solver.history import advance_columns
 from kb_solver.panel import COARSE, NODES
-from kb_solver.stepper import SolvedPanel, diagonal_values
+from kb_solver.stepper import PanelDiagonal, SolvedPanel, diagonal_values
 from kb_solver.variants import Variant
 
 
-def _within(times: Array, done: int, panel: SolvedPanel) -> tuple[slice, Array]:
+def _within(times: Array, done: int, panel: PanelDiagonal) -> tuple[slice, Array]:
     """Return which of the times after the first ``done`` lie in a panel, and their fractions."""
     end = panel.start + panel.length
     stop = int(np.searchsorted(times, end + 1e-9 * panel.length + 4e-15 * end, side="right"))
@@ -28,17 +28,16 @@ class DiagonalSampler:
         self._forces = np.zeros((2, times.size, channels, size))
         self._done = 0
 
-    def read(self, panel: SolvedPanel) -> None:
+    def read(self, panel: PanelDiagonal) -> None:
         inside, fractions = _within(self._times, self._done, panel)
         if not fractions.size:
             return
-        triangle, size = panel.triangle, self._rho.shape[-1]
-        collisions = np.array([triangle.diagonal[0], triangle.diagonal_rate()])
-        collisions = collisions.reshape(2, -1, NODES, size)
+        size = self._rho.shape[-1]
+        collisions = panel.collisions[::2].reshape(2, -1, NODES, size)
         rho, forces = self._rho[inside], self._forces[:, inside]
         for part in batches(fractions.size, size**2):
-            propagator, response = panel.operators.motion.at(fractions[part])
-            f, s = diagonal_values(panel.rho, triangle.diagonal, propagator, response)
+            propagator, response = panel.motion.at(fractions[part])
+            f, s = diagonal_values(panel.rho, panel.collisions[:2], propagator, response)
             rho[part] = f - 0.5j * s
             at_times = (COARSE.interpolation(fractions[part]) @ collisions).swapaxes(1, 2)
             forces[:, part] = -at_times @ propagator.mT
@@ -65,7 +64,7 @@ class PlaneSampler:
         self._done = 0
 
     def read(self, panel: SolvedPanel) -> None:
-        inside, fractions = _within(self._times, self._done, panel)
+        inside, fractions = _within(self._times, self._done, panel.diagonal)
         operators, size = panel.operators, self.plane.shape[-1]
         inputs = []
         if self._states is not None:

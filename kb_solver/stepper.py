@@ -1,6 +1,6 @@
 """One pass over the two-time plane, panel by panel."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from junction.progress import track
 from junction.threads import single_threaded_blas
 from kb_solver.effective_response import EffectiveResponse
 from kb_solver.free_motion import FreeMotion
-from kb_solver.history import History
+from kb_solver.history import Advance, History
 from kb_solver.mesh import Mesh
 from kb_solver.operators import PanelOperators
 from kb_solver.panel import NODES
@@ -24,14 +24,27 @@ from kb_solver.weights import KernelWeights
 
 
 @dataclass(frozen=True)
-class SolvedPanel:
-    """A panel just stepped; ``rho`` holds F and S at its start."""
+class PanelDiagonal:
+    """All that is needed to read ρ and the forces anywhere on a panel."""
 
     start: float
     length: float
+    motion: FreeMotion
     rho: Array
+    """F and S at the start."""
+    collisions: Array
+    """I(t, t) of F and of S at the nodes, and ∂_t I of F; shape (3, r·nodes, 2N)."""
+
+
+@dataclass(frozen=True)
+class SolvedPanel:
+    """A panel just stepped."""
+
+    diagonal: PanelDiagonal
     operators: PanelOperators
     triangle: Triangle
+    at_rest: bool
+    """No thread is working ahead, so the stepper's state can be saved."""
 
 
 def diagonal_values(rho: Array, collision: Array, propagator: Array, response: Array) -> Array:
@@ -56,27 +69,45 @@ class Stepper:
         self.history = History(mesh.panels, size, channels, kernels.rates.size)
         self.response_moments: Array = np.zeros((kernels.rates.size, channels, size), complex)
 
-    def __iter__(self) -> Iterator[SolvedPanel]:
+    def panels(self, wants_rest: Callable[[], bool] = bool) -> Iterator[SolvedPanel]:
+        """Step the panels that remain. Other threads start on the next while one is closed."""
         threads = numba.get_num_threads()
         remaining = list(self.mesh)[self.history.count // NODES :]
-        prepared = None
+        prepared = self._prepared(remaining)
+        upcoming = next(prepared, None)
+        advance = None
         with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
             for start, length in track(remaining, "two-time plane"):
-                if length != prepared:
-                    weights = KernelWeights(self.kernels, length)
-                if length != prepared or self.model.time_dependent:
-                    motion = FreeMotion(self.model, self.variant, start, length)
-                    operators = PanelOperators(
-                        self.model, self.variant, self.kernels, weights, motion
-                    )
-                    effective = None
-                    if self.variant.effective_source:
-                        effective = EffectiveResponse(self.model, operators, length)
-                    prepared = length
-                moments = self.history.advance(operators.column_step, pool, threads)
+                assert upcoming is not None
+                (operators, effective), upcoming = upcoming, next(prepared, None)
+                advance = advance or Advance(self.history, operators.column_step, pool, threads)
+                moments, advance = advance.finish(), None
+                if upcoming is not None and not wants_rest():
+                    advance = Advance(self.history, upcoming[0].column_step, pool, threads)
                 rho = self.rho
                 triangle = self._close_panel(operators, effective, moments)
-                yield SolvedPanel(start, length, rho, operators, triangle)
+                collisions = np.array([*triangle.diagonal, triangle.diagonal_rate()])
+                diagonal = PanelDiagonal(start, length, operators.motion, rho, collisions)
+                yield SolvedPanel(diagonal, operators, triangle, advance is None)
+
+    def _prepared(
+        self, panels: list[tuple[float, float]]
+    ) -> Iterator[tuple[PanelOperators, EffectiveResponse | None]]:
+        """Yield each panel's operators, building only what changes."""
+        model, variant, previous = self.model, self.variant, None
+        for start, length in panels:
+            if length != previous:
+                weights = KernelWeights(self.kernels, length)
+            if length != previous or model.time_dependent:
+                motion = FreeMotion(model, variant, start, length)
+                operators = PanelOperators(model, variant, self.kernels, weights, motion)
+                effective = (
+                    EffectiveResponse(model, operators, length)
+                    if variant.effective_source
+                    else None
+                )
+            previous = length
+            yield operators, effective
 
     def _close_panel(
         self, operators: PanelOperators, effective: EffectiveResponse | None, moments: Array

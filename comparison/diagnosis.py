@@ -1,0 +1,177 @@
+"""What to know about a junction before trusting a method on it."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.modes import UndampedMode, slowest_decay_rate, undamped_modes
+from analytic.steady import steady_parts
+from comparison.costs import Workload
+from comparison.methods import METHODS
+from junction import checks
+from junction.arrays import Array, largest
+from junction.dispersion import signed_root
+from junction.errors import ValidityWarning
+from junction.limits import Cost
+from junction.system import Junction, checked_junction
+from junction.threads import blas_threads_for
+
+WIDE_BAND_LIMIT = 0.1
+"""The wide-band formula is out of its range where it is expected to be further off than this."""
+
+_LISTED_MODES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """The findings of ``check``, in the junction's units. Printing it gives the report.
+
+    They describe the junction fully coupled and without its drive.
+
+    Attributes
+    ----------
+    modes : (N,)
+        The frequencies of the uncoupled center.
+    in_band : (N, leads)
+        Whether each lies in a band of each lead.
+    bound_states, undamped_states
+        The frequencies of the modes outside every band, and of those with a node at every contact.
+    slowest_decay_time
+        The 1/e time of the amplitude of the longest-lived resonance; None if none decays.
+    wide_band_error
+        The relative error of ``analytic`` in the steady state; None where it does not apply.
+    costs
+        For each method its time and memory, or why it does not apply.
+    """
+
+    junction: Junction
+    modes: Array
+    in_band: Array
+    bound_states: list[float]
+    undamped_states: list[float]
+    zero_modes: int
+    slowest_decay_time: float | None
+    wide_band_error: float | None
+    costs: dict[str, Cost | str]
+
+    def __repr__(self) -> str:
+        junction, scale = self.junction, self.junction.scale
+
+        def show(frequency: float) -> str:
+            return scale.show_frequency(abs(frequency) / scale.frequency, frequency < 0)
+
+        def listing(frequencies: list[float]) -> str:
+            return ", ".join(map(show, frequencies)) or "none"
+
+        lines = [f"Center: {junction.size} coordinates, in {junction.units} units"]
+        lines += junction.structure.report if junction.structure else ()
+        for number, (lead, reservoir) in enumerate(
+            zip(junction.leads, junction.model.reservoirs, strict=True)
+        ):
+            lines.append(
+                f"Band of {lead.title(number)}: up to {scale.show_frequency(reservoir.spectrum.band_top)}"
+                f"; it holds {self.in_band[:, number].sum()} of the center's {junction.size} modes"
+            )
+        lines.append("Modes of the center:")
+        shown = np.unique(np.linspace(0, junction.size - 1, _LISTED_MODES).round().astype(int))
+        for mode in shown:
+            inside = np.flatnonzero(self.in_band[mode])
+            where = (
+                f"in the band of lead {', '.join(map(str, inside))}"
+                if inside.size
+                else "outside every band"
+            )
+            lines.append(f"  {mode:>4}  {show(self.modes[mode])}  {where}")
+        decay, error = self.slowest_decay_time, self.wide_band_error
+        lines += [
+            f"Stability: {junction.instability or 'no imaginary modes'}",
+            f"Bound states: {listing(self.bound_states)}",
+            f"Undamped states with a node at every contact: {listing(self.undamped_states)}",
+            f"Zero modes: {self.zero_modes or 'none'}",
+            "Slowest decay time: "
+            + ("none" if decay is None else f"{decay:.4g} ({scale.label('time')})"),
+            "Expected error of the wide-band formula: "
+            + ("it does not apply" if error is None else f"{error:.1%} in the steady state")
+            + (", outside its range" if error is not None and error > WIDE_BAND_LIMIT else ""),
+        ]
+        if self.costs:
+            lines.append("Estimated time and memory:")
+        for name, cost in self.costs.items():
+            verdict = ", over the limit" if isinstance(cost, Cost) and not cost.fits else ""
+            lines.append(f"  {name:<14}{cost}{verdict}")
+        return "\n".join(lines)
+
+
+def check(junction: Junction, times: ArrayLike | None = None, tol: float = 1e-6) -> Diagnosis:
+    """Report modes, undamped states, decay and the wide-band error; with ``times``, also costs."""
+    model = checked_junction(junction).model
+    if times is None:
+        return diagnose(junction, None)
+    moments = checks.times(times)
+    end = moments[-1] / junction.scale.time
+    return diagnose(junction, Workload(model, end, moments.size, checks.tolerance(tol)))
+
+
+def diagnose(junction: Junction, workload: Workload | None) -> Diagnosis:
+    """Do ``check`` for a workload whose times need not be held in memory."""
+    model, scale = junction.model, junction.scale
+    modes = signed_root(model.normal_modes[0])
+    in_band = np.column_stack(
+        [
+            ((lead.spectrum.bands[:, :1] <= modes) & (modes <= lead.spectrum.bands[:, 1:])).any(
+                axis=0
+            )
+            for lead in model.reservoirs
+        ]
+    )
+    stable = junction.instability is None
+    with blas_threads_for(junction.size):
+        lasting: list[UndampedMode] = undamped_modes(model) if stable else []
+        rate = slowest_decay_rate(model) if stable else None
+    costs: dict[str, Cost | str] = {}
+    if workload is not None:
+        for name, method in METHODS.items():
+            obstacle = method.obstacle(junction) if stable else "The junction is unstable."
+            costs[name] = obstacle or workload.cost(name)
+    return Diagnosis(
+        junction,
+        modes * scale.frequency,
+        in_band,
+        [mode.frequency * scale.frequency for mode in lasting if mode.bound],
+        [mode.frequency * scale.frequency for mode in lasting if not mode.bound],
+        model.zero_modes.shape[1],
+        None if rate is None else scale.time / rate,
+        wide_band_error(junction),
+        costs,
+    )
+
+
+def wide_band_error(junction: Junction) -> float | None:
+    """Return the larger relative error of the wide-band steady lead currents and <p²>.
+
+    A mode that only the wide band damps, or that lies beyond its cut-off, counts as 100%.
+    """
+    if junction.instability or METHODS["wb"].obstacle(junction):
+        return None
+    with blas_threads_for(junction.size):
+        exact, wide = (steady_parts(junction.model, wide_band, 1e-4) for wide_band in (False, True))
+    momenta = [parts.rho.real.diagonal()[junction.size :] for parts in (exact, wide)]
+    errors = [float(exact.undamped.shape[1] != wide.undamped.shape[1])]
+    for true, approximate in (momenta, (exact.lead_currents, wide.lead_currents)):
+        if largest(true) > 0:
+            errors.append(largest(approximate - true) / largest(true))
+    return max(errors)
+
+
+def warn_outside_wide_band(junction: Junction, method: str) -> None:
+    """Warn if a wide-band method is used where the wide band is a poor model of the leads."""
+    error = None if METHODS[method].exact else wide_band_error(junction)
+    if error is not None and error > WIDE_BAND_LIMIT:
+        warnings.warn(
+            f"{method!r} is outside the range of the wide-band approximation: expect an error of "
+            f"about {error:.0%}. Use the exact method 'auto'; 'phonoflux check' has the details.",
+            ValidityWarning,
+            stacklevel=2,
+        )
