@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from junction.arrays import Array, largest
-from junction.model import ZERO_MODE, Model, Reservoir, generator
+from junction.model import ZERO_MODE, Model, Reservoir
 from junction.units import Units
 
 _NODE = 1e-7  # a mode with less amplitude at the contacts lives for over 1e14 periods
@@ -91,43 +91,3 @@ def _with_nodes(values: Array, vectors: Array, contacts: Array) -> list[Undamped
         for mixture in mixtures[strengths <= _NODE * largest(contacts)]:
             modes.append(UndampedMode(float(np.sqrt(level[0])), basis @ mixture, not contacts.size))
     return modes
-
-
-def slowest_decay_rate(model: Model) -> float | None:
-    """Return −Im ω of the longest-lived resonance, or None if nothing decays.
-
-    Π^R is taken linear in ω around each of a grid of real frequencies, and a pole counts at the
-    grid point nearest to it. The narrowest few are then followed to their own frequency.
-    """
-
-    def poles(frequency: float) -> Array:
-        shift = 1e-5 * frequency
-        at = frequency + shift * np.array([-1.0, 0.0, 1.0])
-        below, here, above = sum(r.embed(r.spectrum.self_energy(at)) for r in model.reservoirs)
-        slope = (above - below) / (2 * shift)
-        pencil = generator(np.zeros_like(model.stiffness)).astype(complex)
-        pencil[model.size :] = np.hstack([model.stiffness + here - frequency * slope, slope])
-        return np.linalg.eigvals(pencil)
-
-    edges = np.linspace(0, model.top_frequency, 25 if model.size < 64 else 9)
-    found = []
-    for low, high in pairwise(edges):
-        roots = poles((low + high) / 2)
-        found += [root for root in roots if 0.98 * low < root.real <= 1.02 * high]
-    # Overdamped poles lie on the imaginary axis.
-    roots = poles(1e-3 * edges[1])
-    rates = [-root.imag for root in roots if abs(root.real) < -0.01 * root.imag]
-    if model.zero_modes.size:
-        rates = [rate for rate in rates if rate > 1e-3 * edges[1]]
-
-    wanted = 3 if model.size < 64 else 1
-    for root in sorted(found, key=lambda root: -root.imag):
-        for _ in range(3):
-            roots = poles(max(root.real, 1e-3 * edges[1]))
-            root = roots[np.abs(roots - root).argmin()]
-        if root.imag < -1e-13 and root.real > 1e-3 * edges[1]:
-            rates.append(-root.imag)
-            wanted -= 1
-        if not wanted:
-            break
-    return float(min(rates)) if rates else None

@@ -51,8 +51,7 @@ def steady_parts(
         leads = column * (green.transmissions(states, sources) * gaps).sum(axis=2) / (2 * np.pi)
         loops = (states[:, j] * states[:, k].conj()).imag
         bonds = column * np.einsum("wbc,wc->wb", loops, fed.excess[:, lead_of]) / np.pi
-        displacements = column * total if model.zero_modes.size else total
-        diagonal = np.hstack([displacements, column**2 * total])
+        diagonal = np.hstack([0 * total if model.zero_modes.size else total, column**2 * total])
         # Bond currents that vanish by symmetry are rounding noise; the last entry bounds that.
         noise = (
             1e-5 * column * np.einsum("wjc,wc->w", squares, np.abs(fed.excess[:, lead_of]))[:, None]

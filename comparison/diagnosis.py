@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.modes import UndampedMode, slowest_decay_rate, undamped_modes
+from analytic.modes import UndampedMode, undamped_modes
+from analytic.resonances import slowest_decay_rate
 from analytic.steady import steady_parts
 from comparison.costs import Workload
 from comparison.methods import METHODS
@@ -39,7 +40,8 @@ class Diagnosis:
     bound_states, undamped_states
         The frequencies of the modes outside every band, and of those with a node at every contact.
     slowest_decay_time
-        The 1/e time of the amplitude of the longest-lived resonance; None if none decays.
+        The 1/e time of the amplitude of the longest-lived resonance; None if there is none,
+        or if the leads are too large to find it within a minute.
     wide_band_error
         The relative error of ``analytic`` in the steady state; None where it does not apply.
     costs
@@ -91,7 +93,7 @@ class Diagnosis:
             f"Undamped states with a node at every contact: {listing(self.undamped_states)}",
             f"Zero modes: {self.zero_modes or 'none'}",
             "Slowest decay time: "
-            + ("none" if decay is None else f"{decay:.4g} ({scale.label('time')})"),
+            + ("none found" if decay is None else f"{decay:.4g} ({scale.label('time')})"),
             "Expected error of the wide-band formula: "
             + ("it does not apply" if error is None else f"{error:.1%} in the steady state")
             + (", outside its range" if error is not None and error > WIDE_BAND_LIMIT else ""),
@@ -129,7 +131,8 @@ def diagnose(junction: Junction, workload: Workload | None) -> Diagnosis:
     stable = junction.instability is None
     with blas_threads_for(junction.size):
         lasting: list[UndampedMode] = undamped_modes(model) if stable else []
-        rate = slowest_decay_rate(model) if stable else None
+        affordable = Workload(model, 1e3, 1, 1e-6).cost("multipole").seconds < 60
+        rate = slowest_decay_rate(model, lasting) if stable and affordable else None
     costs: dict[str, Cost | str] = {}
     if workload is not None:
         for name, method in METHODS.items():

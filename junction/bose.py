@@ -49,9 +49,9 @@ def pade_poles(temperature: float, band_top: float) -> tuple[Array, Array] | Non
 
     Returns the poles ν and weights a, or None if T is too close to 0 for a short series.
     """
-    if temperature * _MOST_PADE_POLES**2 < 9 * band_top:
+    if temperature * _MOST_PADE_POLES**2 < 10 * band_top:
         return None
-    poles, weights = _pade_series(math.ceil(3 * math.sqrt(band_top / temperature)) + 3)
+    poles, weights = _pade_series(math.ceil(3.2 * math.sqrt(band_top / temperature)) + 3)
     return temperature * poles, temperature * weights
 
 

@@ -60,9 +60,18 @@ def random_masses(sites: int, spread: float, seed: int, mean: ArrayLike = 1.0) -
 
 
 def with_probes(
-    junction: Junction, coupling: float, spring: float = 1.0, sites: ArrayLike | None = None
+    junction: Junction, coupling: float, spring: float | None = None, sites: ArrayLike | None = None
 ) -> Junction:
-    """Return the junction with a probe on each of ``sites``, or on all, at floating temperature."""
+    """Return the junction with a probe on each of ``sites``, or on all, at floating temperature.
+
+    A probe stiffens its site. The default ``spring`` gives the probes a band wide enough to damp
+    every mode that results.
+    """
+    coupling = checks.number("coupling", coupling)
+    if spring is None:
+        lightest = float(junction.masses.min())
+        top = junction.model.top_frequency * junction.frequency_scale
+        spring = top**2 / 2 + abs(coupling) / lightest**0.5
     chosen = np.arange(junction.size) if sites is None else checks.array("sites", sites).ravel()
     probes = [ChainLead({site: coupling}, spring, probe=True) for site in chosen]
     return junction.replace(leads=[*junction.leads, *probes])

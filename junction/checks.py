@@ -148,7 +148,7 @@ def times(values: object, field: str = "times") -> Array:
 
 def spelling(name: str) -> str:
     """Reduce a name to what matters: not its case, its separators or British spelling."""
-    return re.sub(r"[-_\s]", "", name).lower().replace("centre", "center")
+    return re.sub(r"[-_\s]", "", name).lower().replace("centre", "center").replace("trize", "trise")
 
 
 def choice(field: str, value: object, options: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ import io
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -39,6 +39,17 @@ def require_writable(path: Location) -> Path:
                 f"Cannot write {path}: {error.strerror}; choose another place."
             ) from None
     return target
+
+
+def require_distinct_and_writable(source: Location, destinations: Sequence[Location]) -> None:
+    """Check each destination, and that none would replace the input or another one."""
+    taken = {Path(source).resolve()}
+    for path in destinations:
+        if require_writable(path).resolve() in taken:
+            raise InputError(
+                f"Cannot write {path}: this command already uses that file; rename one."
+            )
+        taken.add(Path(path).resolve())
 
 
 def writable_folder(path: Location) -> Path:

@@ -186,18 +186,18 @@ class PeriodicSpectrum(Spectrum):
         """Extrapolate π(iν) to 0: in ν for acoustic branches, in √ν if there are flexural ones."""
         floor = math.sqrt(max(-2 * self._dispersion.lowest, 1e-13 * self._dispersion.highest))
         floor /= self._frequency
-        nearest = self._computed(1j * floor * np.array([1.0, 4.0])).real
-        drift = largest(nearest[1] - nearest[0])
+        low, middle, high = self._computed(1j * floor * np.array([1.0, 2.0, 4.0])).real
+        nearest, drift = (8 * low - 6 * middle + high) / 3, largest(high - low)
         if floor < 1e-5 * self.band_top:
             for power, lower, accuracy in ((1, 0.0, 1e-10), (2, 0.12, 1e-7)):
                 for upper in (0.2, 0.05, 0.012, 0.003)[: 4 // power]:
                     value, slope, error = self._extrapolate(power, lower * upper, upper)
                     # A gap below the samples would make the extrapolation miss the true value.
-                    if error < accuracy * largest(value) and largest(value - nearest[0]) < (
-                        2 * drift + 1e-9 * largest(value)
-                    ):
+                    consistent = largest(value - low) < 2 * drift + 1e-9 * largest(value)
+                    if consistent and error < accuracy * largest(value):
                         return _Origin(value, error, slope if power == 1 else None)
-        return _Origin(nearest[0], drift, None)
+        # No clean power law, as with measured force constants: go as low as rounding allows.
+        return _Origin(nearest, largest(nearest - (2 * low - middle)), None)
 
     def _extrapolate(self, power: int, lower: float, upper: float) -> tuple[Array, Array, float]:
         """Fit polynomials in (ν/band top)^(1/power); return value, slope and error at 0."""

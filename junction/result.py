@@ -127,6 +127,11 @@ class Result(AtomObservables):
         return self.error_estimate <= self.tol
 
     @property
+    def exact(self) -> bool:
+        """Whether the method has exact leads."""
+        return "lead_current" in self.series
+
+    @property
     def units(self) -> Units:
         return unit_system(self.junction.units)
 
@@ -169,7 +174,7 @@ class Result(AtomObservables):
 
     def lead_current(self, lead: int) -> Array:
         """Return the heat flow across a lead's contact into the center, ½(<p·F> − <u·dF/dt>)."""
-        if "lead_current" not in self.series:
+        if not self.exact:
             raise InputError(
                 f"The method {self.method!r} has no lead current, because a wide-band lead has no "
                 "contact bond. Use lead_power, or an exact method such as 'full'."
@@ -222,7 +227,7 @@ class Result(AtomObservables):
 
     def _temperatures(self, groups: Array) -> Array:
         squares = self.group("temperatures") / self.junction.frequency_scale
-        thermometer = Thermometer(self.junction.model, "lead_current" not in self.series)
+        thermometer = Thermometer(self.junction.model, not self.exact)
         noise = 10 * max(self.error_estimate, 1e-10) * largest(squares)
         found = thermometer.temperatures(squares - thermometer.zero_point, groups, noise)
         return found * self.junction.scale.temperature

@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from junction.description import describe, rebuild
 from junction.errors import InputError
 from junction.files import Location, atomic
 from junction.result import Result
+from junction.version import VERSION
 
 FORMAT_VERSION = 1
 
@@ -31,19 +31,12 @@ _SERIES = {
 }
 
 
-def package_version() -> str:
-    try:
-        return version("phonoflux")
-    except PackageNotFoundError:
-        return "unknown"
-
-
 def stamp(content: str) -> dict[str, Any]:
     """Return the attributes that every file of phonoflux has."""
     return {
         "content": content,
         "format_version": FORMAT_VERSION,
-        "phonoflux_version": package_version(),
+        "phonoflux_version": VERSION,
     }
 
 

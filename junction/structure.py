@@ -103,6 +103,22 @@ class AtomObservables(ABC):
             )
         return self._structure
 
+    def middle_current(self) -> Any:
+        """Return the heat flow through the middle of the center.
+
+        With atoms it is ``section_current()``. Otherwise it is the flow from the first half of the
+        coordinates to the second, which in a chain is that on the middle bond.
+        """
+        if self._structure is not None:
+            return self.section_current()
+        if not self.bonds:
+            raise InputError(
+                "The center has no bond, so no current flows within it; use the leads'."
+            )
+        count = max(k for _, k in self.bonds) + 1
+        behind = np.arange(count) < count // 2
+        return self._flow(behind, ~behind)
+
     def atom_energies(self) -> Array:
         """Return each atom's energy with its share of the contacts, shape (..., atoms)."""
         energies: Array = self._energies_with_contacts() @ self.atoms.members

@@ -45,6 +45,7 @@ class DiagonalSampler:
 
     def trajectory(self) -> Trajectory:
         model, (force, rate) = self._model, self._forces
+        self._forces[:, self._times == 0] = 0.0
         if not self._variant.wide_band:
             return Trajectory(self._rho, force, rate)
         static, friction = self._variant.instantaneous(model)

@@ -1,0 +1,78 @@
+"""Results and sweeps as the named columns of a CSV file."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from comparison.side_by_side import Comparison
+from junction.result import Result
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def result_columns(result: Result) -> dict[str, Any]:
+    """Return time, energy, each bond's current and the leads' flows.
+
+    A junction of atoms has thousands of bonds, so it gets the current through its middle instead.
+    """
+    columns: dict[str, Any] = {"time": result.times}
+    if result.holds("energies"):
+        columns["energy"] = result.energy()
+    if result.holds("currents") and result.junction.structure is None:
+        flows = zip(result.bonds, result.group("currents").T, strict=True)
+        columns.update({f"current_{j}_{k}": flow for (j, k), flow in flows})
+    elif result.holds("currents") and len(result.atoms) > 1:
+        columns["current_middle"] = result.middle_current()
+    for number, lead in enumerate(result.junction.leads):
+        suffix = f"{number}" if lead.name is None else f"{number}_{lead.name}"
+        columns[f"lead_power_{suffix}"] = result.lead_power(number)
+        if result.exact:
+            columns[f"lead_current_{suffix}"] = result.lead_current(number)
+    if result.junction.drive is not None:
+        columns["drive_power"] = result.drive_power()
+    return columns
+
+
+def result_summary(result: Result) -> str:
+    """Return the method, its error, the units and the last values in a few lines."""
+    label = result.units.label
+    chosen = " (the cheapest exact method here)" if "chosen_by" in result.details else ""
+    lines = [
+        f"Method: {result.method}{chosen}",
+        f"Error estimate: {result.error_estimate:.1e} (tol = {result.tol:g})",
+        "Units: natural (ħ = k_B = 1)"
+        if result.units.name == "natural"
+        else f"Units: time in {label('time')}, energy in {label('energy')}, currents and powers in {label('power')}",
+    ]
+    last = list(result_columns(result).items())[:8]
+    return "\n".join(
+        [*lines, "At the end: " + ", ".join(f"{name} = {values[-1]:.6g}" for name, values in last)]
+    )
+
+
+def comparison_columns(comparison: Comparison) -> dict[str, Any]:
+    """Return the compared quantity for each method."""
+    curves = {f"{comparison.quantity}_{name}": curve for name, curve in comparison.curves.items()}
+    return {"time": next(iter(comparison.values())).times, **curves}
+
+
+def sweep_columns(dataset: "xarray.Dataset") -> dict[str, Any]:
+    """Return one row for each point, or for each point and time; sites and leads become columns."""
+    swept = str(dataset.attrs["axes"]).split()
+    rows = [*swept, *(["time"] if "time" in dataset.dims else [])]
+    sizes = {axis: dataset.sizes[axis] for axis in rows}
+
+    def column(values: "xarray.DataArray") -> Any:
+        return np.ravel(values.variable.set_dims(sizes).transpose(*rows))
+
+    columns = {
+        str(dataset[axis].attrs.get("parameter", axis)): column(dataset[axis]) for axis in rows
+    }
+    for name, values in dataset.items():
+        inner = [axis for axis in values.dims if axis not in rows]
+        for index in range(values.sizes[inner[0]]) if inner else ():
+            columns[f"{name}_{index}"] = column(values.isel({inner[0]: index}))
+        if not inner:
+            columns[str(name)] = column(values)
+    return columns

@@ -1,0 +1,1 @@
+"""The figures: one module for each, one shared style, and the plots of the command."""

@@ -1,0 +1,37 @@
+"""Figure 6: the current in the middle of a four-site chain."""
+
+from comparison.claims import four_site_claims
+from comparison.studies import validity_study
+from figures import style
+from figures.drawing import Drawing, case_title
+
+CASES = {"a": (1 / 2, 1.0), "b": (1 / 4, 2 / 3), "c": (1 / 8, 1 / 3)}
+_METHODS = ("full", "analytic", "multipole")
+_SHOWN = 100.0
+
+
+def draw() -> Drawing:
+    figure, axes = style.panels(3, 1, (7.0, 7.6), height_ratios=(2, 3, 3))
+    studies, columns = [], {}
+    for panel, (letter, springs) in zip(axes, CASES.items(), strict=True):
+        end = _SHOWN if letter == "a" else 1000.0
+        studies.append(study := validity_study(*springs, 4, end, int(5 * end) + 1, _METHODS))
+        columns[f"time_{letter}"] = times = study["full"].times
+        for method, current in study.curves.items():
+            panel.plot(times[times <= _SHOWN], current[times <= _SHOWN], **style.line(method))
+            columns[f"current_{method}_{letter}"] = current
+        panel.set(title=case_title(letter, *springs), ylabel=f"current $J_{{23}}$ {style.POWER}")
+        if end > _SHOWN:
+            inset = style.inset_below(panel, share=0.46, left=0.2)
+            for method in ("full", "analytic"):
+                inset.plot(times, study.curves[method], **{**style.line(method), "linewidth": 0.5})
+            inset.set(ylabel="$J_{23}$")
+    axes[-1].set_xlabel(style.TIME)
+    style.shared_legend(figure, axes[0])
+    return Drawing(
+        figure,
+        "The current on the middle bond of four sites. The multipole formula, which has exact "
+        "leads, lies on Full. The insets follow Full and the paper's formula to t = 1000.",
+        columns,
+        four_site_claims(studies),
+    )

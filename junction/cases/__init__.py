@@ -1,0 +1,1 @@
+"""Case files: a junction, its times and its method, in TOML."""

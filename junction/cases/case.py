@@ -1,0 +1,143 @@
+"""A case: a junction with its times, method and tolerance."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from junction import checks
+from junction.arrays import Array
+from junction.cases.document import TOP_KEYS, read_document
+from junction.cases.lattices import lattice_junction
+from junction.cases.materials import atoms_junction, crystal_junction
+from junction.cases.section import Origin, Section
+from junction.cases.time_dependence import read_drive
+from junction.errors import InputError
+from junction.files import Location
+from junction.limits import Cost
+from junction.system import Junction
+from junction.units import unit_system
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """The times of a case, which are not built until they are known to fit."""
+
+    start: float
+    end: float
+    points: int
+    listed: Array | None = None
+
+    def values(self) -> Array:
+        if self.listed is not None:
+            return self.listed
+        Cost(0.0, 300.0 * self.points).require(
+            f"A list of {self.points:,} times", "Ask for fewer points."
+        )
+        return np.linspace(self.end if self.points == 1 else self.start, self.end, self.points)
+
+
+class Case:
+    """The contents of a case file. ``Case(tables)`` takes them as nested dictionaries."""
+
+    def __init__(self, tables: Mapping[str, Any], origin: Origin | None = None) -> None:
+        self.tables, self.origin = tables, origin or Origin(None, {})
+        self.top = top = Section(tables, TOP_KEYS, self.origin)
+        material = "atoms" in top or "crystal" in top
+        default = unit_system("physical" if material else "natural")
+        self.units = top.read("units", lambda _, name: unit_system(name), default)
+        top.physical = self.units.name == "physical"
+        if material and not top.physical:
+            top.refuse(["units"], "for atoms, which are always in physical units")
+        self.method: str = top.text("method", "auto")
+        self.tol: float = top.number("tol", None, lambda _, value: checks.tolerance(value), 1e-6)
+        self.step: float | None = top.number("step", "time", checks.positive, None)
+        self.keep: Any = top.raw("keep") if "keep" in top else ("rho",)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Case, (self.tables, self.origin)
+
+    @cached_property
+    def junction(self) -> Junction:
+        top = self.top
+        if "atoms" in top:
+            top.refuse(["crystal", "probes"], "beside [atoms]")
+            junction = atoms_junction(top)
+        elif "crystal" in top:
+            top.refuse(["probes"], "beside [crystal]")
+            junction = crystal_junction(top)
+        else:
+            junction = lattice_junction(top)
+        extras = {"drive": read_drive(top, junction.size), "name": top.text("name", None)}
+        return junction.replace(**extras) if any(extras.values()) else junction
+
+    @property
+    def has_times(self) -> bool:
+        return "time" in self.top
+
+    @cached_property
+    def time_axis(self) -> TimeAxis:
+        section = self.top.table("time", ("end", "points", "start", "times"))
+        if "times" in section:
+            section.refuse(["end", "points", "start"], "beside times")
+            values = section.array("times", "time", lambda table: 1 in table.shape)
+            with section.blame("times"):
+                times = checks.times(np.squeeze(values), section.field("times"))
+            return TimeAxis(times[0], times[-1], times.size, times)
+        start = section.number("start", "time", checks.non_negative, 0.0)
+        end = section.number("end", "time", checks.non_negative)
+        points = section.count("points", default=201)
+        with section.blame("end"):
+            if end < start or (end == start and points > 1):
+                raise InputError(f"time.end is {end:g}; give a time after the start, {start:g}.")
+        return TimeAxis(start, end, points)
+
+    @property
+    def times(self) -> Array:
+        return self.time_axis.values()
+
+    def with_values(self, values: Mapping[str, Any]) -> "Case":
+        """Return the case with some entries set, each named by a path like ``"leads.0.spring"``.
+
+        A ``*`` stands for every item of a list, and paths joined by ``+`` get the same value.
+        """
+        tables = copy.deepcopy(dict(self.tables))
+        for paths, value in values.items():
+            for path in paths.split("+"):
+                _assign(
+                    tables, path.strip().replace("[", ".").replace("]", "").split("."), value, path
+                )
+        return Case(tables, self.origin)
+
+
+def read_case(path: Location) -> Case:
+    """Read a case file. ``docs/cases.md`` lists its keys."""
+    tables, lines = read_document(path)
+    return Case(tables, Origin(Path(path), lines))
+
+
+def _assign(holder: Any, steps: list[str], value: Any, path: str) -> None:
+    step, *rest = steps
+    keys: list[Any]
+    if isinstance(holder, list) and (step == "*" or (step.isdecimal() and int(step) < len(holder))):
+        keys = list(range(len(holder))) if step == "*" else [int(step)]
+    elif isinstance(holder, dict) and step:
+        keys = [key for key in holder if checks.spelling(str(key)) == checks.spelling(step)] or [
+            step
+        ]
+        if rest:
+            holder.setdefault(keys[0], {})
+    else:
+        raise InputError(
+            f"The case has no {step!r} in {path!r}; name an entry like center.spring, "
+            "leads.0.temperature or leads.*.coupling."
+        )
+    for key in keys:
+        if rest:
+            _assign(holder[key], rest, value, path)
+        else:
+            holder[key] = value

@@ -1,0 +1,75 @@
+"""The [sweep] table of a case: the values of each parameter."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from junction import checks
+from junction.cases.case import Case
+from junction.cases.section import Section
+from junction.errors import InputError
+from junction.limits import Cost
+from junction.text import parse_number
+
+_RANGE_KEYS = ("start", "stop", "points", "log")
+
+
+def read_sweep(
+    case: Case, parameters: Mapping[str, Any] | None
+) -> tuple[dict[str, list[Any]], Sequence[str] | None]:
+    """Return the axes, which are ``parameters`` if given, and the quantities that the case lists."""
+    with case.top.blame("sweep"):
+        table = case.top.raw("sweep") if "sweep" in case.top else {}
+        if not isinstance(table, Mapping):
+            raise InputError(
+                'sweep is not a table; write [sweep], then lines like "center.sites" = [2, 4].'
+            )
+    entries = dict(_flattened(table))
+    listed = [entries.pop(key) for key in list(entries) if checks.spelling(key) == "quantities"]
+    if parameters:
+        return {path: _values(case, path, values) for path, values in parameters.items()}, next(
+            iter(listed), None
+        )
+    with case.top.blame("sweep"):
+        return {path: _values(case, path, values) for path, values in entries.items()}, next(
+            iter(listed), None
+        )
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML makes nested tables of a path that is written without quotes."""
+    for key, value in table.items():
+        if isinstance(value, Mapping) and "stop" not in map(checks.spelling, value):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _values(case: Case, path: str, given: Any) -> list[Any]:
+    if not isinstance(given, Mapping):
+        items = given.tolist() if isinstance(given, np.ndarray) else given
+        return [
+            _plain(item) for item in (items if isinstance(items, list | tuple | range) else [items])
+        ]
+    section = Section(given, _RANGE_KEYS, case.origin, ("sweep", path))
+    logarithmic = section.flag("log")
+    ends = [
+        section.number(key, None, checks.positive if logarithmic else checks.number)
+        for key in ("start", "stop")
+    ]
+    points = section.count("points")
+    Cost(0.02 * points, 3e4 * points).require(
+        f"A sweep of {points:,} points", "Use a coarser grid."
+    )
+    values = (np.geomspace if logarithmic else np.linspace)(ends[0], ends[1], points)
+    return [float(f"{value:.15g}") for value in values]
+
+
+def _plain(value: Any) -> Any:
+    """Numbers written as text become numbers, so that they can label an axis."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return parse_number(value)
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,43 @@
+"""Numbers with units in case files, such as "300 K" and "2 ps"."""
+
+import re
+
+from junction import checks
+from junction.errors import InputError
+from junction.materials.hessians import hessian_factor
+from junction.text import DECIMAL, parse_number
+from junction.units import FREQUENCY_UNITS
+
+_UNITS: dict[str, dict[str, float]] = {
+    "time": {"fs": 1.0, "as": 1e-3, "ps": 1e3, "ns": 1e6, "s": 1e15},
+    "temperature": {"K": 1.0, "kelvin": 1.0},
+    "frequency": {"rad/ps": 1e-3, **{name: 1 / size for name, size in FREQUENCY_UNITS.items()}},
+    "mass": {"u": 1.0, "amu": 1.0, "Da": 1.0},
+}
+_QUANTITY = re.compile(rf"\s*({DECIMAL}(?:\s*/\s*{DECIMAL})?)\s*([^\W\d].*?|°.*?)?\s*")
+
+
+def quantity(field: str, value: object, kind: str | None, physical: bool) -> float:
+    """Return a number in the case's units; ``kind`` says which units it may carry."""
+    if not isinstance(value, str):
+        return checks.number(field, value)
+    found = _QUANTITY.fullmatch(value)
+    try:
+        number = parse_number(found[1] if found else value)
+    except ValueError as error:
+        raise InputError(f"{field}: {error}.") from None
+    unit = found[2] if found else None
+    if unit is None:
+        return number
+    if kind is None:
+        raise InputError(f"{field} is {value!r}; give a plain number, without {unit!r}.")
+    if not physical:
+        raise InputError(
+            f'{field} is {value!r}, but the case is in natural units; drop the unit, or set units = "physical".'
+        )
+    if kind == "spring":
+        return number * hessian_factor(unit)
+    if kind == "temperature" and unit == "mK":
+        return number / 1000
+    spelled = unit.replace("⁻¹", "-1").replace("^", "").replace("1/cm", "cm-1")
+    return number * _UNITS[kind][checks.choice(f"unit of {field}", spelled, _UNITS[kind])]

@@ -1,0 +1,1 @@
+"""From atoms and their force constants to a junction."""

@@ -1,0 +1,178 @@
+"""Force constants of atoms, in eV/Å², from a file, an array or an ASE calculator."""
+
+import math
+import re
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy import constants
+
+from junction import checks
+from junction.arrays import Array, largest
+from junction.errors import InputError
+from junction.extras import optional
+from junction.files import Location
+from junction.matrix_file import read_matrix
+from junction.progress import track
+from junction.text import existing_file
+
+_BOHR = constants.value("Bohr radius") / constants.angstrom
+_HARTREE = constants.value("Hartree energy in eV")
+
+HESSIAN_UNITS = {
+    "eV/angstrom^2": 1.0,
+    "hartree/bohr^2": _HARTREE / _BOHR**2,
+    "rydberg/bohr^2": _HARTREE / 2 / _BOHR**2,
+    "N/m": constants.angstrom**2 / constants.eV,
+    "kcal/mol/angstrom^2": constants.kilo * constants.calorie / constants.N_A / constants.eV,
+    "kJ/mol/nm^2": constants.kilo / constants.N_A / constants.eV / 100,
+}
+_SHORT_NAMES = {
+    "a": "angstrom",
+    "å": "angstrom",
+    "ang": "angstrom",
+    "ha": "hartree",
+    "ry": "rydberg",
+}
+
+DISPLACEMENT = 1e-4
+"""The default for finite differences, in Å. It suits potentials; DFT needs about 0.01."""
+
+
+def hessian_factor(units: object) -> float:
+    """Return the size of a unit of force constants in eV/Å²."""
+    if not isinstance(units, str):
+        raise InputError(
+            f"The units of the Hessian are {units!r}; state them, as one of: {', '.join(HESSIAN_UNITS)}."
+        )
+    text = re.sub(r"(\*\*|\^)?[2²]", "^2", units.lower())
+    text = re.sub(r"[a-zå]+", lambda word: _SHORT_NAMES.get(word[0], word[0]), text)
+    return HESSIAN_UNITS[checks.choice("Hessian unit", text, HESSIAN_UNITS)]
+
+
+def read_hessian(path: Location, units: str) -> Array:
+    """Return a Hessian from text, ``.npy`` or ``.npz`` in eV/Å², shape (3n, 3n).
+
+    Text is read row by row, and may be wrapped at any width, as in DFTB+'s ``hessian.out``.
+    The Hessian must not be mass-weighted.
+    """
+
+    def fits(values: Array) -> bool:
+        return math.isqrt(values.size) ** 2 == values.size and values.size % 9 == 0
+
+    factor, values = hessian_factor(units), read_matrix(path, fits, wrapped=True)
+    if not fits(values):
+        raise InputError(
+            f"{path} holds {values.size} numbers, but the Hessian of n atoms has (3n)²; check that "
+            "the file is whole, and holds the full matrix and nothing else."
+        )
+    flat = values.ndim == 1 or values.shape[0] == 1 != values.shape[-1] > 3
+    return factor * _as_matrix(values.reshape(math.isqrt(values.size), -1) if flat else values)
+
+
+def read_structure(structure: Any) -> Any:
+    """Return ASE ``Atoms``, from the object or from any file that ASE reads."""
+    if not isinstance(structure, str | PathLike):
+        if not hasattr(structure, "get_chemical_symbols"):
+            raise InputError(f"structure is {structure!r}; give ASE Atoms or the name of a file.")
+        return structure
+    reader, path = optional("ase.io", "atoms"), existing_file(structure).resolve()
+    try:
+        return reader.read(path, do_not_split_by_at_sign=True)
+    except Exception as error:  # ASE's many readers raise every kind of error
+        raise InputError(
+            f"ASE cannot read {structure}: {error!r}. Check its format and suffix."
+        ) from None
+
+
+def hessian_of(atoms: Any, source: Any, units: str | None) -> Array:
+    """Return the Hessian in eV/Å² from a file, an array, ``VibrationsData`` or a calculator."""
+    if isinstance(source, str | PathLike):
+        matrix = read_hessian(source, units)  # type: ignore[arg-type]
+    elif hasattr(source, "get_hessian_2d"):
+        # Only some atoms may have been displaced; the rest is unknown, not zero.
+        known = coordinates_of(source.get_indices())
+        matrix = np.full((3 * len(source.get_atoms()),) * 2, np.nan)
+        matrix[np.ix_(known, known)] = source.get_hessian_2d()
+    elif hasattr(source, "get_forces"):
+        matrix = finite_difference_hessian(atoms, source)
+    else:
+        factor = 1.0 if units is None else hessian_factor(units)
+        matrix = factor * _as_matrix(checks.array("force_constants", source))
+    if len(matrix) != 3 * len(atoms):
+        raise InputError(
+            f"The force constants are for {len(matrix) / 3:g} atoms, but the structure has "
+            f"{len(atoms)}; give those of the same atoms, in the same order."
+        )
+    return matrix
+
+
+def finite_difference_hessian(
+    atoms: Any, calculator: Any, displacement: float = DISPLACEMENT, cutoff: float | None = None
+) -> Array:
+    """Return the Hessian of ASE ``Atoms`` by central differences, in eV/Å².
+
+    If no force constant reaches beyond ``cutoff`` (Å), atoms far enough apart are displaced
+    together, and the number of force calls no longer grows with the structure.
+    """
+    count = len(atoms)
+    near = np.ones((count, count), bool)
+    if cutoff is not None:
+        near = atoms.get_all_distances(mic=atoms.pbc.any()) < checks.positive("cutoff", cutoff)
+    clashes = near.astype(float) @ near > 0
+    groups: list[list[int]] = []
+    for atom in range(count):
+        group = next((group for group in groups if not clashes[atom, group].any()), None)
+        groups.append([atom]) if group is None else group.append(atom)
+
+    blocks = np.zeros((count, 3, count, 3))
+    for group, response in zip(
+        groups, force_responses(atoms, calculator, groups, displacement), strict=True
+    ):
+        blocks[group] = response * near[group][:, None, :, None]
+        beyond = largest(response[:, ~near[group].any(axis=0)])
+        if beyond > 1e-6 * largest(response):
+            raise InputError(
+                f"cutoff is {cutoff:g} Å, but a force constant of {beyond:.2g} eV/Å² reaches "
+                "further; raise it, or leave it out."
+            )
+    return blocks.reshape(3 * count, -1)
+
+
+def force_responses(
+    atoms: Any, calculator: Any, groups: list[list[int]], displacement: float
+) -> Array:
+    """Return −dF/du for each group moved along x, y and z; shape (groups, 3, atoms, 3)."""
+    displacement = checks.positive("displacement", displacement)
+    moved = atoms.copy()
+    moved.set_constraint()
+    moved.calc = calculator
+    responses = np.zeros((len(groups), 3, len(atoms), 3))
+    for number, group in enumerate(track(groups, "force constants")):
+        for direction in range(3):
+            for sign in (1, -1):
+                positions = atoms.get_positions()
+                positions[group, direction] += sign * displacement
+                moved.set_positions(positions)
+                responses[number, direction] -= sign * moved.get_forces() / (2 * displacement)
+    responses[np.abs(responses) < 1e-11 * largest(responses)] = 0.0  # rounding is no bond
+    return responses
+
+
+def coordinates_of(atoms: Any) -> Array:
+    """Return the three coordinates of each atom, in order."""
+    return (3 * np.asarray(atoms, int)[:, None] + np.arange(3)).ravel()
+
+
+def _as_matrix(values: Array) -> Array:
+    """Accept (3n, 3n), phonopy's (n, n, 3, 3) and ASE's (n, 3, n, 3)."""
+    if values.ndim == 4:
+        count = len(values)
+        if values.shape == (3, 3, 3, 3):
+            raise InputError("A Hessian of shape (3, 3, 3, 3) is ambiguous; give it as (9, 9).")
+        if values.shape == (count, count, 3, 3):
+            values = values.transpose(0, 2, 1, 3)
+        if values.shape == (count, 3, count, 3):
+            values = values.reshape(3 * count, -1)
+    return checks.square_matrix("The Hessian", values)
