@@ -1,6 +1,7 @@
 """The paper's formula in the eigenbasis of Ω_eff, with no frequency grid.
 
-With M = X diag(λ) X⁻¹, e_n = e^{λ_n t} and W_nm = (X⁻¹B Γ₀' BᵀX⁻†)_nm / (λ_n + λ_m*), each lead adds
+With M = X diag(λ) X⁻¹, e_n = e^{λ_n t} and W_nm = (X⁻¹B Γ₀' BᵀX⁻†)_nm / (λ_n + λ_m*),
+each lead adds
 
     W_nm [(1 + e_n e_m*)(a_n + a_m*) − e_n (b_n + d_m) − e_m* (b_m + d_n)*]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from junction.arrays import Array, largest
 from junction.model import ZERO_MODE, Model, Reservoir
@@ -60,7 +60,8 @@ def _modes_between(model: Model, low: float, high: float) -> list[UndampedMode]:
     def stiffness(frequency: float) -> Array:
         at = np.array([frequency])
         shifts = [lead.embed(lead.spectrum.self_energy(at)[0].real) for lead in closed]
-        return model.stiffness + np.sum(shifts, axis=0)  # type: ignore[no-any-return]
+        shifted: Array = model.stiffness + np.sum(shifts, axis=0)
+        return shifted
 
     def detuning(frequency: float) -> Array:
         return np.linalg.eigvalsh(stiffness(frequency)) - frequency**2
@@ -68,7 +69,7 @@ def _modes_between(model: Model, low: float, high: float) -> list[UndampedMode]:
     modes: list[UndampedMode] = []
     last = -1.0
     for branch in np.flatnonzero((detuning(low) > 0) & (detuning(high) < 0)):
-        root = brentq(lambda w, n=branch: detuning(w)[n], low, high, xtol=1e-15)
+        root = scipy.optimize.brentq(lambda w, n=branch: detuning(w)[n], low, high, xtol=1e-15)
         if abs(root - last) > 1e-11:
             values, vectors = np.linalg.eigh(stiffness(root))
             here = np.abs(values - root**2) < 1e-9

@@ -6,7 +6,7 @@ runs backwards from there.
 """
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from analytic.multipole import LONGEST_FIT, AuxiliarySystem, Eigenbasis
 from junction.arrays import Array, adjoint, largest
@@ -106,7 +106,9 @@ def last_excursion(deviation: ExponentialSum, allowed: float, horizon: float) ->
     end = 1.0
     while _envelope(deviation, end, horizon) > allowed:
         end *= 2
-    end = brentq(lambda t: _envelope(deviation, t, horizon) - allowed, 0, end, rtol=1e-6)
+    end = scipy.optimize.brentq(
+        lambda t: _envelope(deviation, t, horizon) - allowed, 0, end, rtol=1e-6
+    )
     end *= 1 + 1e-5
     while end > 0:
         start = end / 2 if end > 50 else 0.0
@@ -142,7 +144,9 @@ def _search(deviation: ExponentialSum, allowed: float, start: float, end: float)
                 if last == times.size - 1:
                     return float(times[-1])
                 return float(
-                    brentq(lambda t: abs(deviation(np.array(t))) - allowed, *times[last : last + 2])
+                    scipy.optimize.brentq(
+                        lambda t: abs(deviation(np.array(t))) - allowed, *times[last : last + 2]
+                    )
                 )
         end = float(origins[-1])
     return None

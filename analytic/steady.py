@@ -54,7 +54,9 @@ def steady_parts(
         diagonal = np.hstack([0 * total if model.zero_modes.size else total, column**2 * total])
         # Bond currents that vanish by symmetry are rounding noise; the last entry bounds that.
         noise = (
-            1e-5 * column * np.einsum("wjc,wc->w", squares, np.abs(fed.excess[:, lead_of]))[:, None]
+            1e-5
+            * column**2
+            * np.einsum("wjc,wc->w", squares, np.abs(fed.excess[:, lead_of]))[:, None]
         )
         return [leads, np.hstack([bonds, leads, noise]), diagonal, column**2 * thermal / np.pi]
 

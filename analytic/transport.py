@@ -133,7 +133,10 @@ def conductance(
     ]
 
     def capacities(omega: Array) -> Array:
-        return np.stack([bose.mode_heat_capacity(omega, t) for t in scaled], axis=1) / (2 * np.pi)
+        weights: Array = np.stack([bose.mode_heat_capacity(omega, t) for t in scaled], axis=1) / (
+            2 * np.pi
+        )
+        return weights
 
     def indicators(omega: Array, states: Array, sources: Array) -> list[Array]:
         matrix = green.transmissions(states, sources)
@@ -160,7 +163,10 @@ def conductance(
             AccuracyWarning,
             stacklevel=2,
         )
-    return values.reshape(given.shape) * junction.scale.power / junction.scale.temperature
+    scaled_back: Array = (
+        values.reshape(given.shape) * junction.scale.power / junction.scale.temperature
+    )
+    return scaled_back
 
 
 def _exact_green(junction: Junction) -> Green:

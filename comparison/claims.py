@@ -86,7 +86,8 @@ def commutator_claims(strong: Comparison, weak: Comparison) -> list[Claim]:
     return [
         Claim(
             "The commutator is exact in Full and WB only.",
-            f"off by {exact:.0e} there; in (a) by {_listed((a[n] for n in others), '.0%')} in WB-1, WB-2, analytic",
+            f"off by {exact:.0e} there; in (a) by {_listed((a[n] for n in others), '.0%')} "
+            "in WB-1, WB-2, analytic",
             exact < 1e-6 and min(a[name] for name in others) > 1e-3,
         ),
         Claim(
@@ -136,7 +137,7 @@ def cutoff_claims(
             bool((np.diff(gaps) < 0).all()),
         ),
         Claim(
-            "Without a cut-off it grows without bound (by a constant amount for each factor in ω_c).",
+            "Without a cut-off it grows without bound (as the logarithm of ω_c).",
             f"{_listed(far.values(), '.3f')} at {_listed(far, 'g')} bandwidths",
             rises.min() > 0.9 * rises.max() > 0,
         ),
@@ -166,14 +167,14 @@ def four_site_claims(studies: Iterable[Comparison]) -> list[Claim]:
 
 def time_shift_claims(study: TimeShiftStudy, starts: Array, memory_errors: Array) -> list[Claim]:
     plain, rule, slip = (study.distance(name).rms for name in ("analytic", "rule", "analytic-slip"))
-    net = Distance.of((study.net("analytic") - study.net("full")).real).rms
+    first, second, net = (study.lead_time("analytic", term) for term in (0, 1, None))
     spurious, left = largest(study.terms["analytic"].imag), largest(study.net("analytic").imag)
     power = float(np.polyfit(np.log(starts), np.log(memory_errors), 1)[0])
     return [
         Claim(
-            "The two terms are shifted in time, but their net is not (a third of the error or less).",
-            f"rms error {plain:.4f} of a term, {net:.4f} of the net",
-            net < plain / 3,
+            "The two terms are shifted in time, but their net is not (a third as much at most).",
+            f"the terms run ahead of Full by {first:.2f} and {second:.2f}, the net by {net:.2f}",
+            abs(net) < min(first, second) / 3,
         ),
         Claim(
             "The terms' spurious imaginary parts cancel in the net (to 1% of them).",
@@ -187,7 +188,8 @@ def time_shift_claims(study: TimeShiftStudy, starts: Array, memory_errors: Array
         ),
         Claim(
             "The error of the local memory term fades as 1/(ω_c t) (exponent within 0.2 of −1).",
-            f"exponent {power:.2f}, on a harmonic motion, for t from {starts[0]:g} to {2 * starts[-1]:g}",
+            f"exponent {power:.2f}, on a harmonic motion, "
+            f"for t from {starts[0]:g} to {2 * starts[-1]:g}",
             abs(power + 1) < 0.2,
         ),
     ]
@@ -247,7 +249,8 @@ def switching_claims(results: Mapping[float, Result]) -> list[Claim]:
     return [
         Claim(
             "At a small ΔT, heat flows briefly from cold to hot.",
-            f"the first bond dips to {dips[0]:.3f} (steady {steady:+.3f}); the middle bond's lowest "
+            f"the first bond dips to {dips[0]:.3f} (steady {steady:+.3f}); "
+            "the middle bond's lowest "
             f"value is {sudden.current(1, 2).min():.0e}",
             dips[0] < -steady / 10,
         ),

@@ -128,7 +128,7 @@ class Workload:
 
 def lead_size(model: Model, spectrum: object) -> int:
     """Return the number of channels of the leads that have this spectrum."""
-    return max(lead.contacts.shape[1] for lead in model.reservoirs if lead.spectrum == spectrum)
+    return max(len(lead.contacts.T) for lead in model.reservoirs if lead.spectrum == spectrum)
 
 
 def require_fits(workload: Workload, method: str, time_unit: float) -> None:
@@ -162,8 +162,9 @@ def require_fits(workload: Workload, method: str, time_unit: float) -> None:
         and not others
     ):
         remedies.append("'one-time' with keep=['energies']")
+    remedies = remedies or ["a smaller center, fewer points and an earlier end"]
     cost.require(
         f"{method!r} for {workload.model.size:,} coordinates, {workload.points:,} points and times "
         f"up to {workload.end * time_unit:.3g}",
-        f"What would work: {', or '.join(remedies or ['a smaller center, fewer points and an earlier end'])}.",
+        f"What would work: {', or '.join(remedies)}.",
     )

@@ -73,12 +73,13 @@ class Diagnosis:
             zip(junction.leads, junction.model.reservoirs, strict=True)
         ):
             lines.append(
-                f"Band of {lead.title(number)}: up to {scale.show_frequency(reservoir.spectrum.band_top)}"
+                f"Band of {lead.title(number)}: "
+                f"up to {scale.show_frequency(reservoir.spectrum.band_top)}"
                 f"; it holds {self.in_band[:, number].sum()} of the center's {junction.size} modes"
             )
         lines.append("Modes of the center:")
         shown = np.unique(np.linspace(0, junction.size - 1, _LISTED_MODES).round().astype(int))
-        for mode in shown:
+        for mode in map(int, shown):
             inside = np.flatnonzero(self.in_band[mode])
             where = (
                 f"in the band of lead {', '.join(map(str, inside))}"

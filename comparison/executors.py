@@ -20,10 +20,30 @@ from junction.extras import optional
 
 Finished = Iterator[tuple[int, xr.Dataset]]
 
-# Each worker has one core, so nothing in it should start threads.
+# Each worker has one core, so nothing in it should start threads or processes.
 _ONE_THREAD = dict.fromkeys(
-    ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+    (
+        "NUMBA_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "LOKY_MAX_CPU_COUNT",
+    ),
+    "1",
 )
+
+
+def cores() -> int:
+    """Return how many cores this process may use."""
+    return int(loky.cpu_count())
+
+
+def local_pool(workers: int) -> Any:
+    """Return an executor of one-core processes. They linger for a few seconds, to be reused."""
+    limits = {name: value for name, value in os.environ.items() if name.startswith("PHONOFLUX")}
+    return loky.get_reusable_executor(
+        workers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD | limits
+    )
 
 
 def run_points(
@@ -32,7 +52,7 @@ def run_points(
     """Yield the number and the dataset of each point as soon as it is finished."""
     if (workers is not None) + (client is not None) + (scheduler is not None) > 1:
         raise InputError("Give only one of workers, client and scheduler.")
-    count = loky.cpu_count() if workers is None else checks.integer("workers", workers, minimum=1)
+    count = cores() if workers is None else checks.integer("workers", workers, minimum=1)
     if not points:
         return iter(())
     if scheduler is not None:
@@ -48,9 +68,7 @@ def _on_cores(points: Mapping[int, Point], workers: int) -> Finished:
     """When a worker dies, the points in flight are tried alone, so that only the culprit fails."""
     waiting = deque(points)
     while waiting:
-        pool = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
+        pool = local_pool(workers)
         running: dict[Future[xr.Dataset], int] = {}
         try:
             while waiting or running:
@@ -66,8 +84,9 @@ def _on_cores(points: Mapping[int, Point], workers: int) -> Finished:
                     yield from _on_cores({number: points[number]}, 1)
                 else:
                     yield number, failure(RuntimeError("its process died, perhaps out of memory"))
-        finally:
-            pool.shutdown(kill_workers=bool(waiting or running))
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
 
 
 def _start_worker(parent: int) -> None:

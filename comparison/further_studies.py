@@ -32,15 +32,16 @@ def cost_study(
     """Return for each method the rows (tol, run time, error of ρ against the exact solution).
 
     The error of a wide-band method is that of its model, so it is run at the first two only.
+    Each method is measured against another one, which is good to about 1e-13.
     """
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        exact = dimensionless(
-            solve(junction, times, "one-time", 1e-12).rho, junction.frequency_scale
-        )
-    solve(junction, [1.0], "full")  # loads the compiled kernels
+        references = {
+            name: dimensionless(solve(junction, times, name, 1e-11).rho, junction.frequency_scale)
+            for name in ("one-time", "full")
+        }
     table = {}
     for name, method in METHODS.items():
-        rows = []
+        rows, exact = [], references["full" if name == "one-time" else "one-time"]
         for tol in track(tolerances if method.exact else tolerances[:2], name):
             began = time.perf_counter()
             result = solve(junction, times, name, tol)
@@ -119,9 +120,9 @@ class LengthStudy:
 
 
 def length_study(
-    lengths: Sequence[int] = (4, 8, 16, 32, 64, 128),
+    lengths: Sequence[int] = (4, 8, 16, 32, 64, 128, 256),
     temperature: float = 2.0,
-    spread: float = 0.6,
+    spread: float = 0.8,
     samples: int = 12,
     probe_coupling: float = 2.0,
 ) -> LengthStudy:

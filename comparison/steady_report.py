@@ -137,8 +137,8 @@ def steady_report(
     if junction.structure is not None:
         density = density @ junction.structure.members
     return SteadyReport(
-        junction, unit or scale.label("frequency"), frequencies, spectrum, density, temperatures, curve,
-        [lead.temperature for lead in junction.leads], currents, local, energy, notes,
+        junction, unit or scale.label("frequency"), frequencies, spectrum, density, temperatures,
+        curve, [lead.temperature for lead in junction.leads], currents, local, energy, notes,
     )  # fmt: skip
 
 

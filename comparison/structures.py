@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from junction import checks
 from junction.extras import optional
@@ -36,10 +36,9 @@ def graphene_ribbon(
     """
     module = optional("ase.calculators.tersoff", "atoms")
     calculator = module.Tersoff({("C", "C", "C"): module.TersoffParameters(**_TERSOFF_CARBON)})
-    chains, cells = (
-        checks.integer("chains", chains, 2),
-        checks.integer("cells", cells, 1 + 4 * vacancy),
-    )
+    # A vacancy in a narrower ribbon leaves a dangling atom, which is unstable.
+    chains = checks.integer("chains", chains, 4 if vacancy else 2)
+    cells = checks.integer("cells", cells, 7 if vacancy else 1)
     cell = optional("ase.build", "atoms").graphene_nanoribbon(
         chains, 1, type="zigzag", saturated=False, C_C=1.46, vacuum=6.0
     )
@@ -47,6 +46,9 @@ def graphene_ribbon(
     _relax(cell, np.arange(len(cell)), stretch=True)
     cell.set_cell(cell.cell * [[1], [1], [1 + checks.number("strain", strain)]], scale_atoms=True)
     _relax(cell, np.arange(len(cell)))
+    # A Newton step, because what force is left shows as an imaginary frequency of the twist.
+    stiffness = finite_difference_hessian(cell, calculator)
+    cell.positions += np.linalg.lstsq(stiffness, cell.get_forces().ravel(), 1e-6)[0].reshape(-1, 3)
 
     atoms, width = cell.repeat((1, 1, cells + 4)), len(cell)
     atoms.calc = calculator
@@ -64,7 +66,7 @@ def graphene_ribbon(
 def gold_chain(
     atoms: int = 11, impurity: str | None = "Ag", t_left: float = 330.0, t_right: float = 270.0
 ) -> Junction:
-    """Return a stretched, straight chain of gold under ASE's EMT, with an impurity in the middle."""
+    """Return a straight chain of gold under ASE's EMT, with an impurity in the middle."""
     # EMT reaches four atoms. Its chain buckles below 2.47 Å and pairs up above 2.54 Å.
     layer, spacing, count = 4, 2.5, checks.integer("atoms", atoms, 11)
     total = count + 4 * layer
@@ -111,9 +113,7 @@ def _relax(atoms: Any, free: Any, stretch: bool = False) -> None:
         tension = atoms.get_stress()[2] * atoms.get_volume() / atoms.cell[2, 2] if stretch else 0.0
         return atoms.get_potential_energy(), np.append(-atoms.get_forces()[free] * scale, tension)
 
-    options = {"gtol": 1e-6, "ftol": 0.0, "maxcor": 40}
-    energy(
-        minimize(
-            energy, np.zeros(3 * len(free) + 1), jac=True, method="L-BFGS-B", options=options
-        ).x
-    )
+    start = np.zeros(3 * len(free) + 1)
+    # The bounds keep a trial step from breaking a bond.
+    bounds, options = [(-0.3, 0.3)] * start.size, {"gtol": 1e-6, "ftol": 0.0, "maxcor": 40}
+    energy(scipy.optimize.minimize(energy, start, jac=True, bounds=bounds, options=options).x)

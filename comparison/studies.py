@@ -97,7 +97,7 @@ class TimeShiftStudy:
     """The two terms ½K_jk ρ_{p_j u_k} and ½K_jk ρ_{p_k u_j}, whose difference is the current.
 
     ``terms`` holds them, complex and of shape (times, 2), for ``"full"``, ``"analytic"``,
-    ``"analytic-slip"`` and ``"rule"``: the formula with its time axis stretched by the paper's rule.
+    ``"analytic-slip"`` and ``"rule"``: the formula drawn at the times of the paper's rule.
     """
 
     times: Array
@@ -107,6 +107,18 @@ class TimeShiftStudy:
         """Return the difference of the terms; its real part is the current."""
         difference: Array = self.terms[name][:, 0] - self.terms[name][:, 1]
         return difference
+
+    def lead_time(self, name: str, term: int | None = None) -> float:
+        """Return how much earlier a term, or by default the net, runs than Full's.
+
+        It is the d of the least-squares fit a·x(t) + d·dx/dt to it, where x is Full's.
+        """
+        own, exact = (
+            (self.net(which) if term is None else self.terms[which][:, term]).real
+            for which in (name, "full")
+        )
+        design = np.column_stack([exact, np.gradient(exact, self.times)])
+        return float(np.linalg.lstsq(design, own)[0][1])
 
     def distance(self, name: str, term: int = 1) -> Distance:
         """Return the distance of one term's real part to Full's."""

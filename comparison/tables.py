@@ -43,7 +43,8 @@ def result_summary(result: Result) -> str:
         f"Error estimate: {result.error_estimate:.1e} (tol = {result.tol:g})",
         "Units: natural (ħ = k_B = 1)"
         if result.units.name == "natural"
-        else f"Units: time in {label('time')}, energy in {label('energy')}, currents and powers in {label('power')}",
+        else f"Units: time in {label('time')}, energy in {label('energy')}, "
+        f"currents and powers in {label('power')}",
     ]
     last = list(result_columns(result).items())[:8]
     return "\n".join(
@@ -61,10 +62,10 @@ def sweep_columns(dataset: "xarray.Dataset") -> dict[str, Any]:
     """Return one row for each point, or for each point and time; sites and leads become columns."""
     swept = str(dataset.attrs["axes"]).split()
     rows = [*swept, *(["time"] if "time" in dataset.dims else [])]
-    sizes = {axis: dataset.sizes[axis] for axis in rows}
+    grid = dataset[rows]
 
     def column(values: "xarray.DataArray") -> Any:
-        return np.ravel(values.variable.set_dims(sizes).transpose(*rows))
+        return np.ravel(values.broadcast_like(grid).transpose(*rows))
 
     columns = {
         str(dataset[axis].attrs.get("parameter", axis)): column(dataset[axis]) for axis in rows

@@ -150,7 +150,7 @@ def _workload(
     junction: Junction, times: ArrayLike, tol: float, step: float | None, keep: Collection[str]
 ) -> tuple[Array, Workload]:
     checked_junction(junction).require_stable()
-    if isinstance(times, Sized) and getattr(times, "ndim", 1):
+    if isinstance(times, Sized) and getattr(times, "shape", None) != ():
         Cost(0.0, 300.0 * len(times)).require(f"A list of {len(times):,} times", "Ask for fewer.")
     moments, unit = checks.times(times), junction.scale.time
     fixed = None if step is None else checks.positive("step", step) / unit

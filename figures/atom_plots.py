@@ -15,11 +15,11 @@ from junction.materials.xyz import frames_at
 from junction.result import Result
 from junction.structure import Structure
 
-_FAINT = 0.02  # of the strongest current; weaker ones get no arrow
+_FAINT = 0.08  # of the strongest current; weaker ones get no arrow
 
 
 def plot_currents(result: Result, times: ArrayLike, path: Location | None = None) -> Figure:
-    """Draw the center's atoms, and the currents between them at the nearest of each of ``times``."""
+    """Draw the center's atoms, and the currents between them nearest to each of ``times``."""
     count = frames_at(result, times).size
     columns = min(count, 3)
     rows = -(-count // columns)

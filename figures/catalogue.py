@@ -4,9 +4,11 @@ import dataclasses
 import importlib
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import as_completed
 from pathlib import Path
 
+from comparison.executors import cores, local_pool
 from figures import style
 from figures.drawing import Drawing
 from figures.page import write_page
@@ -33,6 +35,7 @@ FIGURES = {
     15: "error_map",
     16: "ribbon",
 }
+_TIMED = 10
 
 
 def draw(number: int) -> Drawing:
@@ -51,21 +54,42 @@ def make_figures(numbers: Iterable[int] = (), folder: Location = "out/figures") 
     for number in chosen:
         if number not in FIGURES:
             raise InputError(f"There is no figure {number}; choose from 1 to {len(FIGURES)}.")
-    target, written = writable_folder(folder), []
-    for number in track(chosen or list(FIGURES), "figures"):
+    target, wanted, written = writable_folder(folder), chosen or list(FIGURES), []
+    for number, outcome in track(_outcomes(wanted, target.resolve()), "figures", len(wanted)):
+        if outcome is None:
+            written.append(target / f"figure_{number:02d}.png")
+        elif chosen:
+            raise outcome
+        else:
+            warnings.warn(f"Figure {number} is left out. {outcome}", PhonofluxWarning, stacklevel=2)
+    return [*sorted(written), write_page(target)]
+
+
+def _outcomes(numbers: list[int], folder: Path) -> Iterator[tuple[int, MissingExtraError | None]]:
+    """Many figures share the cores, the slow ones first; the one that measures times runs alone."""
+    shared = (
+        sorted(set(numbers) - {_TIMED}, reverse=True) if len(numbers) > 4 and cores() > 1 else []
+    )
+    if shared:
+        pool = local_pool(min(cores(), 8))
+        futures = {pool.submit(_write, number, folder): number for number in shared}
         try:
-            drawing = draw(number)
-        except MissingExtraError as error:
-            if chosen:
-                raise
-            warnings.warn(f"Figure {number} is left out. {error}", PhonofluxWarning, stacklevel=2)
-            continue
-        stem = target / f"figure_{number:02d}"
-        for suffix in (".pdf", ".png"):
-            style.save(drawing.figure, stem.with_suffix(suffix))
-        write_text(stem.with_suffix(".csv"), csv_text(drawing.columns))
-        claims = [{**dataclasses.asdict(c), "holds": bool(c.holds)} for c in drawing.claims]
-        notes = {"number": number, "caption": drawing.caption, "claims": claims}
-        write_text(stem.with_suffix(".json"), json.dumps(notes, indent=1, ensure_ascii=False))
-        written.append(stem.with_suffix(".png"))
-    return [*written, write_page(target)]
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        finally:
+            pool.shutdown(kill_workers=True)
+    yield from ((number, _write(number, folder)) for number in numbers if number not in shared)
+
+
+def _write(number: int, folder: Path) -> MissingExtraError | None:
+    try:
+        drawing = draw(number)
+    except MissingExtraError as error:
+        return error
+    stem = folder / f"figure_{number:02d}"
+    for suffix in (".pdf", ".png"):
+        style.save(drawing.figure, stem.with_suffix(suffix))
+    write_text(stem.with_suffix(".csv"), csv_text(drawing.columns))
+    claims = [{**dataclasses.asdict(claim), "holds": bool(claim.holds)} for claim in drawing.claims]
+    notes = {"number": number, "caption": drawing.caption, "claims": claims}
+    write_text(stem.with_suffix(".json"), json.dumps(notes, indent=1, ensure_ascii=False))
+    return None

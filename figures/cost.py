@@ -15,7 +15,7 @@ def draw() -> Drawing:
     figure, (axes,) = style.panels(1, 1, (6.0, 3.6))
     for method, rows in table.items():
         look = {**style.line(method), "linewidth": 1.2, "marker": style.marker(method)}
-        axes.loglog(rows[:, 1], np.maximum(rows[:, 2], 1e-15), **look)
+        axes.loglog(rows[:, 1], rows[:, 2], **look)
     axes.set(xlabel="run time (s)", ylabel=r"largest error of $\rho$ (relative)", xmargin=0.06)
     figure.legend(loc="outside right center")
     tol, seconds, error = np.vstack(list(table.values())).T

@@ -30,14 +30,15 @@ def draw() -> Drawing:
                 "alpha": 0.85,
             }
             panel.annotate(name, point, (6, -3), textcoords="offset points", fontsize=7, bbox=box)
-        panel.text(0.13, 0.6, "unstable", fontsize=8)
+        panel.text(1 / 6, 0.56, "unstable", fontsize=8, rotation=90, ha="center", va="center")
         columns[f"error_{method}"] = values.to_numpy()
     figure.colorbar(mesh, ax=axes, label="rms error of the current (%)", extend="both", format="%g")
     figure.supxlabel("center's spring $k_C$ ($k$)", fontsize=9)
     figure.supylabel(r"coupling $k_{\lambda C}$ ($k$)", fontsize=9)
     return Drawing(
         figure,
-        "The rms error of a dimer's current for t ≤ 30, relative to the exact rms current. The dots "
+        "The rms error of a dimer's current for t ≤ 30, relative to the exact rms current. "
+        "The dots "
         "mark the springs of the paper's figures. Beyond k_C = 4/3 a mode leaves the band.",
         columns,
     )

@@ -25,7 +25,7 @@ def draw() -> Drawing:
             inset = style.inset_below(panel, share=0.46, left=0.2)
             for method in ("full", "analytic"):
                 inset.plot(times, study.curves[method], **{**style.line(method), "linewidth": 0.5})
-            inset.set(ylabel="$J_{23}$")
+            inset.set(xlabel="$t$", ylabel="$J_{23}$")
     axes[-1].set_xlabel(style.TIME)
     style.shared_legend(figure, axes[0])
     return Drawing(

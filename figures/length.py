@@ -24,7 +24,8 @@ def draw() -> Drawing:
     return Drawing(
         figure,
         "Conductance against length at T = 2. The clean chain is ballistic. Masses drawn from "
-        "1 ± 0.6 (mean of 12 chains) give the anomalous exponent near −1/2, and a probe on every "
-        "site gives Fourier's law, −1. The exponents are fitted to the three longest chains.",
+        "1 ± 0.8 (mean of 12 chains) are anomalous, with an exponent that tends to −1/2, and a "
+        "probe on every site gives Fourier's law, −1. The exponents are fitted to the three "
+        "longest chains.",
         {"sites": study.lengths, **study.conductances, **exponents},
     )

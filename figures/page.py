@@ -17,7 +17,7 @@ _HEAD = """<!DOCTYPE html>
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
 img { display: block; max-width: 100%; max-height: 42rem; margin: auto; }
 table { border-collapse: collapse; width: 100%; font-size: 0.92rem; }
-th, td { border-top: 1px solid #ccc; padding: 0.4rem 0.6rem; text-align: left; vertical-align: top; }
+th, td { border-top: 1px solid #ccc; padding: 0.5rem; text-align: left; vertical-align: top; }
 .yes { color: #0072b2; } .no { color: #b34700; font-weight: bold; }
 </style>
 <h1>phonoflux figures</h1>

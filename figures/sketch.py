@@ -1,5 +1,7 @@
 """Figure 1: a center between two leads."""
 
+from itertools import pairwise
+
 import numpy as np
 from matplotlib.patches import FancyBboxPatch
 
@@ -16,7 +18,7 @@ def draw() -> Drawing:
     }
     sites = np.concatenate([part[0] for part in parts.values()])
     zigzag = 0.11 * np.array([0, 0, 1, -1, 1, -1, 1, -1, 0, 0])
-    for left, right in zip(sites[:-1], sites[1:], strict=True):
+    for left, right in pairwise(sites):
         contact = right - left > 1
         along = np.r_[left, np.linspace(left + 0.27, right - 0.27, 8), right]
         axes.plot(

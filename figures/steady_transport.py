@@ -31,7 +31,7 @@ def draw() -> Drawing:
     axes[1].set(title="(b)", xlabel=f"temperature $k_B T$ {style.ENERGY}", xscale="log")
     axes[1].set_ylabel(r"conductance ($\pi^2 k_B^2 T/3h$)")
     axes[2].set(title="(c)", xlabel=style.FREQUENCY, ylim=(0, 2))
-    axes[2].set_ylabel(r"density of states at the defect ($1/\sqrt{k}$)")
+    axes[2].set_ylabel(r"states at the defect ($1/\sqrt{k}$)")
     axes[3].set(
         title="(d)", xlabel="site", ylabel=f"local temperature {style.ENERGY}", xmargin=0.05
     )

@@ -39,7 +39,7 @@ _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
-    "axes.prop_cycle": mpl.cycler(color=SERIES),
+    "axes.prop_cycle": f"cycler(color={list(SERIES)})",
     "axes.formatter.limits": (-3, 4),
     "axes.formatter.use_mathtext": True,
     "axes.formatter.useoffset": False,
@@ -93,6 +93,7 @@ def inset_below(axes: Any, share: float = 0.42, left: float = 0.42) -> Any:
     ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
     axes.set_ylim(low - (high - low) * share / (1 - share), high)
     axes.set_yticks(ticks)
+    axes.yaxis.label.set_y((1 + share) / 2)
     inset = axes.inset_axes((left, 0.1, 0.97 - left, share - 0.13))
     inset.tick_params(labelsize=7)
     for label in (inset.xaxis.label, inset.yaxis.label):
@@ -107,7 +108,7 @@ def shared_legend(figure: Figure, axes: Any, columns: int = 5) -> None:
 
 
 def plain(text: str) -> str:
-    """Keep a user's name as text: matplotlib would read what stands between $ signs as a formula."""
+    """Keep a user's name as text: matplotlib would read $...$ as a formula."""
     return " ".join(text.split()).replace("$", r"\$")
 
 

@@ -77,7 +77,7 @@ def _pade_series(count: int) -> tuple[Array, Array]:
 def imaginary_poles(temperature: float, band_top: float) -> tuple[Array, Array]:
     """Return an expansion like ``pade_poles``, at any temperature.
 
-    Near T = 0 it is the Matsubara sum, which passes smoothly into an integral after its first terms.
+    Near T = 0 it is the Matsubara sum, whose later terms pass smoothly into an integral.
     """
     series = pade_poles(temperature, band_top)
     if series is not None:

@@ -72,6 +72,8 @@ def with_probes(
         lightest = float(junction.masses.min())
         top = junction.model.top_frequency * junction.frequency_scale
         spring = top**2 / 2 + abs(coupling) / lightest**0.5
-    chosen = np.arange(junction.size) if sites is None else checks.array("sites", sites).ravel()
+    chosen: Array = (
+        np.arange(junction.size) if sites is None else checks.array("sites", sites).ravel()
+    )
     probes = [ChainLead({site: coupling}, spring, probe=True) for site in chosen]
     return junction.replace(leads=[*junction.leads, *probes])

@@ -21,7 +21,7 @@ def number(field: str, value: object) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{field} is {reprlib.repr(value)}; give a real number.")
-    if not -1e300 < float(min(max(value, -1e301), 1e301)) < 1e300:  # type: ignore[call-overload]
+    if not (isinstance(value, int) or math.isfinite(value)) or not value < 1e300 or value < -1e300:
         raise InputError(f"{field} is {reprlib.repr(value)}; give a finite number.")
     return float(value)
 

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from junction.arrays import Array, batches, largest
 
@@ -57,7 +57,7 @@ class Dispersion:
         bends = np.abs(np.diff(slopes)) > 1e-12 * largest(self._sampled)
         for before in np.flatnonzero((slopes[:-1] * slopes[1:] <= 0) & bends):
             sign = np.sign(slopes[before + 1] - slopes[before])
-            best = minimize_scalar(
+            best = scipy.optimize.minimize_scalar(
                 lambda phase, s=sign: s * self.squares(np.array([phase]))[0, branch],
                 bounds=(_PHASES[before], _PHASES[before + 2]),
                 method="bounded",

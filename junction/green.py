@@ -114,9 +114,8 @@ class Green:
 
 def _root(widths: Array) -> Array:
     """Return R with R Rᵀ = Γ."""
-    if widths.shape[-1] == 1:
-        root: Array = np.sqrt(np.maximum(widths, 0))
-        return root
-    values, vectors = np.linalg.eigh(widths)
-    root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+    root: Array = np.sqrt(np.maximum(widths, 0))
+    if widths.shape[-1] > 1:
+        values, vectors = np.linalg.eigh(widths)
+        root = np.asarray(vectors * np.sqrt(np.maximum(values, 0))[:, None, :])
     return root

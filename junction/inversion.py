@@ -8,7 +8,7 @@ It blurs θ(t) f(t) only near t = 0, and for an even or odd f the mirror image r
 import math
 
 import numpy as np
-from scipy.fft import fft, next_fast_len
+import scipy
 from scipy.special import erf
 
 from junction.arrays import Array
@@ -38,7 +38,7 @@ class BromwichLine:
 
         # The time grid has four points in the shortest period.
         self.spacing = np.pi / (2 * top)
-        self._length = int(next_fast_len(math.ceil(digits / self._height / self.spacing)))
+        self._length = int(scipy.fft.next_fast_len(math.ceil(digits / self._height / self.spacing)))
         self._gap = 2 * np.pi / (self._length * self.spacing)
         self.frequencies: Array = np.arange(self._gap / 2, reach, self._gap) + 1j * self._height
         window = erf((self.frequencies + edge) / blur) - erf((self.frequencies - edge) / blur)
@@ -51,7 +51,7 @@ class BromwichLine:
         for start in range(0, terms.shape[-1], self._length):
             block = terms[..., start : start + self._length]
             folded[..., : block.shape[-1]] += block
-        series = fft(folded, overwrite_x=True)
+        series = scipy.fft.fft(folded, overwrite_x=True)
         steps = np.arange(count)
         shift = np.exp((self._height - 0.5j * self._gap) * self.spacing * steps)
         ahead, behind = series[..., :count] * shift, series[..., -steps] / shift

@@ -57,7 +57,7 @@ def read_matrix(
     if not found:
         raise failures[0]
     fitting = [table for table in found if fits is None or fits(table)] or found[:1]
-    if len(fitting) > 1 and not np.array_equal(*fitting):
+    if len(fitting) > 1 and not np.array_equal(fitting[0], fitting[1]):
         raise InputError(
             f"{path}, line {lines[-1][0]}: its commas may separate numbers or be decimal marks; "
             "write decimal points, or separate the numbers with semicolons."

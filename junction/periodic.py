@@ -19,6 +19,7 @@ from junction.surface import surface_green
 from junction.units import PHYSICAL
 
 _RESOLUTION = 1e-4  # of the band top
+_LOWEST_SAMPLE = 2e-7  # of the band top
 _LINEAR_BELOW = 1e-5  # of the band top; lower down, ω² is lost in the rounding of K₀₀
 
 
@@ -184,18 +185,16 @@ class PeriodicSpectrum(Spectrum):
     @cached_property
     def _origin(self) -> _Origin:
         """Extrapolate π(iν) to 0: in ν for acoustic branches, in √ν if there are flexural ones."""
-        floor = math.sqrt(max(-2 * self._dispersion.lowest, 1e-13 * self._dispersion.highest))
-        floor /= self._frequency
+        floor = _LOWEST_SAMPLE * self.band_top
         low, middle, high = self._computed(1j * floor * np.array([1.0, 2.0, 4.0])).real
         nearest, drift = (8 * low - 6 * middle + high) / 3, largest(high - low)
-        if floor < 1e-5 * self.band_top:
-            for power, lower, accuracy in ((1, 0.0, 1e-10), (2, 0.12, 1e-7)):
-                for upper in (0.2, 0.05, 0.012, 0.003)[: 4 // power]:
-                    value, slope, error = self._extrapolate(power, lower * upper, upper)
-                    # A gap below the samples would make the extrapolation miss the true value.
-                    consistent = largest(value - low) < 2 * drift + 1e-9 * largest(value)
-                    if consistent and error < accuracy * largest(value):
-                        return _Origin(value, error, slope if power == 1 else None)
+        for power, lower, accuracy in ((1, 0.0, 1e-10), (2, 0.12, 1e-7)):
+            for upper in (0.2, 0.05, 0.012, 0.003)[: 4 // power]:
+                value, slope, error = self._extrapolate(power, lower * upper, upper)
+                # A gap below the samples would make the extrapolation miss the true value.
+                consistent = largest(value - low) < 2 * drift + 1e-9 * largest(value)
+                if consistent and error < accuracy * largest(value):
+                    return _Origin(value, error, slope if power == 1 else None)
         # No clean power law, as with measured force constants: go as low as rounding allows.
         return _Origin(nearest, largest(nearest - (2 * low - middle)), None)
 
@@ -205,7 +204,7 @@ class PeriodicSpectrum(Spectrum):
         middle, half = (upper + lower) / 2, (upper - lower) / 2
         values = self._computed(1j * self.band_top * (middle + half * points) ** power).real
         fits = [chebyshev.chebfit(points, values.reshape(20, -1), degree) for degree in (8, 10)]
-        rough, value = (chebyshev.chebval(-middle / half, fit) for fit in fits)
+        rough, value = (np.asarray(chebyshev.chebval(-middle / half, fit)) for fit in fits)
         slope = chebyshev.chebval(-middle / half, chebyshev.chebder(fits[1])) / half / self.band_top
         shape = values.shape[1:]
         return value.reshape(shape), slope.reshape(shape), largest(value - rough)

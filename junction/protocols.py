@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from junction import checks
 from junction.arrays import Array, largest
@@ -114,7 +114,7 @@ class Table(Shape):
         times, values = np.array(self.times), np.array(self.values)
         if self.interpolation == "linear":
             return lambda time: np.interp(time, times, values)
-        spline: Callable[[float], ArrayLike] = CubicSpline(times, values)
+        spline: Callable[[float], ArrayLike] = scipy.interpolate.CubicSpline(times, values)
         return spline
 
     def __getstate__(self) -> dict[str, object]:
@@ -154,7 +154,8 @@ class Drive:
             raise InputError("The drive's matrices differ in shape; give each the center's shape.")
 
     def __call__(self, time: float) -> Array:
-        return np.add.reduce([matrix * shape(time) for matrix, shape in self.terms])  # type: ignore[no-any-return]
+        change: Array = np.add.reduce([matrix * shape(time) for matrix, shape in self.terms])
+        return change
 
     @property
     def breakpoints(self) -> tuple[float, ...]:

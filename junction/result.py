@@ -140,7 +140,7 @@ class Result(AtomObservables):
         """The pairs j < k that a force constant joins at some time."""
         if "drive" not in self.series:
             return self.junction.bonds
-        return bonds_of(self._stiffness.any(axis=0))
+        return bonds_of(np.abs(self._stiffness).max(axis=0))
 
     @cached_property
     def _stiffness(self) -> Array:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from junction.leads import Lead
 from junction.model import ZERO_MODE, Model
@@ -45,9 +45,10 @@ def instability(model: Model, leads: Sequence[Lead], scale: Units, unit: float) 
     margin = lowest(slowest)
     if margin >= -ZERO_MODE * values[-1]:
         return None
-    rate = brentq(lowest, slowest, 2 * model.top_frequency, rtol=1e-6)
+    rate = scipy.optimize.brentq(lowest, slowest, 2 * model.top_frequency, rtol=1e-6)
     return (
-        f"The junction is unstable: K + Λ₀ has the eigenvalue {margin * unit**2:.6g}, so the coupled "
+        f"The junction is unstable: K + Λ₀ has the eigenvalue {margin * unit**2:.6g}, "
+        "so the coupled "
         f"system has an imaginary mode at {scale.show_frequency(rate, imaginary=True)}. Weaken the "
         "coupling, or stiffen the center's force_constants at the contacts."
     )

@@ -153,7 +153,7 @@ class Junction:
         return instability(self.model, self.leads, self.scale, self.frequency_scale)
 
     def require_stable(self) -> None:
-        """Raise ``InputError`` if a lead, the center or the coupled system has an imaginary mode."""
+        """Raise ``InputError`` if any part of the junction has an imaginary mode."""
         if self.instability is not None:
             raise InputError(self.instability)
 

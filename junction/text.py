@@ -77,7 +77,8 @@ def parse_number(text: str, decimal_comma: bool = False) -> float:
         raise ValueError(f"{text!r} is not a number; write it like 0.25, 2.5e-1 or 1/4")
     if not decimal_comma and may_group_thousands(text):
         raise ValueError(
-            f"{text!r} may mean {text.replace(',', '.')} or {text.replace(',', '')}; write one of those"
+            f"{text!r} may mean {text.replace(',', '.')} or {text.replace(',', '')}; "
+            "write one of those"
         )
     top, bottom = (float(re.sub("[dD]", "e", part).replace(",", ".")) for part in found.groups("1"))
     if bottom == 0 or not math.isfinite(top / bottom):

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from junction import bose
 from junction.arrays import Array
@@ -53,7 +53,7 @@ class Thermometer:
             # Far below a gap the table is rounding noise: keep the part that rises.
             flat = np.flatnonzero((table[:-1] <= 0) | (np.diff(table) <= 0))
             first = flat[-1] + 1 if flat.size else 0
-            curve = CubicSpline(np.log(table[first:]), np.log(grid[first:]))
+            curve = scipy.interpolate.CubicSpline(np.log(table[first:]), np.log(grid[first:]))
             values = wanted[..., group]
             inverse = np.exp(curve(np.log(np.maximum(values, table[first]))))
             found[..., group] = np.where(values > table[first], inverse, 0.0)

@@ -70,7 +70,7 @@ _PHYSICAL_LABELS = {
     "conductance": "W/K",
 }
 
-FREQUENCY_UNITS = {
+FREQUENCY_UNITS: dict[str, float] = {
     "rad/fs": 1.0,
     "THz": 1 / (constants.femto * 2 * math.pi * constants.tera),
     "meV": constants.hbar / (constants.femto * constants.milli * constants.eV),

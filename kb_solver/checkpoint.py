@@ -120,7 +120,7 @@ class Checkpoint:
             return
         warnings.warn(
             f"The new end is {self._end / end:.3g} times that of the checkpoint, beyond the reach "
-            "of its fit of the leads. The run starts again, which repeats at most 1/16 of its work.",
+            "of its fit of the leads. The run starts again, at 1/16 more work or less.",
             PhonofluxWarning,
             stacklevel=2,
         )

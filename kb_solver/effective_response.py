@@ -30,7 +30,8 @@ class EffectiveResponse:
 
     def row_moments(self, moments: Array) -> Array:
         """Carry ∫₀^T e^{z(T − t')} D^R(T, t') V dt', shape (terms, r, 2N), to each row."""
-        return np.einsum("mbc,jdc->mbjd", moments, self._to_nodes, optimize=True)  # type: ignore[no-any-return]
+        carried: Array = np.einsum("mbc,jdc->mbjd", moments, self._to_nodes, optimize=True)
+        return carried
 
     def advance(self, moments: Array) -> Array:
         """Return the same integral at the end of the panel."""

@@ -7,16 +7,14 @@ lie side by side in tiles, so t' is the contiguous axis for SIMD and tiles are s
 
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from junction.arrays import Array
 from kb_solver.panel import NODES
 
 TILE = 8 * NODES
-_NEGLIGIBLE = 1e-150  # flushed to zero, because subnormal numbers are slow
 _SMALLEST_SHARE = 2
 
 
@@ -110,7 +108,9 @@ class Advance:
 
     def _share(self, tiles: slice) -> Array:
         history = self._history
-        total: Array = _advance_tiles(history.states[tiles], history.weights[tiles], *self._step)
+        total: Array = column_kernels().advance_tiles(
+            history.states[tiles], history.weights[tiles], *self._step
+        )
         return total
 
 
@@ -120,83 +120,12 @@ def advance_columns(states: Array, step: ColumnStep) -> Array:
     inputs = step.transfer.shape[1]
     work = np.empty((inputs + len(step.transfer), states.shape[1]))
     fed = np.empty((step.feed.shape[1], states.shape[1]))
-    _advance(states, work, fed, *step)
+    column_kernels().advance(states, work, fed, *step)
     return work[width : inputs + width]
 
 
-@njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
-def _advance_tiles(
-    states: Array,
-    weights: Array,
-    readout: Array,
-    transfer: Array,
-    feed: Array,
-    feed_start: Array,
-    decay: Array,
-) -> Array:
-    width = len(feed) * NODES
-    inputs = transfer.shape[1]
-    work = np.empty((inputs + len(transfer), TILE))
-    fed = np.empty((feed.shape[1], TILE))
-    nothing = np.zeros((feed.shape[1], TILE))
-    share = np.empty((inputs, feed.shape[1]))
-    total = np.zeros((states.shape[1], inputs, feed.shape[1]))
-    for tile in range(len(states)):
-        for group in range(states.shape[1]):
-            _advance(states[tile, group], work, fed, readout, transfer, feed, feed_start, decay)
-            np.dot(work[width : inputs + width], weights[tile].T, share)
-            for row in range(inputs):
-                for column in range(share.shape[1]):
-                    total[group, row, column] += share[row, column]
-        _decay_and_add(weights[tile], decay, nothing)
-    return total
+def column_kernels() -> Any:
+    """Import numba only when a plane is stepped: it takes longer than most other runs."""
+    from kb_solver import kernels
 
-
-@njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
-def _advance(
-    state: Array,
-    work: Array,
-    fed: Array,
-    readout: Array,
-    transfer: Array,
-    feed: Array,
-    feed_start: Array,
-    decay: Array,
-) -> None:
-    """The rows of ``work`` are: history, φ, collision term, contact displacements, next φ."""
-    channels, parts, reach = feed.shape
-    width = channels * NODES
-    inputs = transfer.shape[1]
-    size = inputs - width
-    for a in range(channels):
-        memory = state[size + a * parts : size + (a + 1) * parts]
-        np.dot(readout, memory, work[a * NODES : (a + 1) * NODES])
-    _copy(state[:size], work[width:inputs])
-    np.dot(transfer, work[:inputs], work[inputs:])
-    _copy(work[inputs + 2 * width :], state[:size])
-    for a in range(channels):
-        first = inputs + width + feed_start[a]
-        np.dot(feed[a], work[first : first + reach], fed)
-        _decay_and_add(state[size + a * parts : size + (a + 1) * parts], decay, fed)
-
-
-@njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
-def _decay_and_add(values: Array, decay: Array, change: Array) -> None:
-    terms = decay.shape[1]
-    for m in range(terms):
-        cosine, sine = decay[0, m], decay[1, m]
-        real, imaginary = values[m], values[terms + m]
-        real_change, imaginary_change = change[m], change[terms + m]
-        for k in range(len(real)):
-            x = cosine * real[k] - sine * imaginary[k] + real_change[k]
-            y = sine * real[k] + cosine * imaginary[k] + imaginary_change[k]
-            real[k] = x if abs(x) > _NEGLIGIBLE else 0.0
-            imaginary[k] = y if abs(y) > _NEGLIGIBLE else 0.0
-
-
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _copy(source: Array, target: Array) -> None:
-    # Numba's slice assignment does not vectorise.
-    for row in range(source.shape[0]):
-        for column in range(source.shape[1]):
-            target[row, column] = source[row, column]
+    return kernels

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct
+import scipy
 
 from junction.arrays import Array, largest
 from junction.errors import AccuracyError
@@ -141,5 +141,5 @@ def _roughness(model: Model, start: float, length: float) -> tuple[float, float]
         changes = np.array([model.drive(t) for t in times])
         samples.append(changes.reshape(_SAMPLES, -1))
         stiffening += largest(np.abs(changes).sum(axis=-1))
-    coefficients = dct(np.hstack(samples), type=1, axis=0) / (_SAMPLES - 1)
+    coefficients = scipy.fft.dct(np.hstack(samples), type=1, axis=0) / (_SAMPLES - 1)
     return length * largest(np.abs(coefficients[NODES:]).sum(axis=0)), stiffening

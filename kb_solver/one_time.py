@@ -140,7 +140,7 @@ class Motions:
         return product
 
     def _interpolate(self, times: Array) -> Array:
-        """A sinc with a Gaussian window is exact here, since the grid is twice as fine as needed."""
+        """A sinc with a Gaussian window will do, since the grid is twice as fine as needed."""
         positions = times / self._spacing
         low, high = int(positions[0]) - self._half_width, int(positions[-1]) + self._half_width + 2
         distances = positions[:, None] - np.arange(low, high)

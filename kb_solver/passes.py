@@ -62,7 +62,7 @@ class Problem:
         return np.searchsorted(self.sampled_times, self.times)
 
     def run(self, mesh: Mesh, accuracy: float, number: int = 0) -> Pass:
-        """Step the plane once, with kernels fitted to ``accuracy``; ``number`` counts the passes."""
+        """Step the plane as pass ``number``, with kernels fitted to ``accuracy``."""
         checkpoint = self.checkpoint
         saved = checkpoint.passes.get(number) if checkpoint else None
         horizon = float(saved.horizon) if saved else FIT_REACH * self.end
@@ -91,7 +91,7 @@ class Problem:
         }
         if saved:
             details["resumed_steps"] = len(saved.panel_rho) * NODES
-        return Pass(replace(diagonal.trajectory(), details=details), plane and plane.plane)
+        return Pass(replace(diagonal.trajectory(), details=details), plane.plane if plane else None)
 
     def _restore(
         self, stepper: Stepper, sampler: DiagonalSampler, saved: SavedPass

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from junction.arrays import Array
@@ -14,7 +13,7 @@ from junction.progress import track
 from junction.threads import single_threaded_blas
 from kb_solver.effective_response import EffectiveResponse
 from kb_solver.free_motion import FreeMotion
-from kb_solver.history import Advance, History
+from kb_solver.history import Advance, History, column_kernels
 from kb_solver.mesh import Mesh
 from kb_solver.operators import PanelOperators
 from kb_solver.panel import NODES
@@ -71,7 +70,7 @@ class Stepper:
 
     def panels(self, wants_rest: Callable[[], bool] = bool) -> Iterator[SolvedPanel]:
         """Step the panels that remain. Other threads start on the next while one is closed."""
-        threads = numba.get_num_threads()
+        threads = column_kernels().thread_count()
         remaining = list(self.mesh)[self.history.count // NODES :]
         prepared = self._prepared(remaining)
         upcoming = next(prepared, None)

@@ -102,7 +102,7 @@ class Triangle:
 
     def _mix(self, own: Array, response: Array) -> Array:
         """Weight integrals of P by the memory kernel, and those of D^A by the source kernel."""
-        flat = own.shape[1:3] + (-1,)
+        flat = (*own.shape[1:3], -1)
         mixed: Array = self._operators.memory @ own.reshape(2, *flat)
         mixed += self._operators.source @ response.reshape(flat)
         return mixed.reshape(own.shape)

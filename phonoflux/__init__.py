@@ -87,7 +87,9 @@ _NAMES_BY_MODULE = {
     ),
     "analytic.wide_band": "shifted_times",
     "comparison.diagnosis": "check",
-    "comparison.further_studies": "cost_study error_map_study length_study pump_study switching_study",
+    "comparison.further_studies": (
+        "cost_study error_map_study length_study pump_study switching_study"
+    ),
     "comparison.long_times": "relaxation_time steady_state",
     "comparison.side_by_side": "Comparison compare",
     "comparison.steady_report": "steady_report",

@@ -19,7 +19,7 @@ _RANGE_KEYS = ("start", "stop", "points", "log")
 def read_sweep(
     case: Case, parameters: Mapping[str, Any] | None
 ) -> tuple[dict[str, list[Any]], Sequence[str] | None]:
-    """Return the axes, which are ``parameters`` if given, and the quantities that the case lists."""
+    """Return the axes (``parameters``, if given) and the quantities that the case lists."""
     with case.top.blame("sweep"):
         table = case.top.raw("sweep") if "sweep" in case.top else {}
         if not isinstance(table, Mapping):

@@ -33,7 +33,8 @@ def quantity(field: str, value: object, kind: str | None, physical: bool) -> flo
         raise InputError(f"{field} is {value!r}; give a plain number, without {unit!r}.")
     if not physical:
         raise InputError(
-            f'{field} is {value!r}, but the case is in natural units; drop the unit, or set units = "physical".'
+            f"{field} is {value!r}, but the case is in natural units; drop the unit, "
+            'or set units = "physical".'
         )
     if kind == "spring":
         return number * hessian_factor(unit)

@@ -20,7 +20,7 @@ from junction.text import existing_file
 _BOHR = constants.value("Bohr radius") / constants.angstrom
 _HARTREE = constants.value("Hartree energy in eV")
 
-HESSIAN_UNITS = {
+HESSIAN_UNITS: dict[str, float] = {
     "eV/angstrom^2": 1.0,
     "hartree/bohr^2": _HARTREE / _BOHR**2,
     "rydberg/bohr^2": _HARTREE / 2 / _BOHR**2,
@@ -44,14 +44,15 @@ def hessian_factor(units: object) -> float:
     """Return the size of a unit of force constants in eV/Å²."""
     if not isinstance(units, str):
         raise InputError(
-            f"The units of the Hessian are {units!r}; state them, as one of: {', '.join(HESSIAN_UNITS)}."
+            f"The units of the Hessian are {units!r}; state them, as one of: "
+            f"{', '.join(HESSIAN_UNITS)}."
         )
     text = re.sub(r"(\*\*|\^)?[2²]", "^2", units.lower())
     text = re.sub(r"[a-zå]+", lambda word: _SHORT_NAMES.get(word[0], word[0]), text)
     return HESSIAN_UNITS[checks.choice("Hessian unit", text, HESSIAN_UNITS)]
 
 
-def read_hessian(path: Location, units: str) -> Array:
+def read_hessian(path: Location, units: str | None) -> Array:
     """Return a Hessian from text, ``.npy`` or ``.npz`` in eV/Å², shape (3n, 3n).
 
     Text is read row by row, and may be wrapped at any width, as in DFTB+'s ``hessian.out``.
@@ -89,7 +90,7 @@ def read_structure(structure: Any) -> Any:
 def hessian_of(atoms: Any, source: Any, units: str | None) -> Array:
     """Return the Hessian in eV/Å² from a file, an array, ``VibrationsData`` or a calculator."""
     if isinstance(source, str | PathLike):
-        matrix = read_hessian(source, units)  # type: ignore[arg-type]
+        matrix = read_hessian(source, units)
     elif hasattr(source, "get_hessian_2d"):
         # Only some atoms may have been displaced; the rest is unknown, not zero.
         known = coordinates_of(source.get_indices())
@@ -162,7 +163,8 @@ def force_responses(
 
 def coordinates_of(atoms: Any) -> Array:
     """Return the three coordinates of each atom, in order."""
-    return (3 * np.asarray(atoms, int)[:, None] + np.arange(3)).ravel()
+    coordinates: Array = (3 * np.asarray(atoms, int)[:, None] + np.arange(3)).ravel()
+    return coordinates
 
 
 def _as_matrix(values: Array) -> Array:

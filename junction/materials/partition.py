@@ -87,7 +87,8 @@ def atomistic_junction(
     used = np.concatenate([middle, *(atom for pair in layers for atom in pair)])
     if np.unique(used).size < used.size:
         raise InputError(
-            f"Atom {np.bincount(used).argmax()} is listed twice; each atom belongs to the center or "
+            f"Atom {np.bincount(used).argmax()} is listed twice; "
+            "each atom belongs to the center or "
             "to one layer of one lead."
         )
 
@@ -101,7 +102,8 @@ def atomistic_junction(
 
     def block(rows: Array, columns: Array) -> Array:
         source = average if symmetrise or rows is columns else matrix
-        return source[np.ix_(coordinates_of(rows), coordinates_of(columns))]
+        cut: Array = source[np.ix_(coordinates_of(rows), coordinates_of(columns))]
+        return cut
 
     blocks = Blocks(
         block(middle, middle),
@@ -178,7 +180,8 @@ def _matched_layers(atoms: Any, lead: Layers, number: int) -> tuple[Array, Array
             if (matches.sum(axis=0) == 1).all() and (matches.sum(axis=1) == 1).all():
                 return first, second[matches.argmax(axis=1)]
     raise InputError(
-        f"leads[{number}]: the second layer ({second.size} atoms) is not a shifted copy of the first "
+        f"leads[{number}]: the second layer ({second.size} atoms) is not a shifted copy "
+        "of the first "
         f"({first.size} atoms) to within {_MISPLACED} Å; choose two whole, equal layers."
     )
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.linalg import lsmr
+import scipy
 
 from junction.arrays import Array, largest
 
@@ -17,7 +16,7 @@ class Blocks:
     leads: list[tuple[Array, Array, Array]]
 
     def residuals(self) -> list[Array]:
-        """Return the forces from a rigid shift on the center, and each lead's first layer and bulk."""
+        """Return a rigid shift's forces on the center, and on each lead's first layer and bulk."""
 
         def summed(block: Array) -> Array:
             total: Array = block.reshape(len(block), -1, 3).sum(axis=1)
@@ -62,9 +61,13 @@ class Blocks:
             unknowns.append((i, j, own, freedom[i, j]))
             count += i.size
         position = np.concatenate(equations), np.concatenate(columns)
-        system = coo_array((np.concatenate(entries), position), (offsets[-1], count)).tocsr()
+        system = scipy.sparse.coo_array(
+            (np.concatenate(entries), position), (offsets[-1], count)
+        ).tocsr()
         target = -np.concatenate([residual.ravel() for residual in residuals])
-        solution = lsmr(system, target, atol=1e-15, btol=1e-15, maxiter=20 * target.size)[0]
+        solution = scipy.sparse.linalg.lsmr(
+            system, target, atol=1e-15, btol=1e-15, maxiter=20 * target.size
+        )[0]
 
         mended = []
         for (block, by_rows, by_columns), (i, j, own, freedom) in zip(

@@ -1,0 +1,46 @@
+# Each target makes the environment that it needs, from nothing but Python 3.11+ and make.
+PYTHON ?= $(firstword $(foreach name,python3 python3.13 python3.12 python3.11 python,$(shell \
+	$(name) -c 'import sys; print("$(name)" * (sys.version_info >= (3, 11)))' 2>/dev/null)))
+VENV ?= .venv
+BIN := $(VENV)/bin
+BENCH := $(BIN)/pytest tests/benchmarks --benchmark-enable --benchmark-columns=min,median,rounds \
+	--benchmark-sort=name
+
+.PHONY: figures test lint install bench bench-compare clean
+
+figures: $(VENV)/.installed
+	$(BIN)/phonoflux figures
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(VENV)/.installed
+
+# Saves the run in .benchmarks/; bench-compare measures against the latest one there.
+bench: $(VENV)/.installed-dev
+	$(BENCH) --benchmark-autosave $(ARGS)
+
+bench-compare: $(VENV)/.installed-dev
+	@ls .benchmarks/*/*.json >/dev/null 2>&1 || { echo "No saved run; run 'make bench' first."; exit 1; }
+	$(BENCH) --benchmark-compare --benchmark-compare-fail=min:50% $(ARGS)
+
+clean:
+	rm -rf out build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or newer is needed; run make PYTHON=/path/to/it."; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[atoms]"
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[atoms,dask,dev]"
+	touch $(VENV)/.installed $@
