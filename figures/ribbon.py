@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from comparison.structures import graphene_ribbon
+from comparison.ribbon import graphene_ribbon
 from comparison.transient import solve
 from figures.atom_plots import draw_currents
 from figures.drawing import Drawing

@@ -202,9 +202,11 @@ class PeriodicSpectrum(Spectrum):
         """Fit polynomials in (ν/band top)^(1/power); return value, slope and error at 0."""
         points = chebyshev.chebpts1(20)
         middle, half = (upper + lower) / 2, (upper - lower) / 2
-        values = self._computed(1j * self.band_top * (middle + half * points) ** power).real
+        values = self._computed(1j * self.band_top * (middle + half * points) ** power)
+        # An imaginary part here means imaginary modes, and no power law.
+        values, unstable = values.real, largest(values.imag)
         fits = [chebyshev.chebfit(points, values.reshape(20, -1), degree) for degree in (8, 10)]
         rough, value = (np.asarray(chebyshev.chebval(-middle / half, fit)) for fit in fits)
         slope = chebyshev.chebval(-middle / half, chebyshev.chebder(fits[1])) / half / self.band_top
         shape = values.shape[1:]
-        return value.reshape(shape), slope.reshape(shape), largest(value - rough)
+        return value.reshape(shape), slope.reshape(shape), largest(value - rough) + unstable

@@ -59,12 +59,12 @@ def _from_outgoing_waves(shifted: Array, hopping: Array) -> Array:
     size = len(shifted)
     one, none = np.eye(size), np.zeros((size, size))
     right = np.block([[one, none], [none, hopping]])
-    for damping in EPSILON * 4 * 10.0 ** np.arange(8):
+    for damping in EPSILON * 4 * 10.0 ** np.arange(10):
         damped = shifted + 1j * damping * one
         left = np.block([[none, one], [-hopping.T, damped]])
         try:
             _, _, alpha, beta, _, basis = ordqz(left, right, "iuc", "complex", check_finite=False)
-            if np.count_nonzero(np.abs(alpha) < np.abs(beta)) != size:
+            if not _separated(alpha, beta):
                 continue
             here, beyond = basis[:size, :size], basis[size:, :size]
             green: Array = np.linalg.solve((damped @ here - hopping @ beyond).T, here.T).T
@@ -77,3 +77,17 @@ def _from_outgoing_waves(shifted: Array, hopping: Array) -> Array:
         "The waves of a periodic lead cannot be told apart at one frequency; check its onsite "
         "and hopping blocks, or move the frequency slightly."
     )
+
+
+def _separated(alpha: Array, beta: Array) -> bool:
+    """Whether the first half of the waves decay, and none is close to one of the second half.
+
+    Where folded bands cross, an outgoing and an incoming wave share their phase, and rounding
+    errors mix them by ε/gap. More damping opens the gap.
+    """
+    half = alpha.size // 2
+    if np.count_nonzero(np.abs(alpha) < np.abs(beta)) != half:
+        return False
+    near = np.abs(beta[half:]) > np.abs(alpha[half:]) / 2
+    gaps = (alpha[:half] / beta[:half])[:, None] - alpha[half:][near] / beta[half:][near]
+    return bool(np.abs(gaps).min(initial=1.0) > 2e-8)

@@ -24,7 +24,7 @@ class Thermometer:
         cutoff = max(lead.cutoff for lead in model.reservoirs)
         self._top = top = cutoff if wide_band else 1.3 * model.top_frequency
         x, _, weights = band_contour(0.0, 1e-11, edge_power=1.0)
-        resolved = np.abs(x) > 1e-7  # lower frequencies hold no weight, and G may be singular
+        resolved = np.abs(x) > 1e-11  # lower frequencies hold no weight, and G may be singular
         self._frequencies = top * x[resolved].conj()
         measure = -2 / np.pi * top * weights[resolved].conj() * self._frequencies**2
         self._weights = measure[:, None] * Green(model, wide_band).diagonal(self._frequencies)

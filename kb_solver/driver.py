@@ -71,8 +71,7 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
         coarse, mesh, accuracy = fine, mesh.rescaled(density), accuracy / _FIT_REFINEMENT
     if coarse is None:
         raise AccuracyError(
-            "The two-time equation overflows at every step: the solution grows without bound. "
-            "Ask for earlier times, or weaken the drive or the coupling."
+            "The two-time equation does not converge at any step; weaken the drive or the coupling."
         )
     return coarse, 2 * _TRUSTED_GAIN * error
 

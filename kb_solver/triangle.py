@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from junction.arrays import Array, largest
+from junction.errors import AccuracyError
 from kb_solver.operators import PanelOperators
 from kb_solver.panel import NODES
 
@@ -19,7 +20,7 @@ SYMMETRY = np.array([1.0, -1.0])[:, None, None, None]
 """F(t, t') = F(t', t)ᵀ and S(t, t') = −S(t', t)ᵀ."""
 
 _MOST_ITERATIONS = 60
-_OWN = np.arange(NODES)
+_LARGEST_VALUE = 1e200
 
 
 class StepTooLongError(ArithmeticError):
@@ -67,14 +68,20 @@ class Triangle:
         self._history = history.transpose(0, 2, 1, 4, 3).reshape(2, NODES, width, size)
 
         self._rows = np.zeros((2, NODES, width, size))
-        limit = accuracy * np.array([largest(rho[0]), largest(rho[1])])
+        if not largest(rho) < _LARGEST_VALUE:
+            raise AccuracyError(
+                "The solution overflows: it grows without bound. Ask for earlier times, or weaken "
+                "the drive."
+            )
+        sizes = np.abs(np.hstack([rho.reshape(2, -1), self._history.reshape(2, -1)])).max(axis=1)
+        limit = accuracy * sizes
         for _ in range(_MOST_ITERATIONS):
             previous = self._rows
             self._iterate()
             change = np.abs(self._rows - previous).reshape(2, -1).max(axis=1)
             if (change <= limit).all():
                 return
-            if not change[0] < 1e12 * largest(rho[0]):
+            if not change[0] < 1e12 * sizes[0]:
                 break
         if not (change <= 1e4 * limit).all():  # above the floor that rounding errors set
             raise StepTooLongError

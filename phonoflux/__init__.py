@@ -25,11 +25,10 @@ if TYPE_CHECKING:
     from comparison.further_studies import switching_study as switching_study
     from comparison.long_times import relaxation_time as relaxation_time
     from comparison.long_times import steady_state as steady_state
+    from comparison.ribbon import graphene_ribbon as graphene_ribbon
     from comparison.side_by_side import Comparison as Comparison
     from comparison.side_by_side import compare as compare
     from comparison.steady_report import steady_report as steady_report
-    from comparison.structures import gold_chain as gold_chain
-    from comparison.structures import graphene_ribbon as graphene_ribbon
     from comparison.studies import cutoff_study as cutoff_study
     from comparison.studies import relaxation_study as relaxation_study
     from comparison.studies import time_shift_study as time_shift_study
@@ -93,7 +92,7 @@ _NAMES_BY_MODULE = {
     "comparison.long_times": "relaxation_time steady_state",
     "comparison.side_by_side": "Comparison compare",
     "comparison.steady_report": "steady_report",
-    "comparison.structures": "gold_chain graphene_ribbon",
+    "comparison.ribbon": "graphene_ribbon",
     "comparison.studies": "cutoff_study relaxation_study time_shift_study validity_study",
     "comparison.sweeps": "sweep",
     "comparison.transient": "solve two_time",

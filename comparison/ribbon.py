@@ -1,4 +1,4 @@
-"""Two junctions of real atoms, with force constants computed on the spot through ASE."""
+"""A graphene ribbon, with force constants computed on the spot through ASE."""
 
 from typing import Any
 
@@ -60,43 +60,14 @@ def graphene_ribbon(
         _relax(atoms, np.arange(3 * width, len(atoms) - 3 * width))
     hessian = finite_difference_hessian(atoms, calculator, 2e-5, _TERSOFF_REACH)
     name = "graphene ribbon" + (" with a vacancy" if vacancy else "")
-    return _between_end_layers(atoms, hessian, width, t_left, t_right, name)
-
-
-def gold_chain(
-    atoms: int = 11, impurity: str | None = "Ag", t_left: float = 330.0, t_right: float = 270.0
-) -> Junction:
-    """Return a straight chain of gold under ASE's EMT, with an impurity in the middle."""
-    # EMT reaches four atoms. Its chain buckles below 2.47 Å and pairs up above 2.54 Å.
-    layer, spacing, count = 4, 2.5, checks.integer("atoms", atoms, 11)
-    total = count + 4 * layer
-    chain = optional("ase", "atoms").Atoms(
-        f"Au{total}",
-        np.outer(np.arange(total), [spacing, 0, 0]),
-        cell=[spacing * total, 0, 0],
-        pbc=[1, 0, 0],
-    )
-    chain.calc = optional("ase.calculators.emt", "atoms").EMT()
-    if impurity is not None:
-        chain[total // 2].symbol = checks.choice(
-            "impurity", impurity, ["Ag", "Al", "Cu", "Ni", "Pd", "Pt"]
-        )
-        _relax(chain, total // 2 + np.array([-1, 1]))
-    hessian = finite_difference_hessian(chain, chain.calc, 2e-5)
-    return _between_end_layers(chain, hessian, layer, t_left, t_right, "gold chain")
-
-
-def _between_end_layers(
-    atoms: Any, hessian: Any, layer: int, t_left: float, t_right: float, name: str
-) -> Junction:
     count = len(atoms)
     leads = [
-        Layers(range(layer, 2 * layer), range(layer), t_left, "left"),
+        Layers(range(width, 2 * width), range(width), t_left, "left"),
         Layers(
-            range(count - 2 * layer, count - layer), range(count - layer, count), t_right, "right"
+            range(count - 2 * width, count - width), range(count - width, count), t_right, "right"
         ),
     ]
-    center = range(2 * layer, count - 2 * layer)
+    center = range(2 * width, count - 2 * width)
     return atomistic_junction(atoms, hessian, center, leads, sum_rule=True, name=name)
 
 

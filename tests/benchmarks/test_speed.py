@@ -1,0 +1,155 @@
+"""Each benchmark checks its answer. `make test` runs each once, untimed."""
+
+import subprocess
+import sys
+from functools import cache
+
+import numba
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+import phonoflux as pf
+from tests.oracles import METHODS, ROOT, STEPPED, ClosedSystem, error, reference_junction
+
+CASE_6C = reference_junction("four-c")
+TIMES = np.linspace(0, 1000, 1000)
+# The largest error of ρ in case 6(c): tol, or that of the wide-band model.
+ALLOWED = {"full": 1e-6, "multipole": 1e-6, "one-time": 1e-6}
+
+
+@pytest.fixture
+def measure(benchmark):
+    """Time a call, after a run that loads the kernels."""
+    pf.solve(CASE_6C, [1.0])
+
+    def timed(function, *arguments, rounds=3, **keywords):
+        return benchmark.pedantic(function, arguments, keywords, rounds=rounds)
+
+    return timed
+
+
+@pytest.fixture
+def threads():
+    most = numba.get_num_threads()
+    yield lambda count: numba.set_num_threads(min(count, most))
+    numba.set_num_threads(most)
+
+
+@cache
+def exact_6c():
+    return pf.solve(CASE_6C, TIMES, "one-time", 1e-10).rho
+
+
+@pytest.mark.benchmark(group="case 6(c), 1000 times to t = 1000, tol = 1e-6")
+class TestMethods:
+    @pytest.mark.parametrize("method", METHODS)
+    def test_method(self, measure, method):
+        result = measure(pf.solve, CASE_6C, TIMES, method, rounds=3 if method in STEPPED else 15)
+        assert error(result.rho, exact_6c()) < ALLOWED.get(method, 0.03)
+
+    def test_quadrature(self, measure):
+        result = measure(pf.solve, CASE_6C, TIMES, "analytic", 1e-9, evaluation="quadrature")
+        assert error(result.rho, pf.solve(CASE_6C, TIMES, "analytic").rho) < 1e-9
+
+    def test_normal_modes_of_a_discretised_bath(self, measure):
+        # 840 modes for each lead are the fewest, in steps of 20, that reach 1e-6.
+        rho = measure(lambda: ClosedSystem.of_chains(CASE_6C, 1000, 840).rho(TIMES), rounds=1)
+        assert error(rho, exact_6c()) < 1e-6
+
+
+@pytest.mark.benchmark(group="one time point")
+@pytest.mark.parametrize("method", ["analytic", "multipole"])
+@pytest.mark.parametrize("time", [1.0, 1e6])
+def test_early_and_late(measure, method, time):
+    result = measure(pf.solve, CASE_6C, [time], method, rounds=15)
+    if time == 1:
+        assert error(result.rho, pf.solve(CASE_6C, [1.0], "full").rho) < ALLOWED.get(method, 0.03)
+    else:
+        assert error(result.rho[0], pf.steady_state(CASE_6C, method).rho) < 1e-6
+
+
+@pytest.mark.benchmark(group="steps of 0.1 on one thread, error estimate included")
+@pytest.mark.parametrize("method", STEPPED)
+@pytest.mark.parametrize("steps", [1000, 8000])
+def test_scaling_in_steps(measure, threads, method, steps):
+    threads(1)
+    times = TIMES[steps / 10 >= TIMES]
+    result = measure(pf.solve, CASE_6C, times, method, step=0.1, rounds=5 if steps == 1000 else 2)
+    assert error(result.rho, exact_6c()[: times.size]) < (1e-9 if method == "full" else 0.03)
+
+
+@pytest.mark.benchmark(group="8000 steps by threads")
+@pytest.mark.parametrize("count", [1, 2])
+def test_threads(measure, threads, count):
+    threads(count)
+    result = measure(pf.solve, CASE_6C, TIMES[:800], step=0.1)
+    assert error(result.rho, exact_6c()[:800]) < 1e-9
+
+
+@pytest.mark.benchmark(group="sites, 100 times to t = 50")
+@pytest.mark.parametrize("method", ["full", "analytic", "multipole", "one-time"])
+@pytest.mark.parametrize("sites", [4, 16, 64])
+def test_scaling_in_sites(measure, method, sites):
+    chain, times = pf.spring_chain(sites, 1 / 3, 1 / 8), np.linspace(0, 50, 100)
+    exact = ClosedSystem.of_chains(chain, 50, 80).rho(times[::33])
+    assert error(measure(pf.solve, chain, times, method).rho[::33], exact) < ALLOWED.get(
+        method, 0.03
+    )
+
+
+@pytest.mark.benchmark(group="other")
+def test_relaxation_time(measure):
+    chain = pf.spring_chain(8, 0.625, 0.125, 1, 11, 9, units="physical")
+    assert measure(pf.relaxation_time, chain, rounds=10) == pytest.approx(154_020, rel=2e-3)
+
+
+@pytest.mark.benchmark(group="other")
+def test_matrix_product_of_this_machine(measure):
+    matrix = np.full((1500, 1500), 0.5)
+    with threadpool_limits(1):
+        assert measure(np.matmul, matrix, matrix, rounds=8)[0, 0] == 375
+
+
+def in_a_new_process(code):
+    """Return what the code prints, and the peak memory of its process in MiB."""
+    peak = "print([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
+    script = f"import numpy as np, phonoflux as pf\n{code}\n{peak}"
+    run = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT
+    )
+    *printed, kibibytes = map(float, run.stdout.split())
+    return printed, kibibytes / 1024
+
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
+
+
+@on_linux
+@pytest.mark.benchmark(group="whole processes")
+def test_peak_memory_of_case_6c(measure, benchmark):
+    code = "print(pf.solve(pf.spring_chain(4, 1/3, 1/8), np.linspace(0, 1000, 1000)).rho[-1, 0, 0].real)"
+    (value,), benchmark.extra_info["peak_MiB"] = measure(in_a_new_process, code, rounds=1)
+    assert value == pytest.approx(exact_6c()[-1, 0, 0].real, rel=1e-6)
+    assert benchmark.extra_info["peak_MiB"] < 500
+
+
+RIBBON = """
+ribbon = pf.graphene_ribbon(chains=5, cells=10)
+result = pf.solve(ribbon, np.linspace(0, 2000, 201), "one-time", 1e-4, keep=["currents"])
+bands = ribbon.leads[0].dispersion(np.linspace(0, np.pi, 2001))[1:]
+w, dw = (bands[1:] + bands[:-1]) / 2, np.abs(np.diff(bands, axis=0))
+flow = w * (1 / np.expm1(w * 750.28 / 400) - 1 / np.expm1(w * 750.28 / 200)) * dw
+landauer = flow.sum() / (2 * np.pi) * 1.017507e-6
+print(ribbon.size, result.error_estimate, result.section_current()[100:].mean() / landauer)
+"""
+
+
+@on_linux
+@pytest.mark.benchmark(group="whole processes")
+def test_a_ribbon_of_300_coordinates_to_2_ps(measure, benchmark):
+    (size, estimate, ratio), benchmark.extra_info["peak_MiB"] = measure(
+        in_a_new_process, RIBBON, rounds=1
+    )
+    assert (size, ratio) == (300, pytest.approx(1, abs=0.05))
+    assert estimate < 1e-4 and benchmark.extra_info["peak_MiB"] < 4096

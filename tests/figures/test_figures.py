@@ -1,0 +1,66 @@
+import csv
+import json
+import sys
+
+import numpy as np
+import pytest
+
+import phonoflux as pf
+from comparison.claims import Claim
+from figures import catalogue, style
+from figures.drawing import Drawing
+
+# Figures 8 to 10 and 14 to 16 are slow; their studies are tested on smaller grids.
+CLAIMS_THAT_HOLD = {
+    1: [],
+    2: [1],
+    3: [1] * 5,
+    4: [1, 1],
+    5: [1] * 4,
+    6: [0, 1],
+    7: [1] * 4,
+    11: [1, 1],
+    13: [],
+}
+
+
+@pytest.mark.parametrize("number", CLAIMS_THAT_HOLD)
+def test_claims_labels_and_insets(number):
+    drawing = catalogue.draw(number)
+    assert [claim.holds for claim in drawing.claims] == CLAIMS_THAT_HOLD[number]
+    drawing.figure.draw_without_rendering()
+    for axes in drawing.figure.axes:
+        assert number == 1 or axes.get_ylabel()
+        for inset in axes.child_axes:
+            points = np.vstack([axes.transData.transform(line.get_xydata()) for line in axes.lines])
+            assert inset.get_tightbbox().count_contains(points) == 0
+
+
+def test_files_and_the_page(tmp_path):
+    pf.make_figures([2], tmp_path)
+    pf.make_figures([1], tmp_path)
+    assert (tmp_path / "figure_02.pdf").read_bytes().startswith(b"%PDF")
+    with (tmp_path / "figure_02.csv").open() as stream:
+        row = next(row for row in csv.DictReader(stream) if float(row["frequency"]) == 1)
+    assert (float(row["re_exact"]), float(row["im_wide_band"])) == pytest.approx((-0.5, -1))
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert page.count('src="data:image/png') == 2 and "http" not in page.replace("base64", "")[:900]
+    assert json.loads((tmp_path / "figure_02.json").read_text())["claims"][0]["found"] in page
+
+
+def test_names_stay_text_on_the_page(tmp_path, monkeypatch):
+    drawing = Drawing(
+        style.panels(1, 1, (1, 1))[0],
+        '"><script>',
+        {"x": [1]},
+        [Claim("<script>", "<script>", False)],
+    )
+    monkeypatch.setattr(catalogue, "draw", lambda number: drawing)
+    assert "<script" not in pf.make_figures([1], tmp_path)[-1].read_text(encoding="utf-8")
+
+
+def test_without_ase_the_ribbon_is_left_out(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ase.calculators.tersoff", None)
+    monkeypatch.setattr(catalogue, "FIGURES", {16: "ribbon"})
+    with pytest.warns(pf.PhonofluxWarning, match="Figure 16 is left out"):
+        assert pf.make_figures(folder=tmp_path) == [tmp_path / "index.html"]

@@ -1,0 +1,48 @@
+"""Runs every example, and every code block of the README and the docs."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.oracles import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These set up or test the project itself, or need a cluster; CI and other tests cover them.
+NOT_RUN = re.compile(r"(make|git|pip|conda|source|cd|dask|taskset|perf) |.*--scheduler ")
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
+)
+def test_example(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed) and not re.search(r"\b(nan|inf)\b", printed)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_page(page, tmp_path, monkeypatch):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    for language, code in re.findall(
+        r"^```(python|sh|toml)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
+    ):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "toml":  # its first line names the file
+            Path(re.match(r"# (\S+\.toml)", code)[1]).write_text(code, encoding="utf-8")
+        for line in code.splitlines() if language == "sh" else ():
+            if not NOT_RUN.match(line):
+                run = subprocess.run(line, shell=True, capture_output=True, text=True)
+                assert run.returncode == 0, f"{line}\n{run.stderr}"
