@@ -53,7 +53,7 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
     error = math.inf
     for number in range(_MOST_PASSES):
         try:
-            fine = problem.run(mesh, accuracy, number)
+            fine = problem.run(mesh, accuracy, number, check=coarse is None)
         except StepTooLongError:
             mesh = mesh.rescaled(2.0)
             continue
@@ -69,7 +69,7 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
                 return fine, 2 * _TRUSTED_GAIN * error
             density = min(2.0, max(density, (excess / 100) ** (1 / NODES)))
         coarse, mesh, accuracy = fine, mesh.rescaled(density), accuracy / _FIT_REFINEMENT
-    if coarse is None:
+    if coarse is None or math.isinf(error):
         raise AccuracyError(
             "The two-time equation does not converge at any step; weaken the drive or the coupling."
         )
@@ -85,8 +85,10 @@ def _at_step(problem: Problem, step: float) -> tuple[Pass, float]:
     solution = problem.run(mesh, 10 * FINEST_ACCURACY)
     # A coarser pass is the cheaper check, where there are enough panels to take some away.
     if mesh.stretches[0].panels >= 8 and len(mesh.stretches) <= 2 and phase < 5:
-        coarser = problem.run(mesh.rescaled(1 / REFINEMENT), 300 * FINEST_ACCURACY, 1)
+        coarser = problem.run(mesh.rescaled(1 / REFINEMENT), 300 * FINEST_ACCURACY, 1, check=True)
         error = solution.distance(coarser) / _TRUSTED_GAIN
     else:
-        error = 2 * solution.distance(problem.run(mesh.rescaled(1.5), FINEST_ACCURACY, 2))
+        error = 2 * solution.distance(
+            problem.run(mesh.rescaled(1.5), FINEST_ACCURACY, 2, check=True)
+        )
     return solution, error + unresolved_drive(problem.model, mesh) + _rounding_error(problem)

@@ -33,7 +33,7 @@ class Pass:
         distance = self.trajectory.distance(other.trajectory)
         if self.plane is None or other.plane is None:
             return distance
-        gap = max(largest(a - b) for a, b in zip(self.plane, other.plane, strict=True))
+        gap = largest(_thinned(self.plane, 2) - _thinned(other.plane, 2))
         return max(distance, gap / largest(self.trajectory.rho))
 
 
@@ -61,8 +61,11 @@ class Problem:
         """Where the user's times stand among ``sampled_times``."""
         return np.searchsorted(self.sampled_times, self.times)
 
-    def run(self, mesh: Mesh, accuracy: float, number: int = 0) -> Pass:
-        """Step the plane as pass ``number``, with kernels fitted to ``accuracy``."""
+    def run(self, mesh: Mesh, accuracy: float, number: int = 0, check: bool = False) -> Pass:
+        """Step the plane as pass ``number``, with kernels fitted to ``accuracy``.
+
+        A pass that is only a ``check`` of another records the plane at fewer times.
+        """
         checkpoint = self.checkpoint
         saved = checkpoint.passes.get(number) if checkpoint else None
         horizon = float(saved.horizon) if saved else FIT_REACH * self.end
@@ -73,7 +76,11 @@ class Problem:
         mesh = saved.mesh.continued_by(mesh) if saved else mesh
         stepper = Stepper(self.model, self.variant, mesh, kernels, max(accuracy, 1e-13))
         diagonal = DiagonalSampler(self.model, self.variant, self.sampled_times)
-        plane = PlaneSampler(self.model, self.times) if self.with_plane else None
+        plane = (
+            PlaneSampler(self.model, _thinned(self.times, 1) if check else self.times)
+            if self.with_plane
+            else None
+        )
         records = self._restore(stepper, diagonal, saved) if saved else []
 
         for panel in stepper.panels(checkpoint.due if checkpoint else bool):
@@ -106,6 +113,12 @@ class Problem:
                     motion, previous = FreeMotion(self.model, self.variant, start, length), length
                 sampler.read(PanelDiagonal(start, length, motion, *record))
         return records
+
+
+def _thinned(values: Array, axes: int) -> Array:
+    """Return a few evenly spread entries along the leading axes; doing it twice changes nothing."""
+    chosen = np.linspace(0, len(values) - 1, min(len(values), _EXTRA_TIMES)).round().astype(int)
+    return values[np.ix_(*[chosen] * axes)]
 
 
 def _snapshot(stepper: Stepper, horizon: float, records: list[tuple[Array, Array]]) -> SavedPass:

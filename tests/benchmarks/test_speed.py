@@ -53,8 +53,8 @@ class TestMethods:
         assert error(result.rho, pf.solve(CASE_6C, TIMES, "analytic").rho) < 1e-9
 
     def test_normal_modes_of_a_discretised_bath(self, measure):
-        # 840 modes for each lead are the fewest, in steps of 20, that reach 1e-6.
-        rho = measure(lambda: ClosedSystem.of_chains(CASE_6C, 1000, 840).rho(TIMES), rounds=1)
+        # 680 modes for each lead are the fewest, in steps of 20, that reach 1e-6.
+        rho = measure(lambda: ClosedSystem.of_chains(CASE_6C, 1000, 680).rho(TIMES), rounds=1)
         assert error(rho, exact_6c()) < 1e-6
 
 
@@ -77,6 +77,14 @@ def test_scaling_in_steps(measure, threads, method, steps):
     times = TIMES[steps / 10 >= TIMES]
     result = measure(pf.solve, CASE_6C, times, method, step=0.1, rounds=5 if steps == 1000 else 2)
     assert error(result.rho, exact_6c()[: times.size]) < (1e-9 if method == "full" else 0.03)
+
+
+@pytest.mark.benchmark(group="other")
+def test_every_entry_of_the_plane_at_1000_steps(measure, threads):
+    threads(1)
+    plane = measure(pf.two_time, CASE_6C, np.linspace(0, 100, 1001), step=0.1).correlation
+    exact = ClosedSystem.of_chains(CASE_6C, 100, 140).plane(np.linspace(0, 100, 5))
+    assert error(plane[::250, ::250], exact) < 1e-9
 
 
 @pytest.mark.benchmark(group="8000 steps by threads")

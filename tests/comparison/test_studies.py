@@ -13,7 +13,11 @@ def test_distances_to_full_of_figure_3a():
     )
     gap = np.abs(study["wb"].current(0, 1) - study["full"].current(0, 1))
     assert (study.distances["wb"].maximum, study.distances["wb"].final) == (gap.max(), gap[-1])
-    assert str(study).splitlines()[3].split()[:3] == ["wb", f"{gap.max():.3e}", f"{np.sqrt(np.mean(gap**2)):.3e}"]
+    assert str(study).splitlines()[3].split()[:3] == [
+        "wb",
+        f"{gap.max():.3e}",
+        f"{np.sqrt(np.mean(gap**2)):.3e}",
+    ]
 
 
 def test_compare_adapts_to_the_junction(dimer):

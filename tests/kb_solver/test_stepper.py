@@ -56,6 +56,13 @@ def test_the_plane_matches_normal_modes():
     assert not plane.retarded[~later].any()
 
 
+def test_a_plane_of_many_times(dimer):
+    times = np.linspace(0, 8, 60)
+    plane = pf.two_time(dimer, times)
+    exact = ClosedSystem.of_chains(dimer, 8).plane(times)
+    assert error(plane.correlation, exact) < plane.error_estimate < 1e-6
+
+
 def test_the_plane_of_a_driven_junction(dimer):
     junction = dimer.with_leads(switch=pf.SmoothStep(3)).replace(
         drive=pf.Drive((np.eye(2), pf.Sine(1.3)))

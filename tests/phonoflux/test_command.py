@@ -35,7 +35,8 @@ def wait_for(condition, process):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys; from phonoflux.cli import main; main(['--help'], standalone_mode=False); print(*sys.modules)"
+    code = "import sys; from phonoflux.cli import main; "
+    code += "main(['--help'], standalone_mode=False); print(*sys.modules)"
     output = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout
