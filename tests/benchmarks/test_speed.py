@@ -136,7 +136,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="peak memory is re
 @on_linux
 @pytest.mark.benchmark(group="whole processes")
 def test_peak_memory_of_case_6c(measure, benchmark):
-    code = "print(pf.solve(pf.spring_chain(4, 1/3, 1/8), np.linspace(0, 1000, 1000)).rho[-1, 0, 0].real)"
+    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     (value,), benchmark.extra_info["peak_MiB"] = measure(in_a_new_process, code, rounds=1)
     assert value == pytest.approx(exact_6c()[-1, 0, 0].real, rel=1e-6)
     assert benchmark.extra_info["peak_MiB"] < 500
