@@ -11,9 +11,11 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from junction.arrays import EPSILON, Array
+from junction.progress import track
 
 _POINTS, _WEIGHTS = roots_legendre(10)
 _MOST_PANELS = 60_000
+_MOST_HALVINGS = 64  # rounding errors end them sooner
 
 Integrand = Callable[[Array], Sequence[Array]]
 """Maps frequencies to groups of shape (frequencies, entries); each has its own relative error."""
@@ -57,7 +59,9 @@ def adapted_rule(integrand: Integrand, edges: Array, lowest: float, tol: float) 
     whole, _, starts = sums(low, high)
     total, magnitude, error = np.zeros((3, whole.shape[1]))
     accepted: list[tuple[Array, Array]] = []
-    while low.size:
+    for _ in track(range(_MOST_HALVINGS), "frequency integral"):
+        if not low.size:
+            break
         middle = (low + high) / 2
         low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
         halves, sizes, _ = sums(low, high)

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import json
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -115,6 +116,8 @@ def sweep(
             write_dataset(dataset.assign_attrs(stamp("point of a sweep")), path)
     dataset = _assembled([found[number] for number in range(count)], axes)
     dataset.attrs.update(stamp("sweep"), reused_points=reused, computed_points=len(tasks))
+    if isinstance(case, Case):
+        dataset.attrs["case"] = json.dumps(case.tables, default=str)
     _warn(dataset)
     return dataset
 

@@ -29,7 +29,8 @@ class Reservoir:
     spectrum: Spectrum
     temperature: float
     cutoff: float
-    switch: Callable[[float], float] | None = None
+    switch: Callable[[Array], Array] | None = None
+    """Maps times to g."""
 
     def embed(self, channel_matrices: Array) -> Array:
         """Return V m Vᵀ, in the coordinates of the center."""
@@ -51,7 +52,8 @@ class Model:
     stiffness: Array
     temperature: float
     reservoirs: tuple[Reservoir, ...]
-    drive: Callable[[float], Array] | None = None
+    drive: Callable[[Array], Array] | None = None
+    """Maps times to ΔK, shape (times, N, N)."""
     breakpoints: tuple[float, ...] = ()
 
     @property
@@ -136,7 +138,7 @@ class Model:
         values = np.ones((len(times), self.contacts.shape[1]))
         for lead, channels in zip(self.reservoirs, self.channels, strict=True):
             if lead.switch is not None:
-                values[:, channels] = np.array([lead.switch(t) for t in times])[:, None]
+                values[:, channels] = lead.switch(times)[:, None]
         return values
 
     def initial_state(self, slip: bool = False) -> Array:

@@ -8,11 +8,10 @@ from functools import cached_property
 
 import numpy as np
 import scipy
-from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from junction import checks
-from junction.arrays import Array, largest
+from junction.arrays import Array
 from junction.errors import InputError
 
 
@@ -160,28 +159,3 @@ class Drive:
     @property
     def breakpoints(self) -> tuple[float, ...]:
         return tuple(t for _, shape in self.terms for t in getattr(shape, "breakpoints", ()))
-
-
-_POINTS = chebyshev.chebpts1(14)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _POINTS.size - 1))
-_SLOPES = chebyshev.chebval(np.array([-1.0, 1.0]), chebyshev.chebder(_TO_SERIES)).T
-
-
-def derivative(
-    function: Callable[[float], Array], times: Array, breakpoints: Sequence[float]
-) -> Array:
-    """Differentiate at each time from the left (at 0 from the right), never across a kink."""
-    slopes = []
-    for time in times:
-        forward = time < 1e-6
-        gaps = [t - time if forward else time - t for t in (0.0, *breakpoints)]
-        length = min([0.5, *(gap for gap in gaps if gap > 1e-9)])
-        while True:
-            middle = time + (length if forward else -length) / 2
-            values = np.array([function(middle + length / 2 * x) for x in _POINTS])
-            tail = largest(np.tensordot(_TO_SERIES[-3:], values, 1))
-            if tail <= 1e-13 * (1 + time) * largest(values) or length < 1e-8:
-                break
-            length /= 4
-        slopes.append(np.tensordot(_SLOPES[0 if forward else 1], values, 1) * 2 / length)
-    return np.array(slopes)

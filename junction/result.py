@@ -11,7 +11,7 @@ import numpy as np
 from junction import checks, observables
 from junction.arrays import Array, largest
 from junction.errors import InputError
-from junction.protocols import derivative
+from junction.sampling import derivative
 from junction.structure import AtomObservables, Structure
 from junction.system import Junction, bonds_of
 from junction.thermometer import Thermometer
@@ -64,7 +64,7 @@ class Result(AtomObservables):
         if current is not None:
             series["lead_current"] = current * scale.power
         if model.drive is not None:
-            changes = np.array([model.drive(t) for t in moments])
+            changes = model.drive(moments)
             series["drive"] = changes * junction.frequency_scale**2
             rates = derivative(model.drive, moments, model.breakpoints)
             squares = trajectory.rho.real[:, : model.size, : model.size]

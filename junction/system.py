@@ -14,6 +14,7 @@ from junction.arrays import Array, read_only
 from junction.errors import InputError, NoSteadyStateError
 from junction.leads import SUM_RULE, Lead
 from junction.model import Model, Reservoir
+from junction.sampling import sample_drive, sample_switch
 from junction.stability import instability
 from junction.structure import Structure
 from junction.units import Units, unit_system
@@ -170,16 +171,9 @@ class Junction:
         weighted: Array = matrix / np.outer(root, root)
         return weighted
 
-    def _dimensionless_drive(self, time: float) -> Array:
+    def _dimensionless_drive(self, times: Array) -> Array:
         assert self.drive is not None
-        moment = time * self.scale.time
-        change = checks.symmetric_matrix(f"drive({moment:g})", self.drive(moment))
-        if change.shape != self.force_constants.shape:
-            raise InputError(
-                f"drive({moment:g}) has shape {change.shape}; return a matrix of the center's "
-                f"shape, {self.force_constants.shape}."
-            )
-        return self._weighted(change)
+        return self._weighted(sample_drive(self.drive, times * self.scale.time, self.size))
 
     def _reservoir(self, number: int) -> Reservoir:
         lead = self.leads[number]
@@ -197,13 +191,9 @@ class Junction:
         if temperature is None:  # a first guess, until the probes are balanced
             temperature = _mean_temperature(self.leads)
 
-        def switch(time: float) -> float:
+        def switch(times: Array) -> Array:
             assert lead.switch is not None
-            moment = time * self.scale.time
-            value = lead.switch(moment)
-            if isinstance(value, bool | np.bool_):
-                return float(value)
-            return checks.number(f"leads[{number}].switch({moment:g})", value)
+            return sample_switch(lead.switch, times * self.scale.time, f"leads[{number}].switch")
 
         return Reservoir(
             contacts,

@@ -131,5 +131,5 @@ class Checkpoint:
         samples = [self._model.switches(times)]
         if self._model.drive is not None:
             vector = np.sqrt(np.arange(2, self._model.size + 2))
-            samples.append(np.array([self._model.drive(t) @ vector for t in times]))
+            samples.append(self._model.drive(times) @ vector)
         return np.hstack(samples)

@@ -39,7 +39,7 @@ class FreeMotion:
         if model.time_dependent:
             stiffness = model.stiffness + vectors @ static @ vectors.mT
             if model.drive is not None:
-                stiffness += np.array([model.drive(t) for t in times])
+                stiffness += model.drive(times)
             rates = length * generator(stiffness, damping)
             self._fine, self.propagator = _time_ordered(rates)
         else:

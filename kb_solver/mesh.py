@@ -138,7 +138,7 @@ def _roughness(model: Model, start: float, length: float) -> tuple[float, float]
     samples: list[Array] = [switches]
     stiffening = max(0.0, largest(switches) - 1) * largest(model.contacts)
     if model.drive is not None:
-        changes = np.array([model.drive(t) for t in times])
+        changes = model.drive(times)
         samples.append(changes.reshape(_SAMPLES, -1))
         stiffening += largest(np.abs(changes).sum(axis=-1))
     coefficients = scipy.fft.dct(np.hstack(samples), type=1, axis=0) / (_SAMPLES - 1)

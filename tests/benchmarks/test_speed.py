@@ -87,6 +87,17 @@ def test_every_entry_of_the_plane_at_1000_steps(measure, threads):
     assert error(plane[::250, ::250], exact) < 1e-9
 
 
+@pytest.mark.benchmark(group="steps of 0.1 on one thread, error estimate included")
+@pytest.mark.parametrize("steps", [1000, 8000])
+def test_switched_and_driven(measure, threads, steps):
+    # The solver cannot know that these functions change nothing.
+    junction = CASE_6C.with_leads(switch=lambda t: 1.0).replace(drive=lambda t: np.zeros((4, 4)))
+    threads(1)
+    times = TIMES[steps / 10 >= TIMES]
+    result = measure(pf.solve, junction, times, step=0.1, rounds=2)
+    assert error(result.rho, exact_6c()[: times.size]) < 1e-9
+
+
 @pytest.mark.benchmark(group="8000 steps by threads")
 @pytest.mark.parametrize("count", [1, 2])
 def test_threads(measure, threads, count):
@@ -136,7 +147,8 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="peak memory is re
 @on_linux
 @pytest.mark.benchmark(group="whole processes")
 def test_peak_memory_of_case_6c(measure, benchmark):
-    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    code = "chain, times = pf.spring_chain(4, 1 / 3, 1 / 8), np.linspace(0, 1000, 1000)\n"
+    code += "print(pf.solve(chain, times).rho[-1, 0, 0].real)"
     (value,), benchmark.extra_info["peak_MiB"] = measure(in_a_new_process, code, rounds=1)
     assert value == pytest.approx(exact_6c()[-1, 0, 0].real, rel=1e-6)
     assert benchmark.extra_info["peak_MiB"] < 500
