@@ -15,6 +15,7 @@ import numpy as np
 
 from analytic.band_integrals import BoseBand, NoClosedFormError
 from junction.arrays import EPSILON, Array, adjoint, batches, largest
+from junction.eigen import eigenbasis
 from junction.model import Model
 
 _ZERO = 1e-13
@@ -39,8 +40,8 @@ class ClosedForm:
 
     def __init__(self, model: Model, initial: Array) -> None:
         self._model = model
-        rates, vectors = np.linalg.eig(model.wide_band_generator())
-        self._vectors = vectors = vectors.astype(complex)
+        rates, vectors = eigenbasis(model.wide_band_generator())
+        self._vectors = vectors
         self._condition = float(np.linalg.cond(vectors))
         if not self._condition < _WORST_CONDITION or rates.real.max() > _ZERO:
             raise NoClosedFormError

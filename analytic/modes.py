@@ -38,19 +38,43 @@ def undamped_modes(model: Model, wide_band: bool = False) -> list[UndampedMode]:
     modes = []
     for low, high in pairwise(np.union1d(edges, [0.0, 1.1 * model.top_frequency])):
         if high - low > 10 * _EDGE:
-            modes += _modes_between(model, low + _EDGE, high - _EDGE)
+            cuts = [low, *_surface_states(model, low + _EDGE, high - _EDGE), high]
+            for start, stop in pairwise(cuts):
+                modes += _modes_between(model, start + _EDGE, stop - _EDGE)
     return modes
+
+
+def _surface_states(model: Model, low: float, high: float) -> list[float]:
+    """Return the poles of the leads' self-energies in a gap: only there does Tr Π^R rise."""
+    poles = set()
+    for lead in model.reservoirs:
+        if _is_open(lead, low, high) or low > lead.spectrum.band_top:
+            continue
+
+        def trace(frequencies: Array, lead: Reservoir = lead) -> Array:
+            values: Array = np.einsum("wii->w", lead.spectrum.self_energy(frequencies).real)
+            return values
+
+        grid = np.linspace(low, high, 60)
+        for rise in np.flatnonzero(np.diff(trace(grid)) > 1e-6):
+            around = grid[rise : rise + 2]
+            while around[1] - around[0] > _EDGE / 10:
+                finer = np.linspace(around[0], around[1], 4)
+                around = finer[np.diff(trace(finer)).argmax() :][:2]
+            poles.add(round(float(around[0]), 11))
+    found = np.array(sorted(poles))
+    return list(found[np.diff(found, prepend=-1.0) > 3 * _EDGE])
+
+
+def _is_open(lead: Reservoir, low: float, high: float) -> bool:
+    bands = lead.spectrum.bands
+    return bool(((bands[:, 0] < low) & (high < bands[:, 1])).any())
 
 
 def _modes_between(model: Model, low: float, high: float) -> list[UndampedMode]:
     """Between two band edges each lead is either open, or closed with a real self-energy."""
-
-    def is_open(lead: Reservoir) -> bool:
-        bands = lead.spectrum.bands
-        return bool(((bands[:, 0] < low) & (high < bands[:, 1])).any())
-
-    closed = [lead for lead in model.reservoirs if not is_open(lead)]
-    opened = [lead.contacts for lead in model.reservoirs if is_open(lead)]
+    closed = [lead for lead in model.reservoirs if not _is_open(lead, low, high)]
+    opened = [lead.contacts for lead in model.reservoirs if _is_open(lead, low, high)]
     contacts = np.hstack([np.zeros((model.size, 0)), *opened])
     if not closed:
         values, vectors = model.normal_modes

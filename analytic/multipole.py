@@ -16,6 +16,7 @@ from scipy.linalg import expm
 
 from analytic.steady import faint_current_correction
 from junction.arrays import EPSILON, Array, adjoint, batches, largest
+from junction.eigen import eigenbasis
 from junction.errors import AccuracyError
 from junction.exponentials import FINEST_ACCURACY, ExponentialSum, compress
 from junction.model import Model, generator
@@ -126,10 +127,10 @@ class Eigenbasis:
 
     def __init__(self, system: AuxiliarySystem) -> None:
         self.system = system
-        rates, vectors = np.linalg.eig(system.rate)
+        rates, vectors = eigenbasis(system.rate)
         order = np.argsort(-rates.real, kind="stable")
-        self.rates: Array = rates[order].astype(complex)
-        vectors = vectors[:, order].astype(complex)
+        self.rates: Array = rates[order]
+        vectors = vectors[:, order]
         inverse = np.linalg.inv(vectors)
         self.outputs: Array = system.outputs @ vectors
         self._centre = self.outputs[: 2 * system.model.size]
@@ -199,9 +200,11 @@ def _evaluate(system: AuxiliarySystem, times: Array, tol: float, faint: bool) ->
     scale = largest(changes[:, :centre] + steady)
     if not basis.rounding < max(tol, 1e-11) / 4 * scale:
         return _by_propagation(system, times)
-    if faint:
-        steady = faint_current_correction(system.model, steady, tol / 10, wide_band=False)
-    return replace(system.trajectory(changes, steady), error=basis.rounding / scale)
+    exact = (
+        faint_current_correction(system.model, steady, tol / 10 * scale, False) if faint else steady
+    )
+    error = (basis.rounding + largest(exact - steady)) / scale
+    return replace(system.trajectory(changes, exact), error=error)
 
 
 def evolve(model: Model, times: Array, tol: float) -> Trajectory:

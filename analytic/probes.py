@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from analytic.continuum import integrate_states
 from junction import bose
 from junction.arrays import Array, batches, largest
+from junction.continuum import integrate_states
 from junction.errors import AccuracyError, InputError
 from junction.green import Green
 from junction.system import Junction, checked_junction

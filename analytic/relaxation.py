@@ -5,18 +5,23 @@ and only falls, so τ lies before the time at which that envelope meets the thre
 runs backwards from there.
 """
 
+import warnings
+
 import numpy as np
 import scipy
 
 from analytic.multipole import LONGEST_FIT, AuxiliarySystem, Eigenbasis
 from junction.arrays import Array, adjoint, largest
-from junction.errors import NoSteadyStateError
+from junction.eigen import eigenbasis
+from junction.errors import AccuracyWarning, NoSteadyStateError
 from junction.exponentials import ExponentialSum
 from junction.model import Model, generator
 
 _BLOCK = 64
 _NEGLECTED = 1e-7  # of the threshold
 _LATEST = 1e13
+_FULLY_SEARCHED = 2e6
+_SUBSTEPS = 16
 
 
 def current_weights(model: Model, bonds: list[tuple[int, int]]) -> Array:
@@ -53,9 +58,9 @@ def exact_time(model: Model, weights: Array, allowed: float) -> float:
 
 def _wide_band_deviation(model: Model, weights: Array, slip: bool) -> ExponentialSum:
     """With Re C = Σ c_j e^{z_j t} along the band contour, the double integral is elementary."""
-    rates, vectors = np.linalg.eig(model.wide_band_generator())
+    rates, vectors = eigenbasis(model.wide_band_generator())
     if np.linalg.cond(vectors) > 1e5:  # critical damping: step aside, by far less than τ can show
-        rates, vectors = np.linalg.eig(generator(model.softened, (1 + 1e-7) * model.damping))
+        rates, vectors = eigenbasis(generator(model.softened, (1 + 1e-7) * model.damping))
     inverse = np.linalg.inv(vectors)
     initial = model.initial_state(slip).real
     observed = vectors.T @ weights @ vectors.conj()
@@ -85,6 +90,17 @@ def _wide_band_deviation(model: Model, weights: Array, slip: bool) -> Exponentia
     )
 
 
+def _merged(deviation: ExponentialSum) -> ExponentialSum:
+    """Add up the terms of equal or conjugate rate, which tightens the envelope."""
+    below = deviation.rates.imag < 0
+    rates, position = np.unique(
+        np.where(below, deviation.rates.conj(), deviation.rates), return_inverse=True
+    )
+    residues = np.zeros(rates.size, complex)
+    np.add.at(residues, position, np.where(below, deviation.residues.conj(), deviation.residues))
+    return ExponentialSum(rates, np.where(rates.imag == 0, residues.real, residues))
+
+
 def _bounds(deviation: ExponentialSum, time: float, horizon: float) -> Array:
     """Return the most that each term reaches between ``time`` and ``horizon``."""
     decay = deviation.rates.real
@@ -99,6 +115,7 @@ def _envelope(deviation: ExponentialSum, time: float, horizon: float) -> float:
 
 def last_excursion(deviation: ExponentialSum, allowed: float, horizon: float) -> float:
     """Return the last time before ``horizon`` with |deviation| > ``allowed``, or 0."""
+    deviation = _merged(deviation)
     if not _envelope(deviation, horizon, horizon) < allowed:
         raise _too_slow()
     if _envelope(deviation, 0.0, horizon) <= allowed:
@@ -109,7 +126,7 @@ def last_excursion(deviation: ExponentialSum, allowed: float, horizon: float) ->
     end = scipy.optimize.brentq(
         lambda t: _envelope(deviation, t, horizon) - allowed, 0, end, rtol=1e-6
     )
-    end *= 1 + 1e-5
+    bound = end = end * (1 + 1e-5)
     while end > 0:
         start = end / 2 if end > 50 else 0.0
         bounds = _bounds(deviation, start, end)
@@ -119,6 +136,13 @@ def last_excursion(deviation: ExponentialSum, allowed: float, horizon: float) ->
             ExponentialSum(deviation.rates[kept], deviation.residues[kept]), allowed, start, end
         )
         if found is not None:
+            if _FULLY_SEARCHED < bound > 1.001 * found:
+                warnings.warn(
+                    "This relaxation time spans too many oscillations to look at each; the last "
+                    f"excursion may be up to {bound / found - 1:.1%} later.",
+                    AccuracyWarning,
+                    stacklevel=4,
+                )
             return found
         end = start
     return 0.0
@@ -129,6 +153,7 @@ def _search(deviation: ExponentialSum, allowed: float, start: float, end: float)
     rates = deviation.rates
     spacing = min(0.3 / max(largest(rates), 1e-3), (end - start) / _BLOCK)
     within = np.exp(np.outer(rates, spacing * np.arange(_BLOCK + 1)))
+    between = np.exp(np.outer(rates, np.linspace(0, spacing, _SUBSTEPS + 1)))
     while end > start:
         origins = end - spacing * _BLOCK * np.arange(1, 33)
         origins = np.maximum(origins[origins > start - spacing * _BLOCK], start)
@@ -136,20 +161,26 @@ def _search(deviation: ExponentialSum, allowed: float, start: float, end: float)
         values = np.abs((amplitudes @ within).real)
         slack = spacing**2 / 8 * (np.abs(amplitudes) @ np.abs(rates) ** 2)
         suspect = np.maximum(values[:, 1:], values[:, :-1]) + slack[:, None] > allowed
-        for block, back in np.argwhere(suspect[:, ::-1]):
-            times = origins[block] + spacing * (_BLOCK - 1 - back + np.linspace(0, 1, 17))
-            outside = np.flatnonzero(np.abs(deviation(times)) > allowed)
-            if outside.size:
-                last = outside[-1]
-                if last == times.size - 1:
-                    return float(times[-1])
-                return float(
-                    scipy.optimize.brentq(
-                        lambda t: abs(deviation(np.array(t))) - allowed, *times[last : last + 2]
-                    )
-                )
+        blocks, steps = np.nonzero(suspect)
+        fine = np.abs(((amplitudes[blocks] * within.T[steps]) @ between).real)
+        which, substeps = np.nonzero(fine > allowed)
+        if which.size:
+            offsets = steps[which] + substeps / _SUBSTEPS
+            last = float((origins[blocks[which]] + spacing * offsets).max())
+            return _crossing(deviation, allowed, last, last + spacing / _SUBSTEPS)
         end = float(origins[-1])
+        if end > _FULLY_SEARCHED:
+            end *= 1 - 1e-4
     return None
+
+
+def _crossing(deviation: ExponentialSum, allowed: float, outside: float, inside: float) -> float:
+    def excess(time: float) -> float:
+        return float(abs(deviation(np.array(time)))) - allowed
+
+    if not excess(outside) > 0 > excess(inside):  # the two differ by rounding only
+        return outside
+    return float(scipy.optimize.brentq(excess, outside, inside))
 
 
 def _too_slow() -> NoSteadyStateError:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from analytic.continuum import integrate_states
 from analytic.modes import undamped_modes
 from junction import bose
 from junction.arrays import Array, batches, largest
+from junction.continuum import integrate_states
 from junction.green import Green
 from junction.model import Model
 from junction.steady_result import SteadyParts
@@ -33,6 +33,23 @@ class _Occupations:
         self.excess: Array = np.where(self.active, extra, -ground - 0.5)
 
 
+def _without_drift(green: Green, frequencies: Array, states: Array) -> Array:
+    """Return states from which Im ψψ† can be taken down to ω = 0, where it is constant.
+
+    With several zero modes, a rounding error δ in K + Λ₀ adds δ/ω² to it, and so a circulating
+    current of order 1 that the transient would never show.
+    """
+    model, modes = green.model, green.model.zero_modes
+    if modes.shape[1] < 2:
+        return states
+    lowest = 5e-5 * min(1.0, np.linalg.eigvalsh(modes.T @ model.stiffness @ modes)[0])
+    lowest = max(lowest, *(300 * lead.spectrum.noise_frequency for lead in model.reservoirs))
+    low = frequencies < lowest
+    if not low.any():
+        return states
+    return np.where(low[:, None, None], green.scattering_states(np.array([lowest]))[0], states)
+
+
 def steady_parts(
     model: Model, wide_band: bool, tol: float = 1e-10, scale: Units = NATURAL
 ) -> SteadyParts:
@@ -49,7 +66,8 @@ def steady_parts(
         thermal = np.einsum("wjc,wc->wj", squares, fed.thermal[:, lead_of])
         gaps = fed.excess[:, :, None] - fed.excess[:, None, :]
         leads = column * (green.transmissions(states, sources) * gaps).sum(axis=2) / (2 * np.pi)
-        loops = (states[:, j] * states[:, k].conj()).imag
+        turning = _without_drift(green, omega, states)
+        loops = (turning[:, j] * turning[:, k].conj()).imag
         bonds = column * np.einsum("wbc,wc->wb", loops, fed.excess[:, lead_of]) / np.pi
         diagonal = np.hstack([0 * total if model.zero_modes.size else total, column**2 * total])
         # Bond currents that vanish by symmetry are rounding noise; the last entry bounds that.
@@ -67,14 +85,19 @@ def steady_parts(
     for part in batches(rule.nodes.size, model.contacts.size):
         omega = rule.nodes[part]
         fed = _Occupations(green, omega)
-        states = green.scattering_states(omega)[0].swapaxes(0, 1).reshape(size, -1)
+        states = green.scattering_states(omega)[0]
+        plain, turning = (
+            values.swapaxes(0, 1).reshape(size, -1)
+            for values in (states, _without_drift(green, omega, states))
+        )
         column = omega[:, None]
         factors = [fed.total, column**2 * fed.total, column * fed.excess, column * fed.active / 2]
         if wide_band:  # with exact leads these two vanish: Σ_leads G Γ G† is real
             factors += [fed.active / 2, column**2 * fed.active / 2]
         for number, factor in enumerate(factors):
             weights = (rule.weights[part, None] * factor[:, lead_of]).ravel() / np.pi
-            product = (states * weights) @ states.conj().T
+            columns = turning if number == 2 else plain
+            product = (columns * weights) @ columns.conj().T
             blocks[number] += product.imag if number in (2, 4, 5) else product.real
     uu, pp, flow, commutator, uu_odd, pp_odd = blocks
     up = -flow - 1j * commutator
@@ -97,14 +120,13 @@ def steady_parts(
     return SteadyParts(rho, thermal, lead_currents, undamped, reason, wide_band, error)
 
 
-def faint_current_correction(model: Model, steady: Array, error: float, wide_band: bool) -> Array:
+def faint_current_correction(model: Model, steady: Array, allowed: float, wide_band: bool) -> Array:
     """Return the steady ρ of a closed form, with currents that its error would drown made exact.
 
     At low temperature they are down to 1e-12 of ρ. They are then integrated from the difference
-    of the Bose functions; the change stays within the error of the closed form.
+    of the Bose functions. No entry changes by more than ``allowed``.
     """
     size = model.size
-    allowed = error * largest(steady)
     if largest(steady.real[size:, :size]) > 1e4 * allowed or model.zero_modes.size:
         return steady
     exact = steady_parts(model, wide_band, 1e-8).rho.real[size:, :size]

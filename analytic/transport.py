@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.continuum import integrate_states
 from junction import bose, checks
 from junction.arrays import Array, adjoint, batches
+from junction.continuum import integrate_states
 from junction.errors import AccuracyWarning, InputError, ValidityWarning
 from junction.green import Green
 from junction.observables import with_dimensions

@@ -46,8 +46,9 @@ def _closed_form(model: Model, start: Array, times: Array) -> Trajectory | None:
         rho, noise = form.transient(times)
     except NoClosedFormError:
         return None
-    error = form.rounding_error(float(times[-1]), largest(rho + form.steady))
-    rho += faint_current_correction(model, form.steady, error, wide_band=True)
+    scale = largest(rho + form.steady)
+    error = form.rounding_error(float(times[-1]), scale)
+    rho += faint_current_correction(model, form.steady, error * scale, wide_band=True)
     return Trajectory(rho, noise, None, error, {"evaluation": "closed-form"})
 
 

@@ -35,10 +35,11 @@ def steady_state(junction: Junction, method: str = "full", tol: float = 1e-6) ->
     accuracy = max(tol / 10 if measured else min(tol / 10, 1e-10), 1e-13)
     with blas_threads_for(size):
         parts = steady_parts(junction.model, not METHODS[name].exact, accuracy, junction.scale)
-    if parts.error > tol:
+    if not parts.error <= tol:
         warnings.warn(
             f"The steady state reached an error of {parts.error:.1e}, not tol = {tol:g}: rounding "
-            "errors limit what can be resolved of its narrowest resonances.",
+            "errors limit what can be resolved of its narrowest resonances, or of the lowest "
+            "frequencies of a periodic lead.",
             AccuracyWarning,
             stacklevel=2,
         )

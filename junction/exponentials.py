@@ -46,24 +46,31 @@ def compress(
 
     The rates are the eigenvalues of the pencil (f'(t_i + t_j), f(t_i + t_j)), truncated at the
     relative singular value ``accuracy``. The t_i thin out geometrically, so the cost grows with
-    the logarithm of the horizon. The fit is tested between its samples, and redone on denser
-    ones if it fails there. Each ``residues[:, k]`` is fitted relative to its own size.
+    the logarithm of the horizon. The fit is tested between its samples, and redone with more
+    terms or samples if it fails there. Each ``residues[:, k]`` is fitted relative to its own size.
     """
     accuracy = max(accuracy, FINEST_ACCURACY)
     rates, signals, sizes = _common_terms(sums)
     fastest = largest(rates)
     horizon = max(horizon, 40 / fastest)
     best: tuple[float, ExponentialSum] | None = None
-    spacing, growth = 0.4 / fastest, _FIRST_GROWTH
+    spacing, growth, threshold = 0.4 / fastest, _FIRST_GROWTH, accuracy
     while True:
         times = _thinning_times(spacing, growth, horizon)
-        fit, error = _fit_on(times, ExponentialSum(rates, signals), accuracy)
-        stalled = best is not None and best[0] < 1e-10 and error > best[0] / 3
+        fit, error = _fit_on(times, ExponentialSum(rates, signals), threshold)
+        improved = best is None or error < best[0] / 3
         if best is None or error < best[0]:
             best = (error, fit)
-        if error < 30 * accuracy + 3e-13 or stalled or 2 * times.size > _MOST_SAMPLES:
+        if error < 30 * accuracy + 3e-13:
             break
-        spacing, growth = 0.7 * spacing, growth / 2
+        crowded = 4 * fit.rates.size > times.size
+        if not crowded and threshold > FINEST_ACCURACY:
+            # A long-lived signal sets the largest singular value, and brief ones fall below it.
+            threshold = max(threshold * 3 * accuracy / error, FINEST_ACCURACY)
+        elif (improved or crowded or growth == _FIRST_GROWTH) and 2 * times.size <= _MOST_SAMPLES:
+            spacing, growth = 0.7 * spacing, growth / 2
+        else:
+            break
     fit = best[1]
     bounds = np.cumsum([part.residues[0].size for part in sums])[:-1]
     return [

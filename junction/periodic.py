@@ -151,6 +151,10 @@ class PeriodicSpectrum(Spectrum):
         return _RESOLUTION * self.band_top
 
     @property
+    def noise_frequency(self) -> float:
+        return _LOWEST_SAMPLE / 3 * self.band_top if self._origin.friction is None else 0.0
+
+    @property
     def static_error(self) -> float:
         return self._origin.error
 

@@ -44,7 +44,8 @@ def sample_drive(drive: Callable[[float], ArrayLike], times: Array, size: int) -
     return np.array(matrices)
 
 
-_POINTS = chebyshev.chebpts1(14)
+# Up to the ends, or a kink just before the time would go unseen; not on them, for a jump there.
+_POINTS = (1 - 1e-9) * chebyshev.chebpts2(14)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _POINTS.size - 1))
 _SLOPES = chebyshev.chebval(np.array([-1.0, 1.0]), chebyshev.chebder(_TO_SERIES)).T
 

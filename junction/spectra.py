@@ -24,6 +24,11 @@ class Spectrum(ABC):
         return 0.0
 
     @property
+    def noise_frequency(self) -> float:
+        """Rounding gives the self-energy a relative error of (this/ω)²."""
+        return 0.0
+
+    @property
     def resolution(self) -> float:
         """Imaginary frequencies below this are rounding errors of the force constants."""
         return 0.0

@@ -93,6 +93,7 @@ class Junction:
                 f"structure has {len(structure)} atoms, but the center has {len(matrix)} "
                 "coordinates; give three coordinates for each atom."
             )
+        self._require_representable()
         # Measured force constants may have imaginary modes, and still a transmission.
         if not any(lead.spectrum.resolution for lead in self.model.reservoirs):
             self.require_stable()
@@ -165,6 +166,23 @@ class Junction:
                 f"{work} needs a junction without a switch or a drive. Remove them, or follow the "
                 "junction in time with the method 'full'."
             )
+
+    def _require_representable(self) -> None:
+        model = self.model
+        ratios = {
+            "A temperature": max(
+                model.temperature, *(lead.temperature for lead in model.reservoirs)
+            ),
+            "A cutoff": max(max(lead.cutoff, 1 / lead.cutoff) for lead in model.reservoirs),
+            "A force constant": max(np.abs(model.stiffness).max(), np.abs(model.contacts).max()),
+            "The springs' unit": max(self.frequency_scale, 1 / self.frequency_scale),
+        }
+        for field_name, ratio in ratios.items():
+            if not ratio < 1e50:
+                raise InputError(
+                    f"{field_name} is {ratio:.1e} times off the scale of the leads' band, and "
+                    "products of it would overflow; check its unit."
+                )
 
     def _weighted(self, matrix: Array) -> Array:
         root = np.sqrt(self.masses) * self.frequency_scale

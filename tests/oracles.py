@@ -33,6 +33,12 @@ def reference_junction(name):
     return pf.Junction(case["force_constants"], leads, case["temperature"])
 
 
+def free_pair():
+    """K + Λ₀ = 0 up to rounding errors: two zero modes."""
+    leads = [pf.ChainLead({0: 0.7}, 1, 5.0), pf.ChainLead({0: 0.3, 1: -0.9}, 2, 1.0)]
+    return pf.Junction([[0.535, -0.135], [-0.135, 0.405]], leads)
+
+
 def error(rho, exact, junction=None):
     """The largest difference of the dimensionless ρ, relative to its largest entry."""
     w = 1.0 if junction is None else max(lead.band_top for lead in junction.leads) / 2

@@ -42,3 +42,11 @@ def test_critical_damping_with_exact_leads():
         error(pf.solve(junction, [1, 20], "multipole", 1e-8).rho, normal_modes(junction, [1, 20]))
         < 1e-8
     )
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-4])
+def test_a_cold_center_far_below_its_steady_state(tol):
+    leads = [pf.ChainLead({0: 0.1}, 1, 100.0), pf.ChainLead({1: 0.03}, 1, 0.0)]
+    junction, times = pf.Junction([[0.02, -0.01], [-0.01, 0.03]], leads, 0), [0, 0.01, 1, 4]
+    result = pf.solve(junction, times, "multipole", tol)
+    assert error(result.rho, normal_modes(junction, times)) < result.error_estimate

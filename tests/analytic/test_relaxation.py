@@ -49,3 +49,8 @@ def test_critical_damping():
 def test_a_time_that_does_not_exist_is_an_error(reason, junction, method):
     with pytest.raises(pf.InputError, match=reason):
         pf.relaxation_time(junction, method)
+
+
+def test_very_weak_coupling_scales_as_its_square():
+    weak, weaker = (pf.relaxation_time(pf.spring_chain(2, 1, c)) for c in (1e-2, 1e-5))
+    assert weaker / weak == pytest.approx(1e6, rel=1e-3)

@@ -4,7 +4,7 @@ from scipy import constants
 from scipy.integrate import quad
 
 import phonoflux as pf
-from tests.oracles import landauer, reference_junction
+from tests.oracles import free_pair, landauer, reference_junction
 
 
 def defect(mass, **options):
@@ -90,7 +90,7 @@ def test_the_density_of_states_of_the_perfect_chain():
     assert density[:, 1] == pytest.approx(2 / np.pi / np.sqrt(9 - w**2))
 
 
-@pytest.mark.parametrize("temperature", [0.02, 1.0, 300.0])
+@pytest.mark.parametrize("temperature", [3e-4, 0.02, 1.0, 300.0])
 @pytest.mark.parametrize("method", ["full", "analytic"])
 def test_local_temperatures_in_equilibrium(temperature, method):
     chain = pf.spring_chain(3, 1.4, 0.9, 2.0, temperature, temperature)
@@ -171,3 +171,24 @@ def test_a_probe_damps_without_softening():
     assert pf.solve(probed, [3], "multipole").rho == pytest.approx(
         pf.solve(by_hand, [3], "multipole").rho
     )
+
+
+@pytest.mark.parametrize("method", ["multipole", "analytic"])
+def test_bond_currents_with_two_zero_modes(method):
+    late = pf.solve(free_pair(), [3e3 if method == "multipole" else 1e6], method, 1e-7)
+    assert pf.steady_state(free_pair(), method).current(0, 1) == pytest.approx(
+        late.current(0, 1)[0], rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("temperature", [0.2, 2.0])
+def test_local_temperatures_with_unequal_cutoffs(temperature):
+    leads = [pf.ChainLead({0: 0.5}, 1, temperature), pf.ChainLead({1: 1.0}, 4, temperature)]
+    junction = pf.Junction([[2, -1], [-1, 2]], leads)
+    for state in (pf.steady_state(junction, "analytic"), pf.solve(junction, [1e6], "analytic")):
+        assert state.local_temperatures() == pytest.approx(temperature, rel=1e-6)
+
+
+def test_a_local_temperature_far_below_the_band():
+    cold = pf.steady_state(pf.spring_chain(t_left=1e-7, t_right=1e-7))
+    assert cold.local_temperatures() == pytest.approx(1e-7, rel=1e-2)

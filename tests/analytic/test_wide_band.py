@@ -4,7 +4,7 @@ import pytest
 
 import phonoflux as pf
 from analytic.band_integrals import scaled_exp1
-from tests.oracles import error, half_coth, reference_junction, wide_band_formula
+from tests.oracles import error, free_pair, half_coth, reference_junction, wide_band_formula
 
 
 def site(spring, temperature=2.0):
@@ -19,6 +19,7 @@ SINGULAR = {
     "a mode at the cut-off": (site(5.25), "closed-form"),
     "perfect chain": (reference_junction("perfect-chain"), "closed-form"),
     "perfect chain at T = 0": (pf.spring_chain(2, 1, 1, 1, 0, 0), "closed-form"),
+    "two zero modes": (free_pair(), "closed-form"),
     "almost a zero mode": (site(1 + 1e-8), "quadrature"),
     "T near 0": (pf.spring_chain(2, t_left=1e-4, t_right=0), "quadrature"),
     "cold": (pf.spring_chain(2, t_left=2e-3, t_right=0), "closed-form"),

@@ -19,6 +19,7 @@ MISTAKES = [
     ("temperature is None", lambda: pf.ChainLead({0: 0.3})),
     ("temperature is -2", lambda: pf.Junction([[1]], [LEAD], -2)),
     ("t_left is inf", lambda: pf.spring_chain(t_left=np.inf)),
+    ("off the scale", lambda: pf.spring_chain(t_left=1e200)),
     ("spring is 0", lambda: pf.ChainLead({0: 0.3}, 0, 1)),
     ("sum-rule", lambda: pf.ChainLead({0: 0.3}, 1, 1, "sumrle")),
     (r"leads\[0\].*outside the center", lambda: pf.Junction([[1]], [pf.ChainLead({1: 0.3}, 1, 1)])),

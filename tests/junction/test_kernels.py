@@ -72,3 +72,10 @@ def test_seeded_masses_never_change():
     masses = pf.random_masses(1000, 0.4, seed=7)
     assert masses[:2] == pytest.approx(1 + 0.4 * (2 * np.random.default_rng(7).random(2) - 1))
     assert 0.6 <= masses.min() < 0.61 < 1.39 < masses.max() <= 1.4
+
+
+def test_a_brief_kernel_is_fitted_beside_a_lasting_one():
+    exact = [ChainSpectrum(top).kernels(1.0, 240, 1e-4) for top in (0.007, 2.0)]
+    times = np.linspace(0, 240, 3000)
+    for fit, kernel in zip(compress(exact, 240, 1e-4), exact, strict=True):
+        assert np.abs(fit(times) - kernel(times)).max() < 3e-3 * np.abs(kernel(times)).max()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from analytic.adaptive import FrequencyRule, adapted_rule
+from junction.adaptive import FrequencyRule, adapted_rule
 from junction.arrays import Array, batches
 from junction.green import Green
 
@@ -39,4 +39,5 @@ def integrate_states(
         return [np.concatenate(group) for group in zip(*parts, strict=True)]
 
     lowest = min([float(edges[1]), *(t for t in temperatures if t > 0)])
-    return adapted_rule(groups, edges, max(lowest, 1e-14), tol)
+    noisy = max(lead.spectrum.noise_frequency for lead in leads)
+    return adapted_rule(groups, edges, max(lowest, 1e-14), tol, noisy)

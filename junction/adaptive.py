@@ -30,11 +30,14 @@ class FrequencyRule:
     """For each group, relative to the largest integral of a magnitude in it."""
 
 
-def adapted_rule(integrand: Integrand, edges: Array, lowest: float, tol: float) -> FrequencyRule:
+def adapted_rule(
+    integrand: Integrand, edges: Array, lowest: float, tol: float, noisy: float = 0.0
+) -> FrequencyRule:
     """Integrate from the first of ``edges`` to the last, halving panels until they agree.
 
     Between two edges ω varies as sin², which makes square-root singularities at the edges
-    smooth. The first panels reach down to the frequency ``lowest``.
+    smooth. The first panels reach down to the frequency ``lowest``. The integrand has a relative
+    rounding error of (``noisy``/ω)².
     """
     cuts = np.linspace(0, edges.size - 1, (edges.size - 1) * max(1, 16 // edges.size) + 1)
     depth = int(np.clip(np.log2(edges[1] * cuts[1] ** 2 / lowest) / 2 + 1, 0, 40))
@@ -72,6 +75,7 @@ def adapted_rule(integrand: Integrand, edges: Array, lowest: float, tol: float) 
         # On a panel far narrower than ω, the rounding of the nodes limits what halving can gain.
         nodes, weights = place(low[:count], high[count:])
         noise = 4 * EPSILON * nodes[:, -1:] / weights.sum(axis=1, keepdims=True)
+        noise += (noisy / nodes[:, -1:]) ** 2
         done = (gap <= allowed + noise * (sizes[:count] + sizes[count:])).all(axis=1)
         done |= (noise[:, 0] > 1e-2) | (nodes[:, -1] < 1e-13 * edges[-1]) | (count > _MOST_PANELS)
         error += gap[done].sum(axis=0)
