@@ -9,6 +9,7 @@ from junction.limits import OPERATIONS_PER_SECOND, Cost
 from junction.model import Model
 from junction.spectra import ChainSpectrum
 from kb_solver.driver import REFINEMENT, first_phase
+from kb_solver.mesh import crowding
 from kb_solver.one_time import accuracies
 from kb_solver.panel import NODES
 from kb_solver.passes import FIT_REACH
@@ -71,11 +72,10 @@ class Workload:
         model = self.model
         size, channels = model.kicks.shape
         frequency = VARIANTS[method].top_frequency(model)
-        length = (
-            NODES * self.step
-            if self.step
-            else first_phase(model, self.tol) / frequency / REFINEMENT
-        )
+        phase = first_phase(model, self.tol)
+        length = NODES * self.step if self.step else phase / frequency / REFINEMENT
+        if not self.step and self.end > 0:
+            length /= crowding(model, self.end, frequency, phase, self.tol / 30)
         panels = self.end / length + 1 + 2 * len(model.breakpoints)
         terms = 2 * self._exponentials(FIT_REACH * self.end, shared=True)
         width = channels * NODES

@@ -18,6 +18,7 @@ from junction.exponentials import ExponentialSum
 from junction.files import Location, atomic, require_writable
 from junction.model import Model
 from kb_solver.mesh import Mesh, Stretch
+from kb_solver.panel import FINE
 
 FORMAT_VERSION = 1
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -57,6 +58,7 @@ class Checkpoint:
         self._path = require_writable(path)
         self._identity = hashlib.sha256(identity.encode()).hexdigest()
         self._model, self._end = model, end
+        self._sampled: tuple[Mesh, Array] | None = None
         self.passes: dict[int, SavedPass] = {}
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
         if self._path.exists() and self._path.stat().st_size:
@@ -80,7 +82,7 @@ class Checkpoint:
                 format_version=FORMAT_VERSION,
                 identity=self._identity,
                 end=self._end,
-                time_dependence=self._time_dependence(self._end),
+                time_dependence=self._time_dependence(self.passes),
                 **arrays,
             )
         now = time.monotonic()
@@ -110,7 +112,7 @@ class Checkpoint:
                 f"{self._path} is not a phonoflux checkpoint, or it is damaged; it was left as it "
                 "is. Give another name, or delete it."
             ) from None
-        if not same or not np.allclose(recorded, self._time_dependence(end), 1e-12, 1e-14):
+        if not same or not np.allclose(recorded, self._time_dependence(passes), 1e-11, 1e-12):
             raise InputError(
                 f"The checkpoint {self._path} belongs to another junction, method, tol or step; it "
                 "was left as it is. Give another name, or delete it."
@@ -125,11 +127,17 @@ class Checkpoint:
             stacklevel=2,
         )
 
-    def _time_dependence(self, end: float) -> Array:
-        """Samples of the switches and the drive, which may be any Python function."""
-        times = end * np.sort(np.arange(1, 258) * (np.sqrt(5) - 1) / 2 % 1)
+    def _time_dependence(self, passes: dict[int, SavedPass]) -> Array:
+        """The switches and the drive may be any function: sample them where the first pass does."""
+        mesh = passes[min(passes)].mesh
+        if self._sampled is None or self._sampled[0] != mesh:
+            self._sampled = mesh, np.array([self._panel_samples(*panel) for panel in mesh])
+        return self._sampled[1]
+
+    def _panel_samples(self, start: float, length: float) -> Array:
+        times = start + length * FINE.nodes
         samples = [self._model.switches(times)]
         if self._model.drive is not None:
-            vector = np.sqrt(np.arange(2, self._model.size + 2))
-            samples.append(self._model.drive(times) @ vector)
-        return np.hstack(samples)
+            samples.append(self._model.drive(times) @ np.sqrt(np.arange(2, self._model.size + 2)))
+        summed: Array = np.sqrt(FINE.nodes) @ np.hstack(samples)
+        return summed

@@ -14,7 +14,7 @@ from junction.errors import AccuracyError
 from junction.model import Model
 from kb_solver.panel import NODES
 
-_SAMPLES = 4 * NODES + 1
+_SAMPLES = 16 * NODES + 1
 # Just inside the ends, so that a jump on the boundary belongs to neither panel.
 _FRACTIONS = 0.5 - (0.5 - 1e-11) * np.cos(np.linspace(0, np.pi, _SAMPLES))
 _MOST_PANELS = 20_000
@@ -91,6 +91,14 @@ def adaptive_mesh(
     They are halved until polynomials resolve the switches and the drive to ``accuracy``. This
     finds a fast drive, and corners an undeclared kink or jump in a panel too short to matter.
     """
+    too_rough = AccuracyError(
+        f"The switch or drive is too fast or too rough to resolve with {_MOST_PANELS} extra panels "
+        "of time. Check the unit of its frequency, declare its kinks and jumps as breakpoints, or "
+        "ask for earlier times."
+    )
+    extra = (crowding(model, end, frequency, phase, accuracy) - 1) * end * frequency / phase
+    if extra > _MOST_PANELS:
+        raise too_rough
     stretches: list[Stretch] = []
     for low, high in _smooth_intervals(model, end):
         count = math.ceil((high - low) * frequency / phase)
@@ -102,9 +110,9 @@ def adaptive_mesh(
         first, panels = len(stretches), 0
         while waiting:
             begin, length = waiting.pop()
-            unresolved, stiffening = _roughness(model, begin, length)
-            too_long = (frequency**2 + stiffening) * length**2 > (1.25 * phase) ** 2
-            if (too_long or unresolved > accuracy) and length > 1e-13 * high:
+            if length > 1e-13 * high and _too_long(
+                model, begin, length, frequency, phase, accuracy
+            ):
                 waiting += [(begin + length / 2, length / 2), (begin, length / 2)]
             elif len(stretches) > first and stretches[-1].length == length:
                 stretches[-1] = stretches[-1]._replace(panels=stretches[-1].panels + 1)
@@ -112,11 +120,30 @@ def adaptive_mesh(
                 stretches.append(Stretch(begin, length, 1))
             panels += 1
             if panels > 2 * (count + _MOST_PANELS):
-                raise AccuracyError(
-                    f"The switch or drive is too rough to resolve with {_MOST_PANELS} extra panels "
-                    "of time. Smooth it, declare its kinks and jumps as breakpoints, or raise tol."
-                )
+                raise too_rough
     return Mesh(tuple(stretches))
+
+
+def crowding(model: Model, end: float, frequency: float, phase: float, accuracy: float) -> float:
+    """Estimate, from a few places, by what factor the time dependence multiplies the panels."""
+    if not model.time_dependent:
+        return 1.0
+    factors = []
+    for start in end * np.array([0.07, 0.29, 0.47, 0.61, 0.83]):
+        longest = min(phase / frequency, end - start)
+        factors.append(1.0)
+        while factors[-1] < 1e9 and _too_long(
+            model, start, longest / factors[-1], frequency, phase, accuracy
+        ):
+            factors[-1] *= 2
+    return float(np.median(factors))
+
+
+def _too_long(
+    model: Model, start: float, length: float, frequency: float, phase: float, accuracy: float
+) -> bool:
+    unresolved, stiffening = _roughness(model, start, length)
+    return unresolved > accuracy or (frequency**2 + stiffening) * length**2 > (1.25 * phase) ** 2
 
 
 def unresolved_drive(model: Model, mesh: Mesh) -> float:
@@ -142,4 +169,6 @@ def _roughness(model: Model, start: float, length: float) -> tuple[float, float]
         samples.append(changes.reshape(_SAMPLES, -1))
         stiffening += largest(np.abs(changes).sum(axis=-1))
     coefficients = scipy.fft.dct(np.hstack(samples), type=1, axis=0) / (_SAMPLES - 1)
-    return length * largest(np.abs(coefficients[NODES:]).sum(axis=0)), stiffening
+    tail = np.abs(coefficients[NODES:])
+    tail[tail < 1e-14 * (1 + start) * largest(coefficients)] = 0.0  # the rounding of t itself
+    return length * largest(tail.sum(axis=0)), stiffening

@@ -118,7 +118,8 @@ class Problem:
 def _thinned(values: Array, axes: int) -> Array:
     """Return a few evenly spread entries along the leading axes; doing it twice changes nothing."""
     chosen = np.linspace(0, len(values) - 1, min(len(values), _EXTRA_TIMES)).round().astype(int)
-    return values[np.ix_(*[chosen] * axes)]
+    thinned: Array = values[np.ix_(*[chosen] * axes)]
+    return thinned
 
 
 def _snapshot(stepper: Stepper, horizon: float, records: list[tuple[Array, Array]]) -> SavedPass:

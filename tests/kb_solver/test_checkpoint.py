@@ -79,3 +79,14 @@ def test_a_checkpoint_of_format_1_still_continues(dimer, tmp_path):
     result = pf.solve(dimer, [2, 9], tol=1e-4, checkpoint=path)
     assert result.details["resumed_steps"] > 0
     assert error(result.rho, pf.solve(dimer, [2, 9], "multipole").rho) < 1e-4
+
+
+def test_a_brief_pulse_tells_two_drives_apart(dimer, tmp_path):
+    def pulsed(height):
+        return dimer.replace(
+            drive=lambda t: height * np.eye(2) * (7.3 < t < 7.31), breakpoints=[7.3, 7.31]
+        )
+
+    pf.solve(pulsed(3), [20], checkpoint=tmp_path / "run")
+    with pytest.raises(pf.InputError, match="belongs to another"):
+        pf.solve(pulsed(30), [20], checkpoint=tmp_path / "run")

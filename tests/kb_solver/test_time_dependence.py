@@ -108,3 +108,27 @@ def test_time_dependence_in_physical_units():
     scaled = pf.solve(physical.replace(drive=pf.Drive((SITE, pf.Sine(1 / unit)))), TIMES * unit)
     assert error(scaled.rho, plain.rho) < 1e-5
     assert scaled.drive_power() / 1.017507e-6 == pytest.approx(plain.drive_power(), rel=1e-4)
+
+
+@pytest.mark.parametrize("start", [2.013, 3.4, 4.777])
+def test_a_short_undeclared_pulse_is_found(start, dimer):
+    junction = dimer.replace(drive=lambda t: 2 * SITE * (start <= t < start + 0.02))
+    declared = junction.replace(breakpoints=[start, start + 0.02])
+    assert error(pf.solve(junction, TIMES).rho, pf.solve(declared, TIMES).rho) < 1e-6
+
+
+def test_the_power_of_a_drive_around_an_undeclared_kink(dimer):
+    result = pf.solve(dimer.replace(drive=lambda t: SITE * min(t / 2, 1)), [0, 1.999, 2, 2.001])
+    assert result.drive_power() == pytest.approx(
+        result.rho[:, 0, 0].real / 8 * [1, 1, 1, 0], abs=1e-8
+    )
+
+
+def test_a_fast_drive_enters_the_estimate_of_cost(dimer):
+    def driven(frequency):
+        return dimer.replace(drive=pf.Drive((SITE, pf.Sine(frequency))))
+
+    slow, fast = (pf.check(driven(w), [100]).costs["full"].seconds for w in (1, 100))
+    assert fast > 30 * slow
+    with pytest.raises(pf.TooLargeError):
+        pf.solve(driven(1e6), [100])
