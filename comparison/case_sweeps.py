@@ -9,6 +9,7 @@ import xarray as xr
 from comparison.case_runs import output_kind
 from comparison.sweeps import sweep
 from comparison.tables import sweep_columns
+from junction import checks
 from junction.cases.case import Case, read_case
 from junction.cases.grids import read_sweep
 from junction.errors import InputError
@@ -23,6 +24,8 @@ def read_axes(path: Path, vary: Sequence[str]) -> tuple[Case, dict[str, list[Any
         name, _, values = option.partition("=")
         if not values.strip() or values.count(":") not in (0, 2):
             raise InputError(f"--vary is {option!r}; write PATH=1,2,3 or PATH=START:STOP:POINTS.")
+        if checks.spelling(name) in map(checks.spelling, given):
+            raise InputError(f"--vary names {name} twice; give all its values in one list.")
         spaced = dict(zip(("start", "stop", "points"), values.split(":"), strict=False))
         given[name.strip()] = spaced if ":" in values else [v.strip() for v in values.split(",")]
     case = read_case(path)

@@ -11,11 +11,13 @@ from analytic.resonances import slowest_decay_rate
 from analytic.steady import steady_parts
 from comparison.costs import Workload
 from comparison.methods import METHODS
-from junction import checks
+from junction import bose, checks
 from junction.arrays import Array, largest
 from junction.dispersion import signed_root
 from junction.errors import ValidityWarning
+from junction.green import Green
 from junction.limits import Cost
+from junction.model import Model
 from junction.system import Junction, checked_junction
 from junction.threads import blas_threads_for
 
@@ -41,7 +43,7 @@ class Diagnosis:
         The frequencies of the modes outside every band, and of those with a node at every contact.
     slowest_decay_time
         The 1/e time of the amplitude of the longest-lived resonance; None if there is none,
-        or if the leads are too large to find it within a minute.
+        or if the leads are too large to find it within seconds.
     wide_band_error
         The relative error of ``analytic`` in the steady state; None where it does not apply.
     costs
@@ -94,7 +96,11 @@ class Diagnosis:
             f"Undamped states with a node at every contact: {listing(self.undamped_states)}",
             f"Zero modes: {self.zero_modes or 'none'}",
             "Slowest decay time: "
-            + ("none found" if decay is None else f"{decay:.4g} ({scale.label('time')})"),
+            + (
+                "no resonance, or leads too large to search"
+                if decay is None
+                else f"{decay:.4g} ({scale.label('time')})"
+            ),
             "Expected error of the wide-band formula: "
             + ("it does not apply" if error is None else f"{error:.1%} in the steady state")
             + (", outside its range" if error is not None and error > WIDE_BAND_LIMIT else ""),
@@ -132,7 +138,7 @@ def diagnose(junction: Junction, workload: Workload | None) -> Diagnosis:
     stable = junction.instability is None
     with blas_threads_for(junction.size):
         lasting: list[UndampedMode] = undamped_modes(model) if stable else []
-        affordable = Workload(model, 1e3, 1, 1e-6).cost("multipole").seconds < 60
+        affordable = Workload(model, 1e3, 1, 1e-6).cost("multipole").seconds < 10
         rate = slowest_decay_rate(model, lasting) if stable and affordable else None
     costs: dict[str, Cost | str] = {}
     if workload is not None:
@@ -156,9 +162,12 @@ def wide_band_error(junction: Junction) -> float | None:
     """Return the larger relative error of the wide-band steady lead currents and <p²>.
 
     A mode that only the wide band damps, or that lies beyond its cut-off, counts as 100%.
+    Periodic leads are slow to integrate, so for them it is the error of the conductance, roughly.
     """
     if junction.instability or METHODS["wb"].obstacle(junction):
         return None
+    if any(lead.spectrum.resolution for lead in junction.model.reservoirs):
+        return _sampled_conductance_error(junction.model)
     with blas_threads_for(junction.size):
         exact, wide = (steady_parts(junction.model, wide_band, 1e-4) for wide_band in (False, True))
     momenta = [parts.rho.real.diagonal()[junction.size :] for parts in (exact, wide)]
@@ -167,6 +176,17 @@ def wide_band_error(junction: Junction) -> float | None:
         if largest(true) > 0:
             errors.append(largest(approximate - true) / largest(true))
     return max(errors)
+
+
+def _sampled_conductance_error(model: Model) -> float | None:
+    frequencies = (np.arange(200) + 0.5) / 100  # the highest band top is 2
+    warmest = max(lead.temperature for lead in model.reservoirs)
+    weights = bose.mode_heat_capacity(frequencies, max(warmest, 0.02))
+    exact, wide = (
+        weights @ green.transmissions(*green.scattering_states(frequencies)).sum(axis=2)
+        for green in (Green(model), Green(model, wide_band=True))
+    )
+    return largest(wide - exact) / largest(exact) if exact.any() else None
 
 
 def warn_outside_wide_band(junction: Junction, method: str) -> None:

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -15,7 +16,7 @@ import xarray as xr
 
 from comparison.sweep_points import Point, evaluate, failure
 from junction import checks
-from junction.errors import InputError
+from junction.errors import InputError, PhonofluxWarning
 from junction.extras import optional
 
 Finished = Iterator[tuple[int, xr.Dataset]]
@@ -116,6 +117,12 @@ def _on_scheduler(points: Mapping[int, Point], address: str) -> Finished:
 def _on_client(points: Mapping[int, Point], client: Any) -> Finished:
     """The scheduler runs the points of a lost worker again; results are stored by the caller."""
     distributed = optional("distributed", "dask")
+    if not client.nthreads():
+        warnings.warn(
+            "The Dask scheduler has no workers yet; the sweep waits for one.",
+            PhonofluxWarning,
+            stacklevel=2,
+        )
     numbers = {
         client.submit(evaluate, point, pure=False): number for number, point in points.items()
     }

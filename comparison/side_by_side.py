@@ -1,8 +1,9 @@
 """Runs several methods on one junction, and measures each against Full."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +44,8 @@ class Comparison(Mapping[str, Result]):
         The largest difference of the dimensionless ρ to Full's, relative to its largest entry.
     seconds
         Run times.
+    left_out
+        Those of the default methods that do not apply.
     """
 
     results: dict[str, Result]
@@ -51,6 +54,7 @@ class Comparison(Mapping[str, Result]):
     distances: dict[str, Distance]
     rho_distances: dict[str, float]
     seconds: dict[str, float]
+    left_out: list[str]
 
     def __getitem__(self, method: str) -> Result:
         return self.results[method]
@@ -77,6 +81,10 @@ class Comparison(Mapping[str, Result]):
             numbers = (gap.maximum, gap.rms, gap.final, self.rho_distances[name])
             cells = "".join(f"{value:>11.3e}" for value in numbers)
             lines.append(f"{name:<14}{cells}{self.seconds[name]:>11.3f}")
+        if self.left_out:
+            lines.append(
+                f"Left out, since they cannot treat this junction: {', '.join(self.left_out)}"
+            )
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -93,11 +101,13 @@ def compare(
     """Run ``methods``, by default those of the paper's five that apply, and Full as the reference.
 
     Distances are those of the current on ``bond``: by default the middle one of the center's
-    bonds, or the energy if it has none.
+    bonds, the flow through the middle if it has atoms, or the energy if it has no bond.
     """
     checked_junction(junction)
+    left_out = []
     if methods is None:
-        methods = [name for name in PAPER_METHODS if METHODS[name].obstacle(junction) is None]
+        left_out = [name for name in PAPER_METHODS if METHODS[name].obstacle(junction)]
+        methods = [name for name in PAPER_METHODS if name not in left_out]
     names = list(
         dict.fromkeys(map(method_name, [methods] if isinstance(methods, str) else methods))
     )
@@ -109,7 +119,7 @@ def compare(
         raise InputError(f"bond is {bond!r}; give a pair of coordinates, like (0, 1).")
     if bond is not None:
         bond = observables.checked_bond(junction.size, *bond)
-    elif junction.bonds:
+    elif junction.bonds and junction.structure is None:
         bond = junction.bonds[(len(junction.bonds) - 1) // 2]
 
     solve(junction, [0.0], "full", 1e-2)  # loads the compiled kernels, which is no method's time
@@ -119,7 +129,13 @@ def compare(
         results[name] = solve(junction, times, name, tol)
         seconds[name] = time.perf_counter() - began
 
-    curves = {name: r.energy() if bond is None else r.current(*bond) for name, r in results.items()}
+    quantity = "current_middle" if junction.structure else "energy"
+    observable: Callable[[Result], Array] = (
+        Result.middle_current if junction.structure else Result.energy
+    )
+    if bond is not None:
+        quantity, observable = f"current_{bond[0]}_{bond[1]}", methodcaller("current", *bond)
+    curves = {name: observable(result) for name, result in results.items()}
     exact = observables.dimensionless(results["full"].rho, junction.frequency_scale)
 
     def rho_distance(result: Result) -> float:
@@ -128,9 +144,10 @@ def compare(
 
     return Comparison(
         {name: results[name] for name in names},
-        "energy" if bond is None else f"current_{bond[0]}_{bond[1]}",
+        quantity,
         {name: curves[name] for name in names},
         {name: Distance.of(curves[name] - curves["full"]) for name in names},
         {name: rho_distance(results[name]) for name in names},
         {name: seconds[name] for name in names},
+        left_out,
     )

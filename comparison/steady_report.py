@@ -55,7 +55,7 @@ class SteadyReport:
         return {name: values for name, values in columns.items() if values is not None}
 
     def __repr__(self) -> str:
-        label, lines = self.junction.scale.label, list(self.notes)
+        label, lines = self.junction.scale.label, ["Steady state with exact leads", *self.notes]
         temperature = f"temperature ({label('temperature')})"
         if self.energy is not None:
             lines.append(f"Energy of the center: {self.energy:.8g} ({label('energy')})")

@@ -19,7 +19,7 @@ from comparison.methods import method_name
 from comparison.sweep_points import QUANTITIES, Point, failure
 from junction import checks
 from junction.cases.case import Case, read_case
-from junction.cases.grids import read_sweep
+from junction.cases.grids import axis_labels, read_sweep
 from junction.description import fingerprint, holds_python_function
 from junction.errors import InputError, PhonofluxWarning
 from junction.files import Location, writable_folder
@@ -93,6 +93,10 @@ def sweep(
         "tol": None if tol is None else checks.tolerance(tol),
         "times": None if times is None else checks.times(times),
     }
+    for name, value in overrides.items():
+        if value is not None and name in map(checks.spelling, axes):
+            raise InputError(f"{name} is both fixed and varied; leave one of them out.")
+    physical = isinstance(case, Case) and case.units.name == "physical"
     folder = None if store is None else writable_folder(store)
 
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
@@ -114,7 +118,7 @@ def sweep(
         found[number], path = dataset, missing[number][1]
         if path is not None and not dataset["failure"].item():
             write_dataset(dataset.assign_attrs(stamp("point of a sweep")), path)
-    dataset = _assembled([found[number] for number in range(count)], axes)
+    dataset = _assembled([found[number] for number in range(count)], axes, physical)
     dataset.attrs.update(stamp("sweep"), reused_points=reused, computed_points=len(tasks))
     if isinstance(case, Case):
         dataset.attrs["case"] = json.dumps(case.tables, default=str)
@@ -176,7 +180,9 @@ def _stored(path: Path) -> xr.Dataset | None:
     return dataset.drop_attrs(deep=False)
 
 
-def _assembled(points: list[xr.Dataset], axes: Mapping[str, list[Any]]) -> xr.Dataset:
+def _assembled(
+    points: list[xr.Dataset], axes: Mapping[str, list[Any]], physical: bool
+) -> xr.Dataset:
     """Points that differ in their sites or times are aligned, with NaN where one has none."""
     shape = tuple(map(len, axes.values()))
     names = dict.fromkeys(name for point in points for name in point.data_vars)
@@ -200,7 +206,7 @@ def _assembled(points: list[xr.Dataset], axes: Mapping[str, list[Any]]) -> xr.Da
             attrs=first.attrs,
         )
     coordinates = {
-        dimension: (dimension, _labels(values), {"parameter": name})
+        dimension: (dimension, *axis_labels(name, values, physical))
         for dimension, (name, values) in zip(dimensions, axes.items(), strict=True)
     }
     return xr.Dataset(variables).assign_coords(coordinates).assign_attrs(axes=" ".join(dimensions))
@@ -211,13 +217,6 @@ def _dimension(parameter: str) -> str:
     parts = "".join(c if c.isascii() and c.isalnum() else " " for c in parameter).split()
     name = "_".join(parts)
     return f"swept_{name}" if name in {*QUANTITIES, "time", "site", "lead", "method"} else name
-
-
-def _labels(values: list[Any]) -> Any:
-    numeric = all(
-        isinstance(value, int | float) and not isinstance(value, bool) for value in values
-    )
-    return np.array(values) if numeric else np.array([str(value) for value in values], object)
 
 
 def _warn(dataset: xr.Dataset) -> None:

@@ -31,7 +31,23 @@ def result_columns(result: Result) -> dict[str, Any]:
             columns[f"lead_current_{suffix}"] = result.lead_current(number)
     if result.junction.drive is not None:
         columns["drive_power"] = result.drive_power()
+    if "temperatures" in result.series:
+        columns.update(
+            {f"temperature_{n}": values for n, values in enumerate(kept_temperatures(result).T)}
+        )
+    if "commutators" in result.series:
+        columns.update(
+            {
+                f"commutator_{n}": values.imag
+                for n, values in enumerate(result.group("commutators").T)
+            }
+        )
     return columns
+
+
+def kept_temperatures(result: Result) -> Any:
+    """Return the local temperatures by atom if there are atoms, and otherwise by coordinate."""
+    return result.atom_temperatures() if result.junction.structure else result.local_temperatures()
 
 
 def result_summary(result: Result) -> str:

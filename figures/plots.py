@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from comparison.side_by_side import Comparison
 from comparison.steady_report import SteadyReport
+from comparison.tables import kept_temperatures
 from figures import style
 from junction.errors import InputError
 from junction.files import Location
@@ -28,6 +29,11 @@ def plot_result(result: Result, path: Location | None = None) -> Figure:
         if len(result.bonds) <= _MOST_CURVES:
             currents = {f"{j} → {k}": result.current(j, k) for j, k in result.bonds}
         groups[f"current ({label('power')})"] = currents
+    if "temperatures" in result.series:
+        values = kept_temperatures(result).T
+        groups[f"temperature ({label('temperature')})"] = {
+            str(n): values[n] for n in _some(len(values))
+        }
     name, flow = ("current", result.lead_current) if result.exact else ("power", result.lead_power)
     groups[f"lead {name} ({label('power')})"] = {
         style.plain(lead.title(number)): flow(number)
@@ -66,7 +72,7 @@ def plot_steady(report: SteadyReport, path: Location | None = None) -> Figure:
         if report.transmission is not None and report.conductance is not None:
             axes[0].plot(report.frequencies, report.transmission)
             axes[1].semilogx(report.temperatures, report.conductance)
-        shown = np.unique(np.linspace(0, report.density.shape[1] - 1, 3).astype(int))
+        shown = _some(report.density.shape[1], 3)
         for number, site in enumerate(shown):
             curve = report.density[:, site]
             axes[2].plot(report.frequencies, curve, style.DASHES[number], label=f"{part} {site}")
@@ -74,6 +80,8 @@ def plot_steady(report: SteadyReport, path: Location | None = None) -> Figure:
         if report.local_temperatures is not None:
             axes[3].plot(report.local_temperatures, "o-", markersize=4)
             axes[3].xaxis.get_major_locator().set_params(integer=True)
+            mean = report.local_temperatures.mean()  # a flat profile must not show its rounding
+            axes[3].update_datalim([(0, 0.999 * mean), (0, 1.001 * mean)])
         for panel in axes:
             if not panel.lines:
                 panel.text(0.5, 0.5, "does not exist here", ha="center", transform=panel.transAxes)
@@ -109,19 +117,23 @@ def plot_sweep(dataset: xr.Dataset, path: Location | None = None) -> Figure:
                 )
                 figure.colorbar(mesh, label=title)
                 panel.set(xlabel=_title(first), ylabel=_title(values[swept[1]]))
+                for axis, swept_name in zip((panel.xaxis, panel.yaxis), swept, strict=True):
+                    if values[swept_name].size <= 8:
+                        axis.set_ticks(_ticks(values[swept_name]))
             elif values.ndim == 1:
                 panel.plot(_ticks(first), values, "o-", markersize=4)
                 panel.set(xlabel=_title(first), ylabel=title, xmargin=0.04)
             else:
                 inner = values[values.dims[1]]
-                shown = np.unique(np.linspace(0, first.size - 1, _MOST_CURVES).astype(int))
+                shown = _some(first.size)
                 curves = {
                     f" {_ticks(first)[n]:.6}"
                     if first.dtype.kind == "f"
                     else f" {_ticks(first)[n]}": values[n]
                     for n in shown
                 }
-                _curves(panel, inner, curves, _title(first))
+                part = f"\n({len(shown)} of {first.size} values)" if len(shown) < first.size else ""
+                _curves(panel, inner, curves, _title(first) + part)
                 panel.set(xlabel=_title(inner), ylabel=title)
     return _saved(figure, path)
 
@@ -131,6 +143,10 @@ def require_plottable(axes: int) -> None:
         raise InputError(
             f"A sweep of {axes} axes has no plot; open its file with xarray and select."
         )
+
+
+def _some(count: int, most: int = _MOST_CURVES) -> list[int]:
+    return sorted({round(n) for n in np.linspace(0, count - 1, most)})
 
 
 def _reduced(values: xr.DataArray, swept: list[str]) -> tuple[xr.DataArray, str]:

@@ -82,7 +82,7 @@ def _duration(seconds: float) -> str:
     for unit, size in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:.3g} {unit}"
-    return f"{seconds:.2g} s"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
 def _bytes(count: float) -> str:

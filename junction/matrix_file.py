@@ -4,6 +4,7 @@ import csv
 import re
 import zipfile
 from collections.abc import Callable
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,9 @@ from junction.text import (
     read_lines,
 )
 
+_NUMPY = (".npy", ".npz")
 _COMMENT = re.compile(r"(#|%|!|//).*")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
 _SEPARATOR_HINT = re.compile(r"\s*\"?sep=.\"?\s*", re.IGNORECASE)
 
 Rows = list[tuple[int, list[str]]]
@@ -34,7 +37,7 @@ def read_matrix(
     Where a comma may be a separator or a decimal mark, the reading whose shape ``fits`` is taken.
     With ``wrapped``, line breaks mean nothing and the numbers come back in one row.
     """
-    if Path(path).suffix.lower() in (".npy", ".npz"):
+    if Path(path).suffix.lower() in _NUMPY:
         return _read_numpy(path)
     lines = _data_lines(path)
     text = "\n".join(line for _, line in lines)
@@ -65,6 +68,14 @@ def read_matrix(
     return fitting[0]
 
 
+def heading(path: Location) -> list[tuple[int, str]]:
+    """Return the titles and comments above the numbers of a text file, with their line numbers."""
+    if Path(path).suffix.lower() in _NUMPY:
+        return []
+    lines = enumerate(read_lines(path), start=1)
+    return list(takewhile(lambda line: not re.match(r"[\s\"\[]*[-+.,]?\d", line[1]), lines))
+
+
 def is_square(table: Array) -> bool:
     return table.ndim == 2 and table.shape[0] == table.shape[1]
 
@@ -72,6 +83,9 @@ def is_square(table: Array) -> bool:
 def _data_lines(path: Location) -> list[tuple[int, str]]:
     lines = []
     for number, line in enumerate(read_lines(path), start=1):
+        mark = _SPREADSHEET_ERROR.match(line, max(0, line.find("#")))
+        if mark:
+            raise InputError(f"{path}, line {number}: {mark[0]} is not a number; mend that cell.")
         bare = re.sub(r"[\[\]{}]", " ", _COMMENT.sub("", line))
         if bare.strip(" \t,;\"'") and not _SEPARATOR_HINT.fullmatch(bare):
             lines.append((number, bare.strip()))

@@ -129,7 +129,7 @@ def _assign(holder: Any, steps: list[str], value: Any, path: str) -> None:
         keys = [key for key in holder if checks.spelling(str(key)) == checks.spelling(step)] or [
             step
         ]
-        if rest:
+        if rest and rest[0] != "*" and not rest[0].isdecimal():
             holder.setdefault(keys[0], {})
     else:
         raise InputError(
@@ -138,6 +138,6 @@ def _assign(holder: Any, steps: list[str], value: Any, path: str) -> None:
         )
     for key in keys:
         if rest:
-            _assign(holder[key], rest, value, path)
+            _assign(holder.get(key) if isinstance(holder, dict) else holder[key], rest, value, path)
         else:
             holder[key] = value

@@ -36,13 +36,14 @@ def read_document(path: Location) -> tuple[dict[str, Any], dict[KeyPath, int]]:
         header, entry = _HEADER.fullmatch(line), _ENTRY.fullmatch(line)
         if header and re.match("[A-Za-z]", header[2]):
             names = [checks.spelling(name) for name in header[2].split(".")]
-            if header[1] == "[[":
+            opening = "[[" if names in (["leads"], ["drive"]) else header[1]
+            if opening == "[[":
                 counts[names[0]] = counts.get(names[0], -1) + 1
             item = (counts[names[0]],) if names[0] in counts else ()
             table = (names[0], *item, *names[1:])
             places[table] = index + 1
             # One spelling, so that [[Leads]] and [[leads]] are one list.
-            lines[index] = header[1] + ".".join(names) + "]" * len(header[1])
+            lines[index] = opening + ".".join(names) + "]" * len(opening)
         elif not places and _is_title(line):
             lines[index] = ""
         elif entry:

@@ -7,12 +7,21 @@ from typing import Any
 import numpy as np
 
 from junction import checks
+from junction.arrays import Array
 from junction.cases.case import Case
-from junction.cases.section import Section
+from junction.cases.quantities import DEFAULT_UNITS, split_quantity
+from junction.cases.section import Origin, Section
 from junction.errors import InputError
 from junction.limits import Cost
 from junction.text import parse_number
 
+_KINDS = {
+    **dict.fromkeys(("spring", "coupling"), "spring"),
+    **dict.fromkeys(("end", "start", "duration", "step"), "time"),
+    **dict.fromkeys(("frequency", "cutoff"), "frequency"),
+    **dict.fromkeys(("mass", "masses"), "mass"),
+    "temperature": "temperature",
+}
 _RANGE_KEYS = ("start", "stop", "points", "log")
 
 
@@ -29,11 +38,11 @@ def read_sweep(
     entries = dict(_flattened(table))
     listed = [entries.pop(key) for key in list(entries) if checks.spelling(key) == "quantities"]
     if parameters:
-        return {path: _values(case, path, values) for path, values in parameters.items()}, next(
+        return {path: _values(path, values) for path, values in parameters.items()}, next(
             iter(listed), None
         )
     with case.top.blame("sweep"):
-        return {path: _values(case, path, values) for path, values in entries.items()}, next(
+        return {path: _values(path, values) for path, values in entries.items()}, next(
             iter(listed), None
         )
 
@@ -47,13 +56,19 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield prefix + key, value
 
 
-def _values(case: Case, path: str, given: Any) -> list[Any]:
+def _values(path: str, given: Any) -> list[Any]:
     if not isinstance(given, Mapping):
         items = given.tolist() if isinstance(given, np.ndarray) else given
         return [
             _plain(item) for item in (items if isinstance(items, list | tuple | range) else [items])
         ]
-    section = Section(given, _RANGE_KEYS, case.origin, ("sweep", path))
+    # The ends may carry a unit, which every value then keeps.
+    split = {key: split_quantity(value) for key, value in given.items()}
+    units = [found[1] for found in split.values() if found]
+    if units and (len(units) != 2 or units[0] != units[1]):
+        raise InputError(f"The range of {path} has the units {units}; give both ends the same one.")
+    bare = {key: found[0] if found else given[key] for key, found in split.items()}
+    section = Section(bare, _RANGE_KEYS, Origin(None, {}), ("sweep", path))
     logarithmic = section.flag("log")
     ends = [
         section.number(key, None, checks.positive if logarithmic else checks.number)
@@ -64,7 +79,21 @@ def _values(case: Case, path: str, given: Any) -> list[Any]:
         f"A sweep of {points:,} points", "Use a coarser grid."
     )
     values = (np.geomspace if logarithmic else np.linspace)(ends[0], ends[1], points)
-    return [float(f"{value:.15g}") for value in values]
+    return [f"{value:.15g} {units[0]}" if units else float(f"{value:.15g}") for value in values]
+
+
+def axis_labels(path: str, values: list[Any], physical: bool) -> tuple[Array, dict[str, str]]:
+    """Return the coordinate of an axis, as numbers where it can be, and its attributes."""
+    attributes = {"parameter": path}
+    split = [found for found in map(split_quantity, values) if found]
+    if len(split) == len(values) and len({unit for _, unit in split}) == 1:
+        return np.array([number for number, _ in split]), {**attributes, "units": split[0][1]}
+    if not all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+        return np.array([str(value) for value in values], object), attributes
+    kind = _KINDS.get(path.rpartition(".")[2].lower())
+    if physical and kind is not None:
+        attributes["units"] = DEFAULT_UNITS[kind]
+    return np.array(values), attributes
 
 
 def _plain(value: Any) -> Any:

@@ -59,7 +59,7 @@ def crystal_junction(case: Section) -> Junction:
         junction = Crystal.from_phonopy(section.file("phonopy", None), **options).junction(
             ends[0]["temperature"],
             ends[1]["temperature"],
-            section.number("axis", check=checks.integer, default=0),
+            section.read("axis", _lattice_vector, 0),
             section.count("cells", default=None),
             section.array("transverse", default=(1, 1)),
             _center_temperature(case),
@@ -72,6 +72,14 @@ def crystal_junction(case: Section) -> Junction:
             for lead, given in zip(leads, ends, strict=True)
         ]
     )
+
+
+def _lattice_vector(field: str, value: object) -> int:
+    if value not in (0, 1, 2):
+        raise InputError(
+            f"{field} is {value!r}; give 0, 1 or 2 for a lattice vector of the unit cell."
+        )
+    return checks.integer(field, value)
 
 
 def _center_temperature(case: Section) -> Any:

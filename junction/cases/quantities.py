@@ -1,10 +1,13 @@
 """Numbers with units in case files, such as "300 K" and "2 ps"."""
 
 import re
+from contextlib import suppress
+from pathlib import Path
 
 from junction import checks
 from junction.errors import InputError
 from junction.materials.hessians import hessian_factor
+from junction.matrix_file import heading
 from junction.text import DECIMAL, parse_number
 from junction.units import FREQUENCY_UNITS
 
@@ -13,6 +16,13 @@ _UNITS: dict[str, dict[str, float]] = {
     "temperature": {"K": 1.0, "kelvin": 1.0},
     "frequency": {"rad/ps": 1e-3, **{name: 1 / size for name, size in FREQUENCY_UNITS.items()}},
     "mass": {"u": 1.0, "amu": 1.0, "Da": 1.0},
+}
+DEFAULT_UNITS = {
+    "time": "fs",
+    "temperature": "K",
+    "frequency": "rad/fs",
+    "mass": "u",
+    "spring": "eV/Å²",
 }
 _QUANTITY = re.compile(rf"\s*({DECIMAL}(?:\s*/\s*{DECIMAL})?)\s*([^\W\d].*?|°.*?)?\s*")
 
@@ -42,3 +52,25 @@ def quantity(field: str, value: object, kind: str | None, physical: bool) -> flo
         return number / 1000
     spelled = unit.replace("⁻¹", "-1").replace("^", "").replace("1/cm", "cm-1")
     return number * _UNITS[kind][checks.choice(f"unit of {field}", spelled, _UNITS[kind])]
+
+
+def split_quantity(value: object) -> tuple[float, str] | None:
+    """Return the number and the unit of text like "4 THz", or None for anything else."""
+    found = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
+    with suppress(ValueError):
+        return (parse_number(found[1]), found[2]) if found and found[2] else None
+    return None
+
+
+def require_default_unit(path: Path, kind: str) -> None:
+    """Refuse a data file whose heading names another unit than the one that it is read in."""
+    for number, line in heading(path):
+        for unit in re.findall(r"(?:[(\[_/]|\bin )\s*([^\s()\[\],;\"_]+)", line):
+            size = 1.0
+            with suppress(InputError):
+                size = quantity("", f"1 {unit}", kind, physical=True)
+            if size != 1:
+                raise InputError(
+                    f"{path}, line {number}: its heading says {unit}, but a file's {kind}s are "
+                    f"read in {DEFAULT_UNITS[kind]}; convert the numbers and the heading."
+                )

@@ -11,8 +11,8 @@ import numpy as np
 
 from junction import checks
 from junction.arrays import Array
-from junction.cases.document import KeyPath
-from junction.cases.quantities import quantity
+from junction.cases.document import TOP_KEYS, KeyPath
+from junction.cases.quantities import quantity, require_default_unit
 from junction.errors import InputError
 from junction.matrix_file import read_matrix
 from junction.text import looks_like_number
@@ -51,6 +51,12 @@ class Section:
         keys = list(keys)
         for spelled, value in entries.items():
             with self.blame(spelled):
+                name = checks.spelling(str(spelled))
+                if name in TOP_KEYS and name not in map(checks.spelling, keys) and len(path) < 3:
+                    raise InputError(
+                        f"{spelled} stands in {self.field()}, where it is unknown; move it to the "
+                        "top of the file, above the first table."
+                    )
                 key = checks.choice(f"key in {self.field()}" if path else "key", spelled, keys)
                 if key in self._entries:
                     raise InputError(f"{self.field(key)} is given twice; keep one.")
@@ -145,8 +151,16 @@ class Section:
             return quantity(field, value, kind, self.physical)
 
         def read(field: str, value: object) -> Array:
-            if isinstance(value, str) and not looks_like_number((value.split() or [""])[0]):
-                return read_matrix(self._located(value), fits)
+            if isinstance(value, str) and not looks_like_number(re.split(r"[\s,]", value)[0]):
+                table = read_matrix(self._located(value), fits)
+                if self.physical and kind is not None:
+                    require_default_unit(self._located(value), kind)
+                return table
+            if isinstance(value, str) and "," in value:
+                raise InputError(
+                    f"{field} is {value}, which may be a list or a decimal number; put a list in "
+                    "brackets, like [12, 14], and write a decimal point."
+                )
             return checks.array(field, numbers(field, value))
 
         return self.read(key, read, default)

@@ -79,7 +79,7 @@ def _columns(section: Section) -> tuple[Any, Any]:
     if "file" not in section:
         return section.array("times", "time").ravel(), section.array("values").ravel()
     section.refuse(["times", "values"], "beside a file")
-    table = section.array("file", fits=lambda table: table.shape[1:] == (2,))
+    table = section.array("file", "time", fits=lambda table: table.shape[1:] == (2,))
     if table.shape[1:] != (2,):
         raise InputError(
             f"{section.field('file')} has shape {table.shape}; give two columns: time, value."

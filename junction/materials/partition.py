@@ -209,6 +209,14 @@ def _report_dropped(
         ("the center", center, "atoms that belong to no part", others, "Add them to the center.")
     ]
     for n, (first, second) in enumerate(layers):
+        near, far = (
+            matrix[np.ix_(coordinates_of(center), coordinates_of(x))] for x in (first, second)
+        )
+        if largest(far) > largest(near):
+            raise InputError(
+                f"leads[{n}]: its second layer couples to the center more strongly than its first; "
+                "swap them, since the first is the one that touches the center."
+            )
         cuts.append(("the center", center, f"the second layer of lead {n}", second, thicker))
         cuts.append(
             (f"the first layer of lead {n}", first, "atoms past its second", others, thicker)

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 
 import phonoflux as pf
 from junction.result_file import read_dataset
-from tests.oracles import DATA
+from tests.oracles import DATA, ROOT
 
 GRID = {"center.sites": [2, 3], "leads.*.coupling": [0.1, 0.2, 0.3]}
 
@@ -138,3 +138,19 @@ def test_a_sweep_of_format_1_still_opens(tmp_path, command):
     tau = dataset["relaxation_time"].sel(center_sites=8, leads_coupling=0.125)
     assert float(tau) == pytest.approx(6632.7, rel=1e-3)
     assert command("plot", DATA / "sweep_format_1.nc", "-o", tmp_path / "tau.png").exit_code == 0
+
+
+def test_axes_keep_their_units():
+    grid = {
+        "leads.0.temperature": {"start": "300 K", "stop": "400 K", "points": 3},
+        "center.spring": [0.6],
+    }
+    dataset = pf.sweep(
+        ROOT / "examples" / "relaxation_sweep.toml", grid, "steady_current", workers=1
+    )
+    assert dataset["leads_0_temperature"].to_numpy().tolist() == [300, 350, 400]
+    assert [dataset[axis].attrs["units"] for axis in dataset.attrs["axes"].split()] == [
+        "K",
+        "eV/Å²",
+    ]
+    assert (np.diff(dataset["steady_current"], axis=0) > 0).all()

@@ -39,6 +39,7 @@ def test_a_legacy_code_page_is_read_and_mentioned(tmp_path):
         ("# The", "My first dimer\n\n# The"),
         ("# The", "Dimer with k = 1/3\n# The"),
         ("[center]", "[Centre]"),
+        ("[[leads]]", "[leads]"),
         ('[[leads]]\nsite = "last"', "[[LEADS]]\nSite = 1"),
         ("temperature", "TEMPERATURE"),
         ('"1/3"', "1/3"),
@@ -74,6 +75,9 @@ def test_as_people_type_it(clean, typed, tmp_path):
         ('"1/3"', '"1/0"', "line 6: .*not a finite number"),
         ('"1/3"', "\"__import__('os').getpid()\"", "line 6: .*not a number"),
         ('"last"', "2", "line 16: .*outside the center"),
+        ("sites = 2", "sites = 2\nmasses = 12,14", "line 6: .*list or a decimal"),
+        ("sites = 2", "sites = 2\nmasses = 12, 14", "line 6: .*in brackets"),
+        ("end = 50", "end = 50\nmethod = 'wb'", "line 23: .*top of the file"),
         ("end = 50", "end = -1", "line 22: .*negative"),
         ("points = 501", "points = 1e13", "times would need about"),
         ("sites = 2", "sites = 1000000", "line 5: .*1,000,000 coordinates"),
@@ -154,6 +158,7 @@ def test_matrices_as_people_save_them(text, tmp_path):
         ("2,,-1\n0,1,0\n-1,0,2\n", "line 1: '' is not a number"),
         ("2,000;-1\n-1;2,000\n", "line 1: .*may mean"),
         ("2,5;-1\n-1;2.5\n", "line 2: .*decimal points and decimal commas"),
+        ("2,-1\n#N/A,2\n", "line 2: #N/A is not a number"),
         ("# nothing\n", "no numbers"),
     ],
 )
@@ -169,3 +174,14 @@ def test_pickles_are_never_loaded(tmp_path):
     for name in ("objects.npy", "pickle.npy"):
         with pytest.raises(pf.InputError, match="never loaded"):
             read_matrix(tmp_path / name)
+
+
+@pytest.mark.parametrize("heading", ["time (ps)", "# t/ps", "time_ps", "Time in ps", "time [fs]"])
+def test_a_unit_in_the_heading_of_a_file_is_not_ignored(heading, tmp_path):
+    (tmp_path / "t.txt").write_text(f"{heading}\n0.1\n0.6\n")
+    case = pf.Case({"units": "physical", "time": {"times": str(tmp_path / "t.txt")}})
+    if "fs" in heading:
+        assert case.times.tolist() == [0.1, 0.6]
+    else:
+        with pytest.raises(pf.InputError, match="line 1: its heading says ps"):
+            case.time_axis  # noqa: B018

@@ -118,6 +118,7 @@ def test_the_sum_rule_is_enforced_on_request(wire):
         ("listed twice", {"center": [1, 2, 3, 4, 5]}),
         ("outside the structure", {"center": [2, 8]}),
         ("not a shifted copy", {"leads": [pf.Layers([1, 2], [0], 300)], "center": [3]}),
+        ("swap them", {"leads": [pf.Layers([0], [1], 300), LEADS[1]]}),
         ("for 7 atoms", {"force_constants": np.eye(21)}),
         ("far from symmetric", {"force_constants": np.triu(np.ones((24, 24)))}),
         ("state them", {"force_constants": "hessian.out"}),
@@ -238,3 +239,8 @@ def test_a_pristine_ribbon_is_ballistic():
     window = np.hanning(1500) / np.hanning(1500).sum()
     assert window @ late.section_current() == pytest.approx(expected, rel=0.01, abs=0)
     assert window @ late.lead_current(0) == pytest.approx(expected, rel=0.01, abs=0)
+
+
+def test_compare_measures_the_flow_through_the_middle(wire):
+    comparison = pf.compare(pf.atomistic_junction(*wire, CENTER, LEADS), [0, 60], ["analytic"])
+    assert (comparison.curves["analytic"] == comparison["analytic"].section_current()).all()

@@ -112,3 +112,21 @@ def test_imaginary_modes_stop_a_transient_but_only_warn_in_a_transmission():
         pf.solve(junction, [1], "one-time")
     with pytest.warns(pf.ValidityWarning, match="imaginary"):
         assert pf.transmission(junction, 1.0) == pytest.approx(1)
+
+
+def test_bound_states_on_both_sides_of_a_surface_state():
+    onsite, hopping = [[2, -0.5], [-0.5, 2]], [[0, 0], [-1.5, 0]]
+    leads = [
+        pf.PeriodicLead(onsite, hopping, c, 1.0) for c in ([[-0.5, 0], [0, 0]], [[0, 0], [-0.5, 0]])
+    ]
+    junction = pf.Junction([[2, -1], [-1, 2]], leads)
+    closed = ClosedSystem(junction, [finite_lead(lead, 80) for lead in leads])
+    squares, vectors = np.linalg.eigh(closed.stiffness(0.0))
+    trapped = (squares > 1.01) & (squares < 2.99) & ((vectors[:2] ** 2).sum(axis=0) > 0.05)
+    assert pf.check(junction).bound_states == pytest.approx(np.sqrt(squares[trapped]))
+    assert trapped.sum() == 2
+
+
+def test_the_wide_band_error_of_a_periodic_chain_is_that_of_the_chain(dimer):
+    expected = pf.check(dimer).wide_band_error
+    assert pf.check(as_periodic(dimer)).wide_band_error == pytest.approx(expected, abs=0.01)

@@ -127,6 +127,8 @@ def test_sweep_says_in_its_status_that_a_point_failed(command, case_file):
         ("run dimer.toml --tol -1", "tol is -1"),
         ("run dimer.toml -m analytic --checkpoint c", "takes no checkpoint"),
         ("sweep dimer.toml", "no [sweep] table"),
+        ("sweep dimer.toml --vary tol=1e-3 --vary tol=1e-4", "twice"),
+        ("sweep dimer.toml --vary method=wb,full -m wb", "both fixed and varied"),
         ("plot dimer.toml", "cannot be read as NetCDF"),
         ("figures 99", "no figure 99"),
     ],
@@ -177,3 +179,10 @@ def test_a_stopped_sweep_computes_only_what_is_missing(stop, command, case_file)
     stored = len(list(Path("dimer.points").glob("*.nc")))
     assert f"{60 - stored} computed, {stored} reused" in command(*arguments).stdout
     assert stored < 60
+
+
+def test_what_keep_names_reaches_the_table(command, case_file):
+    case_file.write_text('keep = ["temperatures", "commutators"]\n' + case_file.read_text())
+    table = columns(command("run", case_file, "--plot", "r.png").stdout)
+    assert float(table["temperature_0"][0]) == pytest.approx(3, rel=0.01)
+    assert float(table["commutator_1"][-1]) == pytest.approx(1)
