@@ -121,6 +121,10 @@ class Eigenbasis:
         λ, the slowest to decay first.
     outputs
         The system's outputs in this basis.
+    source
+        Q.
+    settles
+        Whether ``constant`` is the whole change up to t → ∞.
     amplitudes
         Q/σ, or zero for the pairs that barely change within the horizon.
     """
@@ -134,11 +138,12 @@ class Eigenbasis:
         inverse = np.linalg.inv(vectors)
         self.outputs: Array = system.outputs @ vectors
         self._centre = self.outputs[: 2 * system.model.size]
-        self._source = inverse @ system.source @ adjoint(inverse)
+        self.source = inverse @ system.source @ adjoint(inverse)
         self._sums = self.rates[:, None] + self.rates.conj()
         self._still = np.abs(self._sums) * max(system.horizon, 1.0) < 1e-2
-        self.amplitudes: Array = self._source / np.where(self._still, np.inf, self._sums)
+        self.amplitudes: Array = self.source / np.where(self._still, np.inf, self._sums)
         self.constant: Array = -(self.outputs @ self.amplitudes @ adjoint(self._centre)).real
+        self.settles = not self._still.any()
         spread = np.abs(self._centre)
         self.rounding = 10 * EPSILON * largest(spread @ np.abs(self.amplitudes) @ spread.T)
 
@@ -166,7 +171,7 @@ class Eigenbasis:
         n, m = np.nonzero(self._still)
         for part in batches(n.size, times.size + rows * centre):
             sums = self._sums[n[part], m[part]] + 1e-100
-            elapsed = np.expm1(np.outer(times, sums)) / sums * self._source[n[part], m[part]]
+            elapsed = np.expm1(np.outer(times, sums)) / sums * self.source[n[part], m[part]]
             pairs = self.outputs.T[n[part], :, None] * self._centre.T[m[part], None, :].conj()
             values += np.tensordot(elapsed, pairs, 1).real
         return values
@@ -200,6 +205,7 @@ def _evaluate(system: AuxiliarySystem, times: Array, tol: float, faint: bool) ->
     scale = largest(changes[:, :centre] + steady)
     if not basis.rounding < max(tol, 1e-11) / 4 * scale:
         return _by_propagation(system, times)
+    faint &= basis.settles
     exact = (
         faint_current_correction(system.model, steady, tol / 10 * scale, False) if faint else steady
     )
@@ -220,7 +226,7 @@ def evolve(model: Model, times: Array, tol: float) -> Trajectory:
         accuracy /= 30
         system = AuxiliarySystem(model, horizon, accuracy)
         fine = _evaluate(system, moments, tol, True)
-        error = fine.select(tested).distance(coarse) + fine.error + 1e-13
+        error = fine.select(tested).distance(coarse) + fine.error + max(accuracy, 1e-13)
         if times[-1] > horizon:
             late = _evaluate(system, horizon * np.array([0.31, 0.57, 1.0]), tol, False)
             error += late.select(np.array([0, 1])).distance(late.select(np.array([2, 2])))

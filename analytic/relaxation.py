@@ -36,7 +36,7 @@ def current_weights(model: Model, bonds: list[tuple[int, int]]) -> Array:
 
 def wide_band_time(model: Model, weights: Array, allowed: float, slip: bool) -> float:
     """Return the last time at which the paper's formula is ``allowed`` away from its limit."""
-    return last_excursion(_wide_band_deviation(model, weights, slip), allowed, _LATEST)
+    return last_excursion(_merged(_wide_band_deviation(model, weights, slip)), allowed, _LATEST)
 
 
 def exact_time(model: Model, weights: Array, allowed: float) -> float:
@@ -45,15 +45,26 @@ def exact_time(model: Model, weights: Array, allowed: float) -> float:
     while True:
         basis = Eigenbasis(AuxiliarySystem(model, horizon, 1e-13))
         centre = basis.outputs[: len(weights)]
-        terms = (centre.T @ weights @ centre.conj()) * basis.amplitudes
-        deviation = ExponentialSum(
-            (basis.rates[:, None] + basis.rates.conj()).ravel(), terms.ravel()
+        sums, lasting = _pair_rates(model, basis.rates)
+        terms = (
+            (centre.T @ weights @ centre.conj()) * basis.source / np.where(lasting, np.inf, sums)
         )
+        deviation = _merged(ExponentialSum(sums.ravel(), terms.ravel()))
         if _envelope(deviation, horizon / 2, horizon) < allowed:
             return last_excursion(deviation, allowed, horizon)
         if horizon >= LONGEST_FIT:
             raise _too_slow()
         horizon = min(30 * horizon, LONGEST_FIT)
+
+
+def _pair_rates(model: Model, rates: Array) -> tuple[Array, Array]:
+    """Return λ_n + λ_m*, and which pairs never change, so that they belong to the steady state.
+
+    A pair that merely decays slowly is not among them, however slow it is.
+    """
+    sums = rates[:, None] + rates.conj()
+    zero = np.abs(rates).argsort().argsort() < model.zero_modes.shape[1]
+    return sums, np.outer(zero, zero) | (np.abs(sums) < 1e-14)
 
 
 def _wide_band_deviation(model: Model, weights: Array, slip: bool) -> ExponentialSum:
@@ -64,8 +75,7 @@ def _wide_band_deviation(model: Model, weights: Array, slip: bool) -> Exponentia
     inverse = np.linalg.inv(vectors)
     initial = model.initial_state(slip).real
     observed = vectors.T @ weights @ vectors.conj()
-    sums = rates[:, None] + rates.conj()
-    lasting = np.abs(sums) < 1e-9 * (1 if model.zero_modes.size else 1e-4)
+    sums, lasting = _pair_rates(model, rates)
     pairs = np.where(lasting, 0.0, observed * (inverse @ initial @ adjoint(inverse))).astype(
         complex
     )
@@ -115,7 +125,6 @@ def _envelope(deviation: ExponentialSum, time: float, horizon: float) -> float:
 
 def last_excursion(deviation: ExponentialSum, allowed: float, horizon: float) -> float:
     """Return the last time before ``horizon`` with |deviation| > ``allowed``, or 0."""
-    deviation = _merged(deviation)
     if not _envelope(deviation, horizon, horizon) < allowed:
         raise _too_slow()
     if _envelope(deviation, 0.0, horizon) <= allowed:

@@ -12,7 +12,7 @@ from analytic.probes import balance_probes
 from comparison.costs import Workload, require_fits
 from comparison.methods import AUTO, METHODS, method_name
 from junction import checks
-from junction.arrays import Array
+from junction.arrays import EPSILON, Array
 from junction.description import fingerprint
 from junction.errors import AccuracyError, AccuracyWarning, InputError
 from junction.files import Location
@@ -202,16 +202,22 @@ def _result(
             f"The method {name!r} overflowed: the solution grows beyond the range of floating "
             "point. Ask for earlier times, or lower the temperatures."
         )
-    error = trajectory.error + _error_of_leads(junction.model, workload.end)
+    error = trajectory.error + _error_of_input(junction.model, workload.end)
     return Result.from_trajectory(
         junction, name, times, workload.tol, replace(trajectory, error=error)
     )
 
 
-def _error_of_leads(model: Model, end: float) -> float:
-    """An extrapolated Λ₀ is a constant error in the noise, which a zero mode adds up in time."""
+def _error_of_input(model: Model, end: float) -> float:
+    """Return what no method can lower.
+
+    Rounding in K shifts the <uu> of a very soft mode. An extrapolated Λ₀ is a constant error in
+    the noise, which a zero mode adds up in time.
+    """
+    squares = model.normal_modes[0]
     doubt = max(lead.spectrum.static_error for lead in model.reservoirs)
-    return doubt * (10 + end * bool(model.zero_modes.size)) if doubt else 0.0
+    leads = doubt * (10 + end * bool(model.zero_modes.size)) if doubt else 0.0
+    return leads + EPSILON * float(squares[-1] / squares[0])
 
 
 def _vouched(result: Result, step: float | None) -> Result:

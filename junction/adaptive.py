@@ -14,7 +14,8 @@ from junction.arrays import EPSILON, Array
 from junction.progress import track
 
 _POINTS, _WEIGHTS = roots_legendre(10)
-_MOST_PANELS = 60_000
+_MOST_PANELS = 6000  # in one round of halving; more than this is noise
+_MOST_FUTILE_HALVINGS = 4
 _MOST_HALVINGS = 64  # rounding errors end them sooner
 
 Integrand = Callable[[Array], Sequence[Array]]
@@ -37,7 +38,7 @@ def adapted_rule(
 
     Between two edges ω varies as sin², which makes square-root singularities at the edges
     smooth. The first panels reach down to the frequency ``lowest``. The integrand has a relative
-    rounding error of (``noisy``/ω)².
+    rounding error of (``noisy``/ω)², and its last group must show all of its peaks.
     """
     cuts = np.linspace(0, edges.size - 1, (edges.size - 1) * max(1, 16 // edges.size) + 1)
     depth = int(np.clip(np.log2(edges[1] * cuts[1] ** 2 / lowest) / 2 + 1, 0, 40))
@@ -61,6 +62,7 @@ def adapted_rule(
 
     whole, _, starts = sums(low, high)
     total, magnitude, error = np.zeros((3, whole.shape[1]))
+    futile = np.zeros(low.size, int)
     accepted: list[tuple[Array, Array]] = []
     for _ in track(range(_MOST_HALVINGS), "frequency integral"):
         if not low.size:
@@ -78,6 +80,12 @@ def adapted_rule(
         noise += (noisy / nodes[:, -1:]) ** 2
         done = (gap <= allowed + noise * (sizes[:count] + sizes[count:])).all(axis=1)
         done |= (noise[:, 0] > 1e-2) | (nodes[:, -1] < 1e-13 * edges[-1]) | (count > _MOST_PANELS)
+        # A peak draws the halving to one side. If both halves fail again and again while the last
+        # group is smooth, it is chasing rounding errors.
+        smooth = gap[:, -1] <= 1e-5 * (sizes[:count, -1] + sizes[count:, -1])
+        futile = np.where(smooth & ~done & ~np.roll(done, count // 2), futile + 1, 0)
+        done |= futile > _MOST_FUTILE_HALVINGS
+        futile = np.tile(futile[~done], 2)
         error += gap[done].sum(axis=0)
         done = np.tile(done, 2)
         total += halves[done].sum(axis=0)

@@ -61,6 +61,7 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
         if coarse is not None:
             previous = error
             error = fine.distance(coarse) / _TRUSTED_GAIN + _rounding_error(problem)
+            error += accuracy  # two fits may have the same terms, and then the same error
             rho = fine.trajectory.rho
             excess = error * largest(rho) / largest(rho[problem.wanted]) / tol
             if excess <= 1 or error < 3 * _rounding_error(problem):

@@ -54,3 +54,19 @@ def test_a_time_that_does_not_exist_is_an_error(reason, junction, method):
 def test_very_weak_coupling_scales_as_its_square():
     weak, weaker = (pf.relaxation_time(pf.spring_chain(2, 1, c)) for c in (1e-2, 1e-5))
     assert weaker / weak == pytest.approx(1e6, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["analytic", "multipole"])
+def test_a_very_slow_resonance_is_waited_for(method):
+    # The odd mode almost has a node at both contacts, and starts far hotter than it ends.
+    leads = [pf.ChainLead({0: 0.3, 1: 0.3015}, 1, 1.01), pf.ChainLead({0: 0.3, 1: 0.2994}, 2, 1.0)]
+    junction = pf.Junction([[1.2, -0.4], [-0.4, 1.2]], leads, temperature=50)
+    tau = pf.relaxation_time(junction, method)
+    times = np.add.outer(tau * np.array([0.9, 1.1]), np.linspace(0, 4, 9)).ravel()
+    late = pf.solve(junction, times, method, 1e-5).current(0, 1)
+    before, after = (
+        np.abs(late / pf.steady_state(junction, method).current(0, 1) - 1)
+        .reshape(2, -1)
+        .max(axis=1)
+    )
+    assert tau > 1e6 and before > 0.1 > after

@@ -4,6 +4,7 @@ from scipy import constants
 from scipy.integrate import quad
 
 import phonoflux as pf
+from junction.adaptive import adapted_rule
 from tests.oracles import free_pair, landauer, reference_junction
 
 
@@ -192,3 +193,14 @@ def test_local_temperatures_with_unequal_cutoffs(temperature):
 def test_a_local_temperature_far_below_the_band():
     cold = pf.steady_state(pf.spring_chain(t_left=1e-7, t_right=1e-7))
     assert cold.local_temperatures() == pytest.approx(1e-7, rel=1e-2)
+
+
+def test_the_integral_does_not_chase_rounding_errors():
+    random = np.random.default_rng(0)
+
+    def noisy(w):
+        return [1 + 1e-6 * random.normal(size=(w.size, 1)), np.ones((w.size, 1))]
+
+    rule = adapted_rule(noisy, np.array([0.0, 1.0]), 1.0, 1e-12)
+    assert abs(rule.integrals[0][0] - 1) < rule.errors[0] < 1e-5
+    assert rule.nodes.size < 20_000
