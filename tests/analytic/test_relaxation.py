@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
-from tests.oracles import reference_junction
+from tests.oracles import free_pair, reference_junction
 
 CASES = {
     "four sites": (reference_junction("four-b"), (1, 2)),
     "three leads": (reference_junction("three-leads"), (0, 2)),
     "perfect chain": (pf.spring_chain(4, 1, 1), (1, 2)),
+    "two zero modes": (free_pair(), (0, 1)),
     "10 K": (pf.spring_chain(4, 0.625, 0.3, 1, 11, 9, units="physical"), (1, 2)),
     "a lead at T = 0": (pf.spring_chain(3, 0.6, 0.4, 1, 0.5, 0), (0, 1)),
 }
