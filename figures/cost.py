@@ -1,6 +1,7 @@
 """Figure 10: error against run time for every method."""
 
 import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from comparison.further_studies import cost_study
 from figures import style
@@ -17,6 +18,8 @@ def draw() -> Drawing:
         look = {**style.line(method), "linewidth": 1.2, "marker": style.marker(method)}
         axes.loglog(rows[:, 1], rows[:, 2], **look)
     axes.set(xlabel="run time (s)", ylabel=r"largest error of $\rho$ (relative)", xmargin=0.06)
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
     figure.legend(loc="outside right center")
     tol, seconds, error = np.vstack(list(table.values())).T
     methods = [method for method, rows in table.items() for _ in rows]

@@ -22,7 +22,7 @@ def draw() -> Drawing:
             columns[f"current_{method}_{letter}"] = current
         panel.set(title=case_title(letter, *springs), ylabel=f"current $J_{{23}}$ {style.POWER}")
         if end > _SHOWN:
-            inset = style.inset_below(panel, share=0.46, left=0.2)
+            inset = style.inset_below(panel, share=0.5, left=0.2, bottom=0.16)
             for method in ("full", "analytic"):
                 inset.plot(times, study.curves[method], **{**style.line(method), "linewidth": 0.5})
             inset.set(xlabel="$t$", ylabel="$J_{23}$")

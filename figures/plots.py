@@ -23,7 +23,10 @@ def plot_result(result: Result, path: Location | None = None) -> Figure:
     label, leads = result.units.label, result.junction.leads
     groups: dict[str, dict[str, Any]] = {}
     if result.holds("energies"):
-        groups[f"energy ({label('energy')})"] = {"center": result.energy()}
+        energy = {"center": result.energy()}
+        if result.junction.structure:  # atoms drift, and the center's own energy grows for ever
+            energy = {"with the contacts": result.atom_energies().sum(axis=1)}
+        groups[f"energy ({label('energy')})"] = energy
     if result.holds("currents") and result.bonds:
         currents = {"through the middle": result.middle_current()}
         if len(result.bonds) <= _MOST_CURVES:

@@ -87,14 +87,14 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 
-def inset_below(axes: Any, share: float = 0.42, left: float = 0.42) -> Any:
+def inset_below(axes: Any, share: float = 0.42, left: float = 0.42, bottom: float = 0.1) -> Any:
     """Lower the axis until a band under all curves is free, and put an inset into it."""
     low, high = axes.get_ylim()
     ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
     axes.set_ylim(low - (high - low) * share / (1 - share), high)
     axes.set_yticks(ticks)
     axes.yaxis.label.set_y((1 + share) / 2)
-    inset = axes.inset_axes((left, 0.1, 0.97 - left, share - 0.13))
+    inset = axes.inset_axes((left, bottom, 0.97 - left, share - bottom - 0.03))
     inset.tick_params(labelsize=7)
     for label in (inset.xaxis.label, inset.yaxis.label):
         label.set_fontsize(7)
