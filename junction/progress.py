@@ -1,5 +1,6 @@
 """Progress bars: only where they were asked for, and only on a terminal."""
 
+import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
+_DELAY = 0.5
 _enabled: ContextVar[bool] = ContextVar("progress bars", default=False)
 
 
@@ -27,5 +29,9 @@ def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterab
         return items
     from tqdm import tqdm
 
-    bar: Iterable[Item] = tqdm(items, desc=label, total=total, delay=0.5, leave=False)
+    # A terminal that reports no size would get no bar at all.
+    columns, rows = shutil.get_terminal_size()
+    bar: Iterable[Item] = tqdm(
+        items, label, total, leave=False, ncols=columns - 1, nrows=rows, delay=_DELAY
+    )
     return bar

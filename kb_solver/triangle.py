@@ -59,10 +59,10 @@ class Triangle:
         response: tuple[Array, Array] | None,
         accuracy: float,
     ) -> None:
-        self._operators, self._rho, self._moments = operators, rho, moments
-        self._response_moments = moments[1] if response is None else response[0]
+        self._operators, self._rho = operators, rho
+        response_moments = moments[1] if response is None else response[0]
         self._fixed_response = None if response is None else response[1]
-        self._carried = self._mix(SYMMETRY[..., None] * moments, self._response_moments)
+        self._carried = self._mix(SYMMETRY[..., None] * moments, response_moments)
         history = np.tensordot(self._carried, operators.weights.readout, (1, 1)).real
         width, size = operators.probe.shape
         self._history = history.transpose(0, 2, 1, 4, 3).reshape(2, NODES, width, size)

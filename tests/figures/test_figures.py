@@ -10,7 +10,7 @@ from comparison.claims import Claim
 from figures import catalogue, style
 from figures.drawing import Drawing
 
-# Figures 8 to 10 and 14 to 16 are slow; their studies are tested on smaller grids.
+# Figure 9 shares its code with 8. Figure 16 takes a minute; its example runs the same steps.
 CLAIMS_THAT_HOLD = {
     1: [],
     2: [1],
@@ -19,8 +19,13 @@ CLAIMS_THAT_HOLD = {
     5: [1] * 4,
     6: [0, 1],
     7: [1] * 4,
+    8: [1, 0, 0, 1, 1],
+    10: [],
     11: [1, 1],
+    12: [],
     13: [],
+    14: [],
+    15: [],
 }
 
 
@@ -30,7 +35,7 @@ def test_claims_labels_and_insets(number):
     assert [claim.holds for claim in drawing.claims] == CLAIMS_THAT_HOLD[number]
     drawing.figure.draw_without_rendering()
     for axes in drawing.figure.axes:
-        assert number == 1 or axes.get_ylabel()
+        assert number == 1 or axes.get_ylabel() or drawing.figure.get_supylabel()
         for inset in axes.child_axes:
             points = np.vstack([axes.transData.transform(line.get_xydata()) for line in axes.lines])
             assert inset.get_tightbbox().count_contains(points) == 0

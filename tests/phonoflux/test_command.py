@@ -186,3 +186,14 @@ def test_what_keep_names_reaches_the_table(command, case_file):
     table = columns(command("run", case_file, "--plot", "r.png").stdout)
     assert float(table["temperature_0"][0]) == pytest.approx(3, rel=0.01)
     assert float(table["commutator_1"][-1]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_bars_show_on_a_terminal_only(terminal, dimer, monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr("junction.progress._DELAY", 0)
+    with pf.progress_bars():
+        pf.solve(dimer, [5])
+    assert ("two-time plane" in stream.getvalue()) == terminal
