@@ -11,7 +11,7 @@ from junction.errors import InputError
 
 _DEFAULT_HOURS = 24.0
 OPERATIONS_PER_SECOND = 2e10
-"""A typical rate of floating-point operations of one core; estimates are good to a factor of 3."""
+"""A typical rate of floating-point operations of one core."""
 
 
 class TooLargeError(InputError):
