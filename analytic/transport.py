@@ -68,7 +68,7 @@ def spectral_function(
     model = checked_junction(junction).model
     chosen = slice(None)
     if lead is not None:
-        chosen = model.channels[checks.index("lead", lead, len(junction.leads), "the leads")]
+        chosen = model.channels[junction.checked_lead(lead)]
     omega = _dimensionless(junction, frequencies, None).ravel()
     if not omega.all() and model.zero_modes.size:
         raise InputError(
@@ -89,7 +89,7 @@ def self_energy(
     The wide-band one is the paper's: Λ₀ − iωΓ₀'/2 below the cut-off, and zero above.
     """
     model = checked_junction(junction).model
-    lead = checks.index("lead", lead, len(junction.leads), "the leads")
+    lead = junction.checked_lead(lead)
     omega = _dimensionless(junction, frequencies, None).ravel()
     values = Green(model, wide_band).self_energies(omega)[lead]
     if wide_band:
@@ -106,7 +106,7 @@ def self_energy_in_time(
     without its static term.
     """
     model = checked_junction(junction).model
-    reservoir = model.reservoirs[checks.index("lead", lead, len(junction.leads), "the leads")]
+    reservoir = model.reservoirs[junction.checked_lead(lead)]
     moments = checks.times(times) / junction.scale.time
     kernels = reservoir.kernels(float(moments[-1]), 1e-14, wide_band)(moments)
     retarded, noise = reservoir.embed(kernels).swapaxes(0, 1) * junction.frequency_scale**3
@@ -177,9 +177,7 @@ def _exact_green(junction: Junction) -> Green:
 
 
 def _two_leads(junction: Junction, source: int, drain: int) -> tuple[int, int]:
-    count = len(junction.leads)
-    source = checks.index("source", source, count, "the junction's leads")
-    drain = checks.index("drain", drain, count, "the junction's leads")
+    source, drain = junction.checked_lead(source, "source"), junction.checked_lead(drain, "drain")
     if source == drain:
         raise InputError(f"source and drain are both lead {source}; give two different leads.")
     return source, drain

@@ -68,7 +68,7 @@ def shifted_times(junction: Junction, times: object, lead: int = 0) -> Array:
     a = 2√g and b = ω_c √g/4, with g = Γ₀'/√k of the given lead.
     """
     moments = checks.times(times)
-    number = checks.index("lead", lead, len(junction.leads), "the junction's leads")
+    number = junction.checked_lead(lead)
     reservoir = junction.model.reservoirs[number]
     slope = np.trace(reservoir.embed(2 * reservoir.spectrum.friction()))
     root = np.sqrt(slope / (reservoir.spectrum.band_top / 2))

@@ -10,7 +10,6 @@ from comparison.methods import METHODS, method_name
 from comparison.side_by_side import Comparison, compare
 from comparison.steady_report import SteadyReport, steady_report
 from comparison.transient import checked_keep, choose_methods, solve
-from junction import checks
 from junction.cases.case import Case, read_case
 from junction.errors import InputError
 from junction.files import csv_text, write_text
@@ -114,7 +113,6 @@ def _workload(case: Case, tol: float | None, step: float | None) -> Workload:
     junction, axis = case.junction, case.time_axis
     with case.top.blame("keep"):
         keep = checked_keep(case.keep)
-    unit = junction.scale.time
-    fixed = None if step is None else checks.positive("step", step) / unit
-    accuracy = case.tol if tol is None else checks.tolerance(tol)
-    return Workload(junction.model, min(axis.end / unit, 1e100), axis.points, accuracy, fixed, keep)
+    return Workload.of(
+        junction, axis.end, axis.points, case.tol if tol is None else tol, step, keep
+    )

@@ -4,10 +4,13 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+from analytic.multipole import LONGEST_FIT
 from comparison.methods import METHODS
+from junction import checks
 from junction.limits import OPERATIONS_PER_SECOND, Cost
 from junction.model import Model
 from junction.spectra import ChainSpectrum
+from junction.system import Junction
 from kb_solver.driver import REFINEMENT, first_phase
 from kb_solver.mesh import crowding
 from kb_solver.one_time import accuracies
@@ -28,6 +31,28 @@ class Workload:
     tol: float
     step: float | None = None
     keep: Collection[str] = ("rho",)
+
+    @classmethod
+    def of(
+        cls,
+        junction: Junction,
+        end: float,
+        points: int,
+        tol: float,
+        step: float | None = None,
+        keep: Collection[str] = ("rho",),
+    ) -> "Workload":
+        """Check ``tol`` and ``step``, and convert from the junction's units."""
+        unit = junction.scale.time
+        fixed = None if step is None else checks.positive("step", step) / unit
+        return cls(
+            junction.model,
+            min(float(end) / unit, 1e100),
+            points,
+            checks.tolerance(tol),
+            fixed,
+            keep,
+        )
 
     def cost(self, method: str) -> Cost:
         """Return the cost on one core."""
@@ -104,7 +129,7 @@ class Workload:
 
     def _multipole(self) -> Cost:
         size, channels = self.model.kicks.shape
-        horizon = min(self.end, 1e8)
+        horizon = min(self.end, LONGEST_FIT)
         total = size + 2 * channels * self._exponentials(horizon, shared=False)
         fits = 1e7 * math.log(20 + horizon) ** 2 * len({r.spectrum for r in self.model.reservoirs})
         operations = fits + 150 * total**3 + self.points * 4 * size * total * (total + size + 60)

@@ -12,7 +12,7 @@ from analytic.steady import steady_parts
 from comparison.costs import Workload
 from comparison.methods import METHODS
 from junction import bose, checks
-from junction.arrays import Array, largest
+from junction.arrays import Array, largest, spread_indices
 from junction.dispersion import signed_root
 from junction.errors import ValidityWarning
 from junction.green import Green
@@ -80,8 +80,7 @@ class Diagnosis:
                 f"; it holds {self.in_band[:, number].sum()} of the center's {junction.size} modes"
             )
         lines.append("Modes of the center:")
-        shown = np.unique(np.linspace(0, junction.size - 1, _LISTED_MODES).round().astype(int))
-        for mode in map(int, shown):
+        for mode in spread_indices(junction.size, _LISTED_MODES):
             inside = np.flatnonzero(self.in_band[mode])
             where = (
                 f"in the band of lead {', '.join(map(str, inside))}"
@@ -115,12 +114,11 @@ class Diagnosis:
 
 def check(junction: Junction, times: ArrayLike | None = None, tol: float = 1e-6) -> Diagnosis:
     """Report modes, undamped states, decay and the wide-band error; with ``times``, also costs."""
-    model = checked_junction(junction).model
+    checked_junction(junction)
     if times is None:
         return diagnose(junction, None)
     moments = checks.times(times)
-    end = moments[-1] / junction.scale.time
-    return diagnose(junction, Workload(model, end, moments.size, checks.tolerance(tol)))
+    return diagnose(junction, Workload.of(junction, moments[-1], moments.size, tol))
 
 
 def diagnose(junction: Junction, workload: Workload | None) -> Diagnosis:
@@ -166,7 +164,7 @@ def wide_band_error(junction: Junction) -> float | None:
     """
     if junction.instability or METHODS["wb"].obstacle(junction):
         return None
-    if any(lead.spectrum.resolution for lead in junction.model.reservoirs):
+    if junction.model.measured:
         return _sampled_conductance_error(junction.model)
     with blas_threads_for(junction.size):
         exact, wide = (steady_parts(junction.model, wide_band, 1e-4) for wide_band in (False, True))

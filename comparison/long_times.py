@@ -11,7 +11,7 @@ from comparison.costs import Workload, require_fits
 from comparison.methods import AUTO, METHODS, method_name
 from junction import checks, observables
 from junction.arrays import largest
-from junction.errors import AccuracyWarning, InputError, NoSteadyStateError
+from junction.errors import AccuracyWarning, NoSteadyStateError
 from junction.limits import OPERATIONS_PER_SECOND, Cost
 from junction.steady_result import SteadyState
 from junction.system import Junction, checked_junction
@@ -31,8 +31,7 @@ def steady_state(junction: Junction, method: str = "full", tol: float = 1e-6) ->
     )
     junction = balance_probes(junction)
     # Chains cost next to nothing, so they get more digits than asked for.
-    measured = any(lead.spectrum.resolution for lead in junction.model.reservoirs)
-    accuracy = max(tol / 10 if measured else min(tol / 10, 1e-10), 1e-13)
+    accuracy = max(tol / 10 if junction.model.measured else min(tol / 10, 1e-10), 1e-13)
     with blas_threads_for(size):
         parts = steady_parts(junction.model, not METHODS[name].exact, accuracy, junction.scale)
     if not parts.error <= tol:
@@ -61,10 +60,8 @@ def relaxation_time(
     threshold = checks.positive("threshold", threshold)
     if bond is None:
         bonds = observables.middle_bonds(junction.model.stiffness)
-    elif np.shape(bond) == (2,):
-        bonds = [observables.checked_bond(junction.size, *bond)]
     else:
-        raise InputError(f"bond is {bond!r}; give a pair of coordinates, like (0, 1).")
+        bonds = [observables.checked_pair(junction.size, bond)]
     if METHODS[name].exact:
         require_fits(Workload(junction.model, 4000.0, 1, 1e-10), "multipole", junction.scale.time)
 

@@ -115,10 +115,8 @@ def compare(
         raise InputError("methods is empty; name at least one, like ['full', 'analytic'].")
     for name in METHODS.keys() & names:
         METHODS[name].require_applicable(junction)
-    if bond is not None and np.shape(bond) != (2,):
-        raise InputError(f"bond is {bond!r}; give a pair of coordinates, like (0, 1).")
     if bond is not None:
-        bond = observables.checked_bond(junction.size, *bond)
+        bond = observables.checked_pair(junction.size, bond)
     elif junction.bonds and junction.structure is None:
         bond = junction.bonds[(len(junction.bonds) - 1) // 2]
 

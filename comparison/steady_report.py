@@ -10,7 +10,7 @@ import numpy as np
 from analytic.transport import conductance, local_density_of_states, transmission
 from comparison.long_times import steady_state
 from junction import checks
-from junction.arrays import Array
+from junction.arrays import Array, spread_indices
 from junction.errors import NoSteadyStateError, ValidityWarning
 from junction.limits import Cost
 from junction.system import Junction, checked_junction
@@ -145,7 +145,7 @@ def steady_report(
 def _table(columns: dict[str, Any], rows: int) -> list[str]:
     """Return a blank line and about ``rows`` evenly spaced rows."""
     count = len(next(iter(columns.values())))
-    shown = np.unique(np.linspace(0, count - 1, min(rows, count)).round().astype(int))
+    shown = spread_indices(count, rows)
     cells = [
         [name, *(values[n] if isinstance(values[n], str) else f"{values[n]:.6g}" for n in shown)]
         for name, values in columns.items()

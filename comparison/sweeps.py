@@ -23,7 +23,7 @@ from junction.cases.grids import axis_labels, read_sweep
 from junction.description import fingerprint, holds_python_function
 from junction.errors import InputError, PhonofluxWarning
 from junction.files import Location, writable_folder
-from junction.limits import Cost, TooLargeError
+from junction.limits import TooLargeError, require_sweep_fits
 from junction.progress import track
 from junction.result_file import read_dataset, stamp, write_dataset
 from junction.system import Junction, checked_junction
@@ -83,7 +83,7 @@ def sweep(
     if not axes or not all(axes.values()):
         raise InputError("There is nothing to sweep; give at least one parameter, with its values.")
     count = math.prod(map(len, axes.values()))
-    Cost(0.02 * count, 3e4 * count).require(f"A sweep of {count:,} points", "Use a coarser grid.")
+    require_sweep_fits(count)
     timed = times is not None or (isinstance(case, Case) and case.has_times)
     default = ["energy", "current", "lead_power"] if timed else ["steady_current"]
     names = [quantities] if isinstance(quantities, str) else quantities or default

@@ -16,7 +16,7 @@ from junction.arrays import EPSILON, Array
 from junction.description import fingerprint
 from junction.errors import AccuracyError, AccuracyWarning, InputError
 from junction.files import Location
-from junction.limits import Cost
+from junction.limits import Cost, require_times_fit
 from junction.model import Model
 from junction.observables import with_dimensions
 from junction.result import KEEPABLE, Result
@@ -151,11 +151,9 @@ def _workload(
 ) -> tuple[Array, Workload]:
     checked_junction(junction).require_stable()
     if isinstance(times, Sized) and getattr(times, "shape", None) != ():
-        Cost(0.0, 300.0 * len(times)).require(f"A list of {len(times):,} times", "Ask for fewer.")
-    moments, unit = checks.times(times), junction.scale.time
-    fixed = None if step is None else checks.positive("step", step) / unit
-    end = min(float(moments[-1]) / unit, 1e100)
-    return moments, Workload(junction.model, end, moments.size, checks.tolerance(tol), fixed, keep)
+        require_times_fit(len(times))
+    moments = checks.times(times)
+    return moments, Workload.of(junction, moments[-1], moments.size, tol, step, keep)
 
 
 def _run(

@@ -10,6 +10,7 @@ from comparison.side_by_side import Comparison
 from comparison.steady_report import SteadyReport
 from comparison.tables import kept_temperatures
 from figures import style
+from junction.arrays import spread_indices
 from junction.errors import InputError
 from junction.files import Location
 from junction.result import Result
@@ -35,7 +36,7 @@ def plot_result(result: Result, path: Location | None = None) -> Figure:
     if "temperatures" in result.series:
         values = kept_temperatures(result).T
         groups[f"temperature ({label('temperature')})"] = {
-            str(n): values[n] for n in _some(len(values))
+            str(n): values[n] for n in spread_indices(len(values), _MOST_CURVES)
         }
     name, flow = ("current", result.lead_current) if result.exact else ("power", result.lead_power)
     groups[f"lead {name} ({label('power')})"] = {
@@ -75,7 +76,7 @@ def plot_steady(report: SteadyReport, path: Location | None = None) -> Figure:
         if report.transmission is not None and report.conductance is not None:
             axes[0].plot(report.frequencies, report.transmission)
             axes[1].semilogx(report.temperatures, report.conductance)
-        shown = _some(report.density.shape[1], 3)
+        shown = spread_indices(report.density.shape[1], 3)
         for number, site in enumerate(shown):
             curve = report.density[:, site]
             axes[2].plot(report.frequencies, curve, style.DASHES[number], label=f"{part} {site}")
@@ -128,7 +129,7 @@ def plot_sweep(dataset: xr.Dataset, path: Location | None = None) -> Figure:
                 panel.set(xlabel=_title(first), ylabel=title, xmargin=0.04)
             else:
                 inner = values[values.dims[1]]
-                shown = _some(first.size)
+                shown = spread_indices(first.size, _MOST_CURVES)
                 curves = {
                     f" {_ticks(first)[n]:.6}"
                     if first.dtype.kind == "f"
@@ -146,10 +147,6 @@ def require_plottable(axes: int) -> None:
         raise InputError(
             f"A sweep of {axes} axes has no plot; open its file with xarray and select."
         )
-
-
-def _some(count: int, most: int = _MOST_CURVES) -> list[int]:
-    return sorted({round(n) for n in np.linspace(0, count - 1, most)})
 
 
 def _reduced(values: xr.DataArray, swept: list[str]) -> tuple[xr.DataArray, str]:

@@ -29,6 +29,11 @@ def batches(count: int, item_size: int, budget: int = 2**19) -> Iterator[slice]:
         yield slice(start, min(start + length, count))
 
 
+def spread_indices(count: int, most: int) -> list[int]:
+    """Return up to ``most`` evenly spread indices below ``count``, with both ends."""
+    return [round(position) for position in np.linspace(0, count - 1, min(count, most))]
+
+
 def read_only(values: Array) -> Array:
     """Lock an array that caches depend on."""
     values.flags.writeable = False

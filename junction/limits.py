@@ -68,6 +68,16 @@ def require_center_fits(size: int) -> None:
     )
 
 
+def require_times_fit(count: int) -> None:
+    """Refuse a list of times before it is built or copied."""
+    Cost(0.0, 300.0 * count).require(f"A list of {count:,} times", "Ask for fewer points.")
+
+
+def require_sweep_fits(count: int) -> None:
+    """Refuse a grid of parameters before it is built."""
+    Cost(0.02 * count, 3e4 * count).require(f"A sweep of {count:,} points", "Use a coarser grid.")
+
+
 def _setting(name: str, default: float) -> float:
     text = os.environ.get(name)
     if not text:

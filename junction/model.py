@@ -64,6 +64,17 @@ class Model:
     def time_dependent(self) -> bool:
         return self.drive is not None or any(lead.switch for lead in self.reservoirs)
 
+    @property
+    def measured(self) -> bool:
+        """Whether some lead comes from force constants of finite precision, not from a formula."""
+        return any(lead.spectrum.resolution for lead in self.reservoirs)
+
+    @cached_property
+    def channel_cutoffs(self) -> Array:
+        """The cut-off of the lead that each channel belongs to."""
+        widths = [lead.contacts.shape[1] for lead in self.reservoirs]
+        return np.repeat([lead.cutoff for lead in self.reservoirs], widths)
+
     @cached_property
     def contacts(self) -> Array:
         """The contact vectors of all leads side by side, shape (N, channels)."""

@@ -43,6 +43,13 @@ def checked_bond(size: int, source: object, target: object) -> tuple[int, int]:
     )
 
 
+def checked_pair(size: int, bond: tuple[int, int]) -> tuple[int, int]:
+    """The same for a ``bond=`` argument, which may not even be a pair."""
+    if np.shape(bond) != (2,):
+        raise InputError(f"bond is {bond!r}; give a pair of coordinates, like (0, 1).")
+    return checked_bond(size, *bond)
+
+
 def middle_bonds(stiffness: Array) -> list[tuple[int, int]]:
     """Return the middle bond of a chain, or the two middle bonds if its length is odd."""
     size = len(stiffness)

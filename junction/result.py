@@ -170,7 +170,7 @@ class Result(AtomObservables):
 
     def lead_power(self, lead: int) -> Array:
         """Return <p·F>, the work that a lead's force does on the center per time."""
-        return self.series["lead_power"][:, self._lead(lead)]
+        return self.series["lead_power"][:, self.junction.checked_lead(lead)]
 
     def lead_current(self, lead: int) -> Array:
         """Return the heat flow across a lead's contact into the center, ½(<p·F> − <u·dF/dt>)."""
@@ -179,7 +179,7 @@ class Result(AtomObservables):
                 f"The method {self.method!r} has no lead current, because a wide-band lead has no "
                 "contact bond. Use lead_power, or an exact method such as 'full'."
             )
-        return self.series["lead_current"][:, self._lead(lead)]
+        return self.series["lead_current"][:, self.junction.checked_lead(lead)]
 
     def drive_power(self) -> Array:
         """Return ½ <u·(dΔK/dt)·u>. With the lead powers it sums to dE/dt."""
@@ -231,6 +231,3 @@ class Result(AtomObservables):
         noise = 10 * max(self.error_estimate, 1e-10) * largest(squares)
         found = thermometer.temperatures(squares - thermometer.zero_point, groups, noise)
         return found * self.junction.scale.temperature
-
-    def _lead(self, lead: int) -> int:
-        return checks.index("lead", lead, len(self.junction.leads), "the junction's leads")

@@ -84,7 +84,7 @@ class SteadyState(AtomObservables):
 
     def lead_current(self, lead: int) -> float:
         """Return Landauer's heat current out of a lead, into the center."""
-        lead = checks.index("lead", lead, len(self.junction.leads), "the junction's leads")
+        lead = self.junction.checked_lead(lead)
         return float(self.parts.lead_currents[lead]) * self.junction.scale.power
 
     def lead_power(self, lead: int) -> float:

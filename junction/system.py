@@ -95,7 +95,7 @@ class Junction:
             )
         self._require_representable()
         # Measured force constants may have imaginary modes, and still a transmission.
-        if not any(lead.spectrum.resolution for lead in self.model.reservoirs):
+        if not self.model.measured:
             self.require_stable()
 
     def replace(self, **changes: Any) -> "Junction":
@@ -158,6 +158,10 @@ class Junction:
         """Raise ``InputError`` if any part of the junction has an imaginary mode."""
         if self.instability is not None:
             raise InputError(self.instability)
+
+    def checked_lead(self, lead: object, name: str = "lead") -> int:
+        """Return the index of one of the leads; ``name`` is the argument that gave it."""
+        return checks.index(name, lead, len(self.leads), "the junction's leads")
 
     def require_static(self, work: str) -> None:
         """Raise ``NoSteadyStateError`` if there is a switch or a drive."""

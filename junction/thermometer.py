@@ -69,8 +69,7 @@ class Thermometer:
 
 def _beyond(green: Green, lowest: float) -> tuple[Array, Array]:
     """Return nodes above the ``lowest`` cut-off, and ω D_j dω of the leads that still act there."""
-    model = green.model
-    cutoffs = np.concatenate([[lead.cutoff] * lead.contacts.shape[1] for lead in model.reservoirs])
+    cutoffs = green.model.channel_cutoffs
 
     def density(omega: Array, states: Array, _: Array | None = None) -> list[Array]:
         acting = (lowest < omega[:, None]) & (omega[:, None] < cutoffs)

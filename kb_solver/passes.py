@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from junction.arrays import Array, largest
+from junction.arrays import Array, largest, spread_indices
 from junction.model import Model
 from junction.threads import single_threaded_blas
 from junction.trajectory import Trajectory
@@ -117,7 +117,7 @@ class Problem:
 
 def _thinned(values: Array, axes: int) -> Array:
     """Return a few evenly spread entries along the leading axes; doing it twice changes nothing."""
-    chosen = np.linspace(0, len(values) - 1, min(len(values), _EXTRA_TIMES)).round().astype(int)
+    chosen = spread_indices(len(values), _EXTRA_TIMES)
     thinned: Array = values[np.ix_(*[chosen] * axes)]
     return thinned
 

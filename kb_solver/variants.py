@@ -37,11 +37,8 @@ class Variant:
             return model.static, model.friction
         if not self.wide_band:
             return nothing, nothing
-        cutoffs = np.concatenate(
-            [np.full(lead.contacts.shape[1], lead.cutoff) for lead in model.reservoirs]
-        )
         # This static term keeps Π^R(ω = 0) = Λ₀ for the causal cut-off kernel.
-        return model.static + 2 / np.pi * cutoffs[:, None] * model.friction, nothing
+        return model.static + 2 / np.pi * model.channel_cutoffs[:, None] * model.friction, nothing
 
     def top_frequency(self, model: Model) -> float:
         """Return the fastest rate that the step must resolve, without a drive."""

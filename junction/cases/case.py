@@ -18,7 +18,7 @@ from junction.cases.section import Origin, Section
 from junction.cases.time_dependence import read_drive
 from junction.errors import InputError
 from junction.files import Location
-from junction.limits import Cost
+from junction.limits import require_times_fit
 from junction.system import Junction
 from junction.units import unit_system
 
@@ -35,9 +35,7 @@ class TimeAxis:
     def values(self) -> Array:
         if self.listed is not None:
             return self.listed
-        Cost(0.0, 300.0 * self.points).require(
-            f"A list of {self.points:,} times", "Ask for fewer points."
-        )
+        require_times_fit(self.points)
         return np.linspace(self.end if self.points == 1 else self.start, self.end, self.points)
 
 

@@ -12,7 +12,7 @@ from junction.cases.case import Case
 from junction.cases.quantities import DEFAULT_UNITS, split_quantity
 from junction.cases.section import Origin, Section
 from junction.errors import InputError
-from junction.limits import Cost
+from junction.limits import require_sweep_fits
 from junction.text import parse_number
 
 _KINDS = {
@@ -75,9 +75,7 @@ def _values(path: str, given: Any) -> list[Any]:
         for key in ("start", "stop")
     ]
     points = section.count("points")
-    Cost(0.02 * points, 3e4 * points).require(
-        f"A sweep of {points:,} points", "Use a coarser grid."
-    )
+    require_sweep_fits(points)
     values = (np.geomspace if logarithmic else np.linspace)(ends[0], ends[1], points)
     return [f"{value:.15g} {units[0]}" if units else float(f"{value:.15g}") for value in values]
 
