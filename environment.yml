@@ -8,6 +8,7 @@ dependencies:
   - python>=3.11
   - pip
   - click>=8.2
+  - lazy-loader>=0.4
   - loky>=3.5
   - matplotlib>=3.9
   - numba>=0.61

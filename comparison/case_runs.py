@@ -2,22 +2,27 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from comparison import tables
-from comparison.costs import Workload
 from comparison.diagnosis import Diagnosis, diagnose, warn_outside_wide_band
-from comparison.methods import METHODS, method_name
+from comparison.methods.table import METHODS, method_name
+from comparison.methods.transient import solve
+from comparison.reports import SteadyReport, steady_report
 from comparison.side_by_side import Comparison, compare
-from comparison.steady_report import SteadyReport, steady_report
-from comparison.transient import checked_keep, choose_methods, solve
+from comparison.tables import comparison_columns
 from junction.cases.case import Case, read_case
 from junction.errors import InputError
-from junction.files import csv_text, write_text
-from junction.materials.xyz import write_xyz
-from junction.result import Result
+from junction.results.result import Result
+from junction.results.xyz import write_xyz
+from junction.runtime.files import csv_text, output_kind, write_text
+from junction.solving.choosing import choose_methods
+from junction.solving.running import checked_keep
+from junction.solving.workload import Workload
+
+_RESULT_KINDS = (".csv", ".nc", ".xyz")
 
 
-def run_case(
+def solve_case(
     path: Path,
     method: str | None,
     tol: float | None,
@@ -25,8 +30,8 @@ def run_case(
     outputs: Sequence[Path],
     checkpoint: Path | None,
 ) -> Result:
-    """Solve a case and write it to ``outputs``. Arguments that are given overrule the file."""
-    kinds = [output_kind(output, (".csv", ".nc", ".xyz")) for output in outputs]
+    """Solve a case, if it suits ``outputs``. Arguments that are given overrule the file."""
+    kinds = [output_kind(output, _RESULT_KINDS) for output in outputs]
     case = read_case(path)
     with case.top.blame("method"):
         own = method_name(case.method)
@@ -40,20 +45,25 @@ def run_case(
     with case.top.blame():
         junction.require_stable()
         warn_outside_wide_band(
-            junction, choose_methods(junction, workload, name, bool(checkpoint))[0]
+            junction, choose_methods(METHODS, junction, workload, name, bool(checkpoint))[0].name
         )
 
     result = solve(
         junction, case.times, name, workload.tol, step, keep=workload.keep, checkpoint=checkpoint
     )
-    for output, kind in zip(outputs, kinds, strict=True):
+    return result
+
+
+def write_outputs(result: Result, columns: dict[str, Any], outputs: Sequence[Path]) -> None:
+    """Write a result, or its ``columns``, in the format that each suffix names."""
+    for output in outputs:
+        kind = output_kind(output, _RESULT_KINDS)
         if kind == ".nc":
             result.save(output)
         elif kind == ".xyz":
             write_xyz(result, output)
         else:
-            write_text(output, csv_text(tables.result_columns(result)))
-    return result
+            write_text(output, csv_text(columns))
 
 
 def compare_case(
@@ -67,10 +77,10 @@ def compare_case(
         output_kind(output, (".csv",))
     case = read_case(path)
     workload = _workload(case, tol, None)
-    choose_methods(case.junction, workload, "full", False)
+    choose_methods(METHODS, case.junction, workload, "full")
     comparison = compare(case.junction, case.times, methods, workload.tol, bond)
     if output:
-        write_text(output, csv_text(tables.comparison_columns(comparison)))
+        write_text(output, csv_text(comparison_columns(comparison)))
     return comparison
 
 
@@ -97,16 +107,6 @@ def steady_case(
 def check_case(path: Path) -> Diagnosis:
     case = read_case(path)
     return diagnose(case.junction, _workload(case, None, case.step) if case.has_times else None)
-
-
-def output_kind(path: Path, suffixes: Sequence[str]) -> str:
-    """Return the suffix that says what to write; a name without one, like /dev/stdout, gets CSV."""
-    suffix = path.suffix.lower() or ".csv"
-    if suffix not in suffixes:
-        raise InputError(
-            f"Cannot tell what to write into {path}; end its name in {' or '.join(suffixes)}."
-        )
-    return suffix
 
 
 def _workload(case: Case, tol: float | None, step: float | None) -> Workload:

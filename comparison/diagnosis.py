@@ -6,20 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.modes import UndampedMode, undamped_modes
-from analytic.resonances import slowest_decay_rate
-from analytic.steady import steady_parts
-from comparison.costs import Workload
-from comparison.methods import METHODS
-from junction import bose, checks
-from junction.arrays import Array, largest, spread_indices
-from junction.dispersion import signed_root
+from analytic.multipole.resonances import slowest_decay_rate
+from analytic.steady.modes import UndampedMode, undamped_modes
+from analytic.steady.state import steady_parts
+from comparison.methods.table import METHODS
 from junction.errors import ValidityWarning
-from junction.green import Green
-from junction.limits import Cost
+from junction.leads import bose
+from junction.leads.dispersion import signed_root
 from junction.model import Model
+from junction.numerics.arrays import Array, largest, spread_indices
+from junction.response.green import Green
+from junction.runtime import checks
+from junction.runtime.limits import Cost
+from junction.runtime.threads import blas_threads_for
+from junction.solving.workload import Workload
 from junction.system import Junction, checked_junction
-from junction.threads import blas_threads_for
 
 WIDE_BAND_LIMIT = 0.1
 """The wide-band formula is out of its range where it is expected to be further off than this."""
@@ -136,13 +137,13 @@ def diagnose(junction: Junction, workload: Workload | None) -> Diagnosis:
     stable = junction.instability is None
     with blas_threads_for(junction.size):
         lasting: list[UndampedMode] = undamped_modes(model) if stable else []
-        affordable = Workload(model, 1e3, 1, 1e-6).cost("multipole").seconds < 10
+        affordable = METHODS["multipole"].cost(Workload(model, 1e3, 1, 1e-6)).seconds < 10
         rate = slowest_decay_rate(model, lasting) if stable and affordable else None
     costs: dict[str, Cost | str] = {}
     if workload is not None:
         for name, method in METHODS.items():
             obstacle = method.obstacle(junction) if stable else "The junction is unstable."
-            costs[name] = obstacle or workload.cost(name)
+            costs[name] = obstacle or method.cost(workload)
     return Diagnosis(
         junction,
         modes * scale.frequency,

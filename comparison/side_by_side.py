@@ -8,13 +8,13 @@ from operator import methodcaller
 import numpy as np
 from numpy.typing import ArrayLike
 
-from comparison.methods import METHODS, PAPER_METHODS, method_name
-from comparison.transient import solve
-from junction import observables
-from junction.arrays import Array, largest
+from comparison.methods.table import METHODS, PAPER_METHODS, method_name
+from comparison.methods.transient import solve
 from junction.errors import InputError
-from junction.progress import track
-from junction.result import Result
+from junction.numerics.arrays import Array, largest
+from junction.results import observables
+from junction.results.result import Result
+from junction.runtime.progress import track
 from junction.system import Junction, checked_junction
 
 

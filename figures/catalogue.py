@@ -8,32 +8,32 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import as_completed
 from pathlib import Path
 
-from comparison.executors import cores, local_pool
-from figures import style
+from comparison.sweeps.executors import cores, local_pool
 from figures.drawing import Drawing
 from figures.page import write_page
+from figures.plots import style
 from junction.errors import InputError, PhonofluxWarning
-from junction.extras import MissingExtraError
-from junction.files import Location, csv_text, writable_folder, write_text
-from junction.progress import track
+from junction.runtime.extras import MissingExtraError
+from junction.runtime.files import Location, csv_text, writable_folder, write_text
+from junction.runtime.progress import track
 
 FIGURES = {
-    1: "sketch",
-    2: "self_energy",
-    3: "dimer_current",
-    4: "commutator",
-    5: "cutoff",
-    6: "four_sites",
-    7: "time_shift",
-    8: "relaxation",
-    9: "exact_relaxation",
-    10: "cost",
-    11: "switching",
-    12: "pump",
-    13: "steady_transport",
-    14: "length",
-    15: "error_map",
-    16: "ribbon",
+    1: "paper.sketch",
+    2: "paper.self_energy",
+    3: "paper.dimer_current",
+    4: "paper.commutator",
+    5: "paper.cutoff",
+    6: "paper.four_sites",
+    7: "paper.time_shift",
+    8: "paper.relaxation",
+    9: "extensions.exact_relaxation",
+    10: "extensions.cost",
+    11: "extensions.switching",
+    12: "extensions.pump",
+    13: "extensions.steady_transport",
+    14: "extensions.length",
+    15: "extensions.error_map",
+    16: "extensions.ribbon",
 }
 _TIMED = 10
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from comparison.claims import Claim
+from comparison.studies.claims import Claim
 
 
 @dataclass(frozen=True)

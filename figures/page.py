@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from junction.files import write_text
+from junction.runtime.files import write_text
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

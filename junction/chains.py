@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction import checks
-from junction.arrays import Array
 from junction.errors import InputError
-from junction.leads import ChainLead
-from junction.limits import require_center_fits
+from junction.leads.chain import ChainLead
+from junction.numerics.arrays import Array
+from junction.runtime import checks
+from junction.runtime.limits import require_center_fits
 from junction.system import Junction
 
 

@@ -12,10 +12,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
-from junction import bose
-from junction.arrays import Array
-from junction.exponentials import ExponentialSum
-from junction.spectra import Spectrum, ohmic_kernels
+from junction.leads import bose
+from junction.leads.band_kernels import ohmic_kernels
+from junction.leads.base import Spectrum
+from junction.numerics.arrays import Array
+from junction.numerics.exponentials import ExponentialSum
 
 ZERO_MODE = 1e-10
 """An eigenvalue of K + Λ₀ this small, relative to the largest of K, is a zero mode."""

@@ -1,8 +1,10 @@
-"""Named time dependences for switches and drives. They know their own kinks and jumps."""
+"""Time dependences of switches and drives: named shapes, and the sampling of any function."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +12,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from junction import checks
-from junction.arrays import Array
-from junction.errors import InputError
+from junction.errors import InputError, choice
+from junction.numerics.arrays import Array
+from junction.runtime import checks
 
 
 class Shape(ABC):
@@ -103,7 +105,7 @@ class Table(Shape):
                 f"The table has {times.size} times and {values.size} values; give one value for "
                 "each of at least two times."
             )
-        kind = checks.choice("interpolation", self.interpolation, ["linear", "cubic"])
+        kind = choice("interpolation", self.interpolation, ["linear", "cubic"])
         vars(self).update(
             times=tuple(times.tolist()), values=tuple(values.tolist()), interpolation=kind
         )
@@ -159,3 +161,34 @@ class Drive:
     @property
     def breakpoints(self) -> tuple[float, ...]:
         return tuple(t for _, shape in self.terms for t in getattr(shape, "breakpoints", ()))
+
+
+def sample_switch(switch: Callable[[float], float], times: Array, name: str) -> Array:
+    """Return g at each time; true and false count as 1 and 0."""
+    values = [switch(time) for time in times.tolist()]
+    with suppress(InputError):
+        checked = checks.array(name, np.array(values, object))
+        if checked.shape == times.shape and not any(isinstance(value, str) for value in values):
+            return checked
+    return np.array(
+        [checks.number(f"{name}({t:g})", g) for t, g in zip(times, values, strict=True)]
+    )
+
+
+def sample_drive(drive: Callable[[float], ArrayLike], times: Array, size: int) -> Array:
+    """Return ΔK at each time. All are checked at once; only a failure is looked for one by one."""
+    # A copy of each, because a function may fill and return the same array every time.
+    values = [copy.copy(drive(time)) for time in times.tolist()]
+    with suppress(InputError):
+        changes = checks.array("drive", values)
+        if changes.shape[1:] == (size, size) and np.array_equal(changes, changes.mT):
+            return changes
+    matrices = []
+    for time, value in zip(times, values, strict=True):
+        matrices.append(checks.symmetric_matrix(f"drive({time:g})", value))
+        if len(matrices[-1]) != size:
+            raise InputError(
+                f"drive({time:g}) has shape {matrices[-1].shape}; return a matrix of the center's "
+                f"shape, {(size, size)}."
+            )
+    return np.array(matrices)

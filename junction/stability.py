@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from junction.leads import Lead
+from junction.leads.base import Lead
 from junction.model import ZERO_MODE, Model
 from junction.units import Units
 

@@ -1,14 +1,12 @@
-"""The atoms behind a junction, and the observables by atom."""
+"""The atoms behind a junction."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from junction import checks
-from junction.arrays import Array
 from junction.errors import InputError
+from junction.numerics.arrays import Array
+from junction.runtime import checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,98 +69,3 @@ def direction(axis: object) -> Array:
         raise InputError(f"axis is {axis!r}; give 0, 1 or 2, or a vector of three numbers.")
     unit: Array = vector / np.linalg.norm(vector)
     return unit
-
-
-class AtomObservables(ABC):
-    """Observables by atom, for transient and steady results. Atoms count from 0 in the center."""
-
-    @property
-    @abstractmethod
-    def _structure(self) -> Structure | None: ...
-
-    @property
-    @abstractmethod
-    def bonds(self) -> tuple[tuple[int, int], ...]: ...
-
-    @abstractmethod
-    def _currents(self, sources: Array, targets: Array) -> Array: ...
-
-    @abstractmethod
-    def _energies_with_contacts(self) -> Array: ...
-
-    @abstractmethod
-    def _temperatures(self, groups: Array) -> Array: ...
-
-    @property
-    def atoms(self) -> Structure:
-        """The atoms of the center."""
-        if self._structure is None:
-            raise InputError(
-                "This junction has no atoms; build it with atomistic_junction or from a Crystal, "
-                "or use the observables by coordinate."
-            )
-        return self._structure
-
-    def middle_current(self) -> Any:
-        """Return the heat flow through the middle of the center.
-
-        With atoms it is ``section_current()``. Otherwise it is the flow from the first half of the
-        coordinates to the second, which in a chain is that on the middle bond.
-        """
-        if self._structure is not None:
-            return self.section_current()
-        if not self.bonds:
-            raise InputError(
-                "The center has no bond, so no current flows within it; use the leads'."
-            )
-        count = max(k for _, k in self.bonds) + 1
-        behind = np.arange(count) < count // 2
-        return self._flow(behind, ~behind)
-
-    def atom_energies(self) -> Array:
-        """Return each atom's energy with its share of the contacts, shape (..., atoms)."""
-        energies: Array = self._energies_with_contacts() @ self.atoms.members
-        return energies
-
-    def atom_temperatures(self) -> Array:
-        """Return the T at which each atom has the same <p²> in equilibrium, shape (..., atoms)."""
-        return self._temperatures(self.atoms.members)
-
-    def atom_current(self, source: object, target: object) -> Any:
-        """Return the heat flow from one atom, or list of atoms, to another."""
-        sources = self.atoms.selection("source", source)
-        return self._flow(sources, self.atoms.selection("target", target))
-
-    def section_current(self, position: float | None = None, axis: object = None) -> Any:
-        """Return the heat flow through the plane normal to ``axis``, at ``position`` (Å) along it.
-
-        The defaults are the transport axis and the middle of the center. Only bonds within the
-        center count, so keep the plane away from the reach of the leads.
-        """
-        along = self.atoms.positions @ (self.atoms.axis if axis is None else direction(axis))
-        middle = (along.min() + along.max()) / 2 + 1e-3
-        plane = middle if position is None else checks.number("position", position)
-        behind = np.repeat(along < plane, 3)
-        if behind.all() or not behind.any():
-            raise InputError(
-                f"position is {plane:g} Å, which does not cut the center; give one between "
-                f"{along.min():.3f} and {along.max():.3f}."
-            )
-        return self._flow(behind, ~behind)
-
-    def atom_pair_currents(self) -> tuple[Array, Array]:
-        """Return all coupled pairs of atoms a < b, shape (pairs, 2), and the flow from a to b."""
-        j, k = np.array(self.bonds, int).reshape(-1, 2).T
-        keys = j // 3 * len(self.atoms) + k // 3
-        order = np.argsort(keys, kind="stable")
-        order = order[(j // 3 != k // 3)[order]]
-        pairs, starts = np.unique(keys[order], return_index=True)
-        flows = self._currents(j[order], k[order])
-        summed = np.add.reduceat(flows, starts, axis=-1) if starts.size else flows
-        return np.column_stack(np.divmod(pairs, len(self.atoms))), summed
-
-    def _flow(self, sources: Array, targets: Array) -> Any:
-        j, k = np.array(self.bonds, int).reshape(-1, 2).T
-        signs = (sources[j] & targets[k]).astype(float) - (sources[k] & targets[j])
-        crossing = signs != 0
-        return self._currents(j[crossing], k[crossing]) @ signs[crossing]

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction import checks
-from junction.arrays import Array, read_only
 from junction.errors import InputError, NoSteadyStateError
-from junction.leads import SUM_RULE, Lead
+from junction.leads.base import SUM_RULE, Lead
 from junction.model import Model, Reservoir
-from junction.sampling import sample_drive, sample_switch
+from junction.numerics.arrays import Array, read_only
+from junction.protocols import sample_drive, sample_switch
+from junction.runtime import checks
 from junction.stability import instability
 from junction.structure import Structure
 from junction.units import Units, unit_system

@@ -1,12 +1,12 @@
 """Unit systems, and the scale that makes a junction dimensionless."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from scipy import constants
 
-from junction import checks
-from junction.errors import InputError
+from junction.errors import InputError, choice
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Units:
         """Return what turns a frequency of this system into ``unit``; None changes nothing."""
         if unit is None:
             return 1.0
-        name = checks.choice("frequency unit", str(unit).replace("⁻¹", "-1"), FREQUENCY_UNITS)
+        name = choice("frequency unit", str(unit).replace("⁻¹", "-1"), FREQUENCY_UNITS)
         if self.name != "physical":
             raise InputError(
                 f"The frequency unit {name!r} needs a junction with units='physical'; "
@@ -94,4 +94,41 @@ PHYSICAL = Units(
 def unit_system(name: object) -> Units:
     """Return the unit system called ``"natural"`` or ``"physical"``."""
     systems = {units.name: units for units in (NATURAL, PHYSICAL)}
-    return systems[checks.choice("units", name, systems)]
+    return systems[choice("units", name, systems)]
+
+
+_BOHR = constants.value("Bohr radius") / constants.angstrom
+
+
+_HARTREE = constants.value("Hartree energy in eV")
+
+
+HESSIAN_UNITS: dict[str, float] = {
+    "eV/angstrom^2": 1.0,
+    "hartree/bohr^2": _HARTREE / _BOHR**2,
+    "rydberg/bohr^2": _HARTREE / 2 / _BOHR**2,
+    "N/m": constants.angstrom**2 / constants.eV,
+    "kcal/mol/angstrom^2": constants.kilo * constants.calorie / constants.N_A / constants.eV,
+    "kJ/mol/nm^2": constants.kilo / constants.N_A / constants.eV / 100,
+}
+
+
+_SHORT_NAMES = {
+    "a": "angstrom",
+    "å": "angstrom",
+    "ang": "angstrom",
+    "ha": "hartree",
+    "ry": "rydberg",
+}
+
+
+def hessian_factor(units: object) -> float:
+    """Return the size of a unit of force constants in eV/Å²."""
+    if not isinstance(units, str):
+        raise InputError(
+            f"The units of the Hessian are {units!r}; state them, as one of: "
+            f"{', '.join(HESSIAN_UNITS)}."
+        )
+    text = re.sub(r"(\*\*|\^)?[2²]", "^2", units.lower())
+    text = re.sub(r"[a-zå]+", lambda word: _SHORT_NAMES.get(word[0], word[0]), text)
+    return HESSIAN_UNITS[choice("Hessian unit", text, HESSIAN_UNITS)]

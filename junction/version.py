@@ -1,3 +1,7 @@
 """The version of the distribution."""
 
 VERSION = "0.1.0"
+
+
+LATER_FIELD = {"after format": 1}
+"""The metadata of a dataclass field that files of format 1 do not have. It needs a default."""

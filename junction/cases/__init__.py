@@ -1,1 +1,1 @@
-"""Case files: a junction, its times and its method, in TOML."""
+"""Case files: ``read_case`` turns TOML into a ``Case``, with its junction, times and method."""

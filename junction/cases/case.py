@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from junction import checks
-from junction.arrays import Array
-from junction.cases.document import TOP_KEYS, read_document
 from junction.cases.lattices import lattice_junction
 from junction.cases.materials import atoms_junction, crystal_junction
-from junction.cases.section import Origin, Section
 from junction.cases.time_dependence import read_drive
-from junction.errors import InputError
-from junction.files import Location
-from junction.limits import require_times_fit
+from junction.errors import InputError, spelling
+from junction.numerics.arrays import Array
+from junction.reading.document import TOP_KEYS, read_document
+from junction.reading.section import Origin, Section
+from junction.runtime import checks
+from junction.runtime.files import Location
+from junction.runtime.limits import require_times_fit
 from junction.system import Junction
 from junction.units import unit_system
 
@@ -124,9 +124,7 @@ def _assign(holder: Any, steps: list[str], value: Any, path: str) -> None:
     if isinstance(holder, list) and (step == "*" or (step.isdecimal() and int(step) < len(holder))):
         keys = list(range(len(holder))) if step == "*" else [int(step)]
     elif isinstance(holder, dict) and step:
-        keys = [key for key in holder if checks.spelling(str(key)) == checks.spelling(step)] or [
-            step
-        ]
+        keys = [key for key in holder if spelling(str(key)) == spelling(step)] or [step]
         if rest and rest[0] != "*" and not rest[0].isdecimal():
             holder.setdefault(keys[0], {})
     else:

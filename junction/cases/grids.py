@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from junction import checks
-from junction.arrays import Array
 from junction.cases.case import Case
-from junction.cases.quantities import DEFAULT_UNITS, split_quantity
-from junction.cases.section import Origin, Section
-from junction.errors import InputError
-from junction.limits import require_sweep_fits
-from junction.text import parse_number
+from junction.errors import InputError, spelling
+from junction.numerics.arrays import Array
+from junction.reading.quantities import DEFAULT_UNITS, split_quantity
+from junction.reading.section import Origin, Section
+from junction.reading.text import parse_number
+from junction.runtime import checks
+from junction.runtime.limits import require_sweep_fits
 
 _KINDS = {
     **dict.fromkeys(("spring", "coupling"), "spring"),
@@ -36,7 +36,7 @@ def read_sweep(
                 'sweep is not a table; write [sweep], then lines like "center.sites" = [2, 4].'
             )
     entries = dict(_flattened(table))
-    listed = [entries.pop(key) for key in list(entries) if checks.spelling(key) == "quantities"]
+    listed = [entries.pop(key) for key in list(entries) if spelling(key) == "quantities"]
     if parameters:
         return {path: _values(path, values) for path, values in parameters.items()}, next(
             iter(listed), None
@@ -50,7 +50,7 @@ def read_sweep(
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """TOML makes nested tables of a path that is written without quotes."""
     for key, value in table.items():
-        if isinstance(value, Mapping) and "stop" not in map(checks.spelling, value):
+        if isinstance(value, Mapping) and "stop" not in map(spelling, value):
             yield from _flattened(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value

@@ -3,14 +3,14 @@
 import dataclasses
 from typing import Any
 
-from junction import checks
 from junction.cases.lattices import SHARED_LEAD_KEYS, read_masses, shared_lead_arguments
-from junction.cases.section import Section
 from junction.errors import InputError
 from junction.materials.crystal import Crystal
 from junction.materials.hessians import read_structure
 from junction.materials.partition import Layers, atomistic_junction
 from junction.materials.phonopy_files import PHONOPY_FILES, PHONOPY_KEYS
+from junction.reading.section import Section
+from junction.runtime import checks
 from junction.system import Junction
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from junction import checks
-from junction.arrays import Array
-from junction.cases.section import Section
-from junction.errors import InputError
-from junction.matrix_file import is_square
+from junction.errors import InputError, choice
+from junction.numerics.arrays import Array
 from junction.protocols import SHAPES, Drive, Shape, Table
+from junction.reading.matrix_file import is_square
+from junction.reading.section import Section
+from junction.runtime import checks
 
 _KINDS = {"duration": "time", "start": "time", "frequency": "frequency"}
 _SHAPE_KEYS = (
@@ -58,7 +58,7 @@ def _change(term: Section, size: int) -> Array:
 
 def _shape(section: Section, taken: tuple[str, ...]) -> Shape:
     """Keys in ``taken`` are read by the caller."""
-    name = section.read("shape", lambda field, value: checks.choice("shape", value, SHAPES))
+    name = section.read("shape", lambda field, value: choice("shape", value, SHAPES))
     kind: Any = SHAPES[name]
     fields = {item.name: item for item in dataclasses.fields(kind) if item.name not in taken}
     allowed = {"shape", *fields, *taken, *(["file"] if kind is Table else [])}

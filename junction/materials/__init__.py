@@ -1,1 +1,1 @@
-"""From atoms and their force constants to a junction."""
+"""From atoms and their force constants to a junction: ``Crystal``, ``atomistic_junction``."""

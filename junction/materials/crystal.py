@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction import checks
-from junction.arrays import Array, largest
 from junction.errors import InputError
-from junction.extras import optional
-from junction.files import Location
-from junction.limits import require_center_fits
 from junction.materials.hessians import DISPLACEMENT, force_responses, read_structure
 from junction.materials.partition import Layers, atomistic_junction
 from junction.materials.phonopy_files import load_phonopy
+from junction.numerics.arrays import Array, largest
+from junction.runtime import checks
+from junction.runtime.extras import optional
+from junction.runtime.files import Location
+from junction.runtime.limits import require_center_fits
 from junction.system import Junction
 
 _EQUALLY_FAR = 1e-5  # Å

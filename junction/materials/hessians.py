@@ -1,55 +1,23 @@
 """Force constants of atoms, in eV/Å², from a file, an array or an ASE calculator."""
 
 import math
-import re
 from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy import constants
 
-from junction import checks
-from junction.arrays import Array, largest
 from junction.errors import InputError
-from junction.extras import optional
-from junction.files import Location
-from junction.matrix_file import read_matrix
-from junction.progress import track
-from junction.text import existing_file
-
-_BOHR = constants.value("Bohr radius") / constants.angstrom
-_HARTREE = constants.value("Hartree energy in eV")
-
-HESSIAN_UNITS: dict[str, float] = {
-    "eV/angstrom^2": 1.0,
-    "hartree/bohr^2": _HARTREE / _BOHR**2,
-    "rydberg/bohr^2": _HARTREE / 2 / _BOHR**2,
-    "N/m": constants.angstrom**2 / constants.eV,
-    "kcal/mol/angstrom^2": constants.kilo * constants.calorie / constants.N_A / constants.eV,
-    "kJ/mol/nm^2": constants.kilo / constants.N_A / constants.eV / 100,
-}
-_SHORT_NAMES = {
-    "a": "angstrom",
-    "å": "angstrom",
-    "ang": "angstrom",
-    "ha": "hartree",
-    "ry": "rydberg",
-}
+from junction.numerics.arrays import Array, largest
+from junction.reading.matrix_file import read_matrix
+from junction.reading.text import existing_file
+from junction.runtime import checks
+from junction.runtime.extras import optional
+from junction.runtime.files import Location
+from junction.runtime.progress import track
+from junction.units import hessian_factor
 
 DISPLACEMENT = 1e-4
 """The default for finite differences, in Å. It suits potentials; DFT needs about 0.01."""
-
-
-def hessian_factor(units: object) -> float:
-    """Return the size of a unit of force constants in eV/Å²."""
-    if not isinstance(units, str):
-        raise InputError(
-            f"The units of the Hessian are {units!r}; state them, as one of: "
-            f"{', '.join(HESSIAN_UNITS)}."
-        )
-    text = re.sub(r"(\*\*|\^)?[2²]", "^2", units.lower())
-    text = re.sub(r"[a-zå]+", lambda word: _SHORT_NAMES.get(word[0], word[0]), text)
-    return HESSIAN_UNITS[checks.choice("Hessian unit", text, HESSIAN_UNITS)]
 
 
 def read_hessian(path: Location, units: str | None) -> Array:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction import checks
-from junction.arrays import Array, largest
 from junction.errors import InputError, ValidityWarning
-from junction.extras import optional
+from junction.leads.periodic import PeriodicLead
 from junction.materials.hessians import coordinates_of, hessian_of, read_structure
 from junction.materials.sum_rule import Blocks
-from junction.periodic import PeriodicLead
+from junction.numerics.arrays import Array, largest
+from junction.runtime import checks
+from junction.runtime.extras import optional
 from junction.structure import Structure
 from junction.system import Junction
 

@@ -13,11 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from junction import checks
-from junction.arrays import Array
-from junction.errors import InputError, ValidityWarning
-from junction.extras import optional
-from junction.text import existing_file
+from junction.errors import InputError, ValidityWarning, choice
+from junction.numerics.arrays import Array
+from junction.reading.text import existing_file
+from junction.runtime.extras import optional
 
 _FILES = {
     "force_sets": "force_sets_filename",
@@ -76,7 +75,7 @@ def _from_files(source: Any, options: Mapping[str, Any]) -> Any:
     phonopy = optional("phonopy", "atoms")
     arguments: dict[str, Any] = {}
     for spelled, value in options.items():
-        key = checks.choice("phonopy argument", spelled, PHONOPY_KEYS)
+        key = choice("phonopy argument", spelled, PHONOPY_KEYS)
         if value is not None and key in _FILES:
             arguments[_FILES[key]] = str(existing_file(value).resolve())
         elif value is not None:

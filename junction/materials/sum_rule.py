@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from junction.arrays import Array, largest
+from junction.numerics.arrays import Array, largest
 
 
 @dataclass(frozen=True)

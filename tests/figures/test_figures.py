@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
-from comparison.claims import Claim
-from figures import catalogue, style
+from comparison.studies.claims import Claim
+from figures import catalogue
 from figures.drawing import Drawing
+from figures.plots import style
 
 # Figure 9 shares its code with 8. Figure 16 takes a minute; its example runs the same steps.
 CLAIMS_THAT_HOLD = {
@@ -66,6 +67,6 @@ def test_names_stay_text_on_the_page(tmp_path, monkeypatch):
 
 def test_without_ase_the_ribbon_is_left_out(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ase.calculators.tersoff", None)
-    monkeypatch.setattr(catalogue, "FIGURES", {16: "ribbon"})
+    monkeypatch.setattr(catalogue, "FIGURES", {16: "extensions.ribbon"})
     with pytest.warns(pf.PhonofluxWarning, match="Figure 16 is left out"):
         assert pf.make_figures(folder=tmp_path) == [tmp_path / "index.html"]

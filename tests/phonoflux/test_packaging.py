@@ -40,7 +40,7 @@ def installed(tmp_path):
 
 def test_the_wheel_runs_where_it_cannot_write(installed, tmp_path):
     # Root ignores permissions, so files stand where the cache folders would be made.
-    for blocked in (installed / "kb_solver" / "__pycache__", tmp_path / "home"):
+    for blocked in (installed / "kb_solver" / "two_time" / "__pycache__", tmp_path / "home"):
         blocked.touch()
     (tmp_path / "temporary").mkdir()
     environment = {

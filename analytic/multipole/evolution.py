@@ -1,0 +1,106 @@
+"""The multipole formula as a method: fits are refined until two agree."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import expm
+
+from analytic.multipole.auxiliary import AuxiliarySystem
+from analytic.multipole.eigenbasis import Eigenbasis
+from analytic.steady.state import faint_current_correction
+from junction.errors import AccuracyError
+from junction.model import Model
+from junction.numerics.arrays import EPSILON, Array, largest
+from junction.numerics.exponentials import FINEST_ACCURACY
+from junction.results.trajectory import Trajectory, tested_times
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
+from junction.solving.method import Method
+from junction.solving.workload import Workload
+
+LONGEST_FIT = 1e8
+_TESTED_TIMES = 40
+
+
+def _by_propagation(system: AuxiliarySystem, times: Array) -> Trajectory:
+    """For a defective M, which has no eigenbasis: Van Loan's exponential, then doubling."""
+    size, centre = len(system.rate), 2 * system.model.size
+    joint = np.block([[system.rate, system.source], [np.zeros((size, size)), -system.rate.T]])
+    changes = np.empty((times.size, len(system.outputs), centre))
+    covariance, known = np.zeros((size, size)), -1.0
+    for number, interval in enumerate(np.diff(times, prepend=0.0)):
+        if abs(interval - known) > 4 * EPSILON * times[number]:
+            doublings = max(0, math.ceil(math.log2(8 * interval + 1e-300)))
+            short = expm(joint * interval / 2**doublings)
+            step, gain = short[:size, :size], short[:size, size:] @ short[:size, :size].T
+            for _ in range(doublings):
+                step, gain = step @ step, gain + step @ gain @ step.T
+            known = interval
+        covariance = gain + step @ covariance @ step.T
+        changes[number] = system.outputs @ covariance[:, :centre]
+    return system.trajectory(changes)
+
+
+def _evaluate(system: AuxiliarySystem, times: Array, tol: float, faint: bool) -> Trajectory:
+    basis = Eigenbasis(system)
+    centre = 2 * system.model.size
+    steady = system.initial + (basis.constant[:centre] + basis.constant[:centre].T) / 2
+    changes = basis.transient(times)
+    changes[:, centre:] += basis.constant[centre:]
+    scale = largest(changes[:, :centre] + steady)
+    if not basis.rounding < max(tol, 1e-11) / 4 * scale:
+        return _by_propagation(system, times)
+    faint &= basis.settles
+    exact = (
+        faint_current_correction(system.model, steady, tol / 10 * scale, False) if faint else steady
+    )
+    error = (basis.rounding + largest(exact - steady)) / scale
+    return replace(system.trajectory(changes, exact), error=error)
+
+
+def evolve(model: Model, times: Array, tol: float) -> Trajectory:
+    """Return the exact transient. Fits are refined until two agree, or the run is refused."""
+    horizon = min(float(times[-1]), LONGEST_FIT)
+    # Beyond the longest fit only a state that has already settled can be given.
+    moments, repeats = np.unique(np.minimum(times, horizon), return_inverse=True)
+    tested = tested_times(moments.size, _TESTED_TIMES)
+    accuracy = max(tol / 30, 30 * FINEST_ACCURACY)
+    coarse = _evaluate(AuxiliarySystem(model, horizon, accuracy), moments[tested], tol, False)
+    while True:
+        accuracy /= 30
+        system = AuxiliarySystem(model, horizon, accuracy)
+        fine = _evaluate(system, moments, tol, True)
+        error = fine.select(tested).distance(coarse) + fine.error + max(accuracy, 1e-13)
+        if times[-1] > horizon:
+            late = _evaluate(system, horizon * np.array([0.31, 0.57, 1.0]), tol, False)
+            error += late.select(np.array([0, 1])).distance(late.select(np.array([2, 2])))
+        if error <= tol:
+            fine.rho[moments == 0] = system.initial
+            return replace(fine.select(repeats), error=error)
+        if accuracy <= FINEST_ACCURACY:
+            raise AccuracyError(
+                f"'multipole' reaches an error of {error:.1e} here, not tol = {tol:g}. A fit of "
+                "the leads cannot hold for ever where a state does not decay (a bound state, a "
+                "zero mode), nor below rounding errors. Ask for earlier times or a larger tol, or "
+                "use 'one-time' or 'full'."
+            )
+        coarse = fine.select(tested)
+
+
+def _cost(workload: Workload) -> Cost:
+    size, channels = workload.model.kicks.shape
+    horizon = min(workload.end, LONGEST_FIT)
+    total = size + 2 * channels * workload.exponentials(horizon, shared=False)
+    fits = 1e7 * math.log(20 + horizon) ** 2 * len({r.spectrum for r in workload.model.reservoirs})
+    operations = fits + 150 * total**3 + workload.points * 4 * size * total * (total + size + 60)
+    work = Cost(operations / OPERATIONS_PER_SECOND, 200 * total**2)
+    return work + workload.lead_samples(30 * horizon + 600) + workload.output(3)
+
+
+MULTIPOLE = Method(
+    "multipole",
+    "Multipole",
+    lambda r: [evolve(r.junction.model, r.times, r.workload.tol)],
+    _cost,
+    exact=True,
+)

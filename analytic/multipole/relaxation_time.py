@@ -1,0 +1,34 @@
+"""The relaxation time with exact leads."""
+
+import numpy as np
+
+from analytic.multipole.auxiliary import AuxiliarySystem
+from analytic.multipole.eigenbasis import Eigenbasis
+from analytic.multipole.evolution import LONGEST_FIT
+from analytic.relaxation.excursions import Deviation
+from analytic.relaxation.weights import pair_rates, too_slow
+from junction.model import Model
+from junction.numerics.arrays import Array
+from junction.numerics.exponentials import ExponentialSum
+
+
+def exact_time(model: Model, weights: Array, allowed: float) -> float:
+    """Return the last time at which Tr(weights ρ) is ``allowed`` away from its limit.
+
+    The fit grows until it holds well beyond the answer.
+    """
+    horizon, band_tops = 4000.0, [lead.spectrum.band_top for lead in model.reservoirs]
+    while True:
+        basis = Eigenbasis(AuxiliarySystem(model, horizon, 1e-13))
+        centre = basis.outputs[: len(weights)]
+        sums, lasting = pair_rates(model, basis.rates)
+        terms = (
+            (centre.T @ weights @ centre.conj()) * basis.source / np.where(lasting, np.inf, sums)
+        )
+        signal = ExponentialSum(sums.ravel(), terms.ravel())
+        found = Deviation(signal, band_tops, horizon).last_excursion(allowed)
+        if found is not None:
+            return found
+        if horizon >= LONGEST_FIT:
+            raise too_slow()
+        horizon = min(30 * horizon, LONGEST_FIT)

@@ -1,0 +1,136 @@
+"""The steady state, ρ = Σ_leads ∫ dω/2π f B, with exact or wide-band leads."""
+
+import numpy as np
+
+from analytic.steady.modes import undamped_modes
+from junction.leads import bose
+from junction.model import Model
+from junction.numerics.arrays import Array, largest
+from junction.response.continuum import SolvedStates, integrate_states
+from junction.response.green import Green
+from junction.results.steady import SteadyParts
+from junction.system import bonds_of
+from junction.units import NATURAL, Units
+
+_LOST_WEIGHT = 1e-4
+
+
+class _Occupations:
+    """What each lead feeds in at a frequency, shape (frequencies, leads)."""
+
+    def __init__(self, green: Green, frequencies: Array) -> None:
+        leads = green.model.reservoirs
+        cutoffs = np.array([lead.cutoff if green.wide_band else np.inf for lead in leads])
+        coldest = min(lead.temperature for lead in leads)
+        self.active: Array = frequencies[:, None] < cutoffs
+        ground = bose.occupation(frequencies, coldest)[:, None]
+        extra = np.stack(
+            [bose.occupation_difference(frequencies, r.temperature, coldest) for r in leads], axis=1
+        )
+        self.thermal: Array = self.active * (ground + extra)
+        self.total: Array = self.thermal + self.active / 2
+        # Equal occupations carry no current, so currents need only this, and nothing cancels.
+        self.excess: Array = np.where(self.active, extra, -ground - 0.5)
+
+
+def _without_drift(green: Green, frequencies: Array, states: Array) -> Array:
+    """Return states from which Im ψψ† can be taken down to ω = 0, where it is constant.
+
+    With several zero modes, a rounding error δ in K + Λ₀ adds δ/ω² to it, and so a circulating
+    current of order 1 that the transient would never show.
+    """
+    model, modes = green.model, green.model.zero_modes
+    if modes.shape[1] < 2:
+        return states
+    lowest = 5e-5 * min(1.0, np.linalg.eigvalsh(modes.T @ model.stiffness @ modes)[0])
+    lowest = max(lowest, *(300 * lead.spectrum.noise_frequency for lead in model.reservoirs))
+    low = frequencies < lowest
+    if not low.any():
+        return states
+    return np.where(low[:, None, None], green.scattering_states(np.array([lowest]))[0], states)
+
+
+def steady_parts(
+    model: Model, wide_band: bool, tol: float = 1e-10, scale: Units = NATURAL
+) -> SteadyParts:
+    """Integrate the steady state. With a zero mode, the <uu> block is meaningless."""
+    green, size = Green(model, wide_band), model.size
+    lead_of = np.concatenate([[n] * (c.stop - c.start) for n, c in enumerate(model.channels)])
+    j, k = np.array(bonds_of(model.stiffness), int).reshape(-1, 2)[: 4 * size].T
+
+    def indicators(omega: Array, states: Array, sources: Array) -> list[Array]:
+        fed = _Occupations(green, omega)
+        column = omega[:, None]
+        squares = np.abs(states) ** 2
+        total = np.einsum("wjc,wc->wj", squares, fed.total[:, lead_of])
+        thermal = np.einsum("wjc,wc->wj", squares, fed.thermal[:, lead_of])
+        gaps = fed.excess[:, :, None] - fed.excess[:, None, :]
+        leads = column * (green.transmissions(states, sources) * gaps).sum(axis=2) / (2 * np.pi)
+        turning = _without_drift(green, omega, states)
+        loops = (turning[:, j] * turning[:, k].conj()).imag
+        bonds = column * np.einsum("wbc,wc->wb", loops, fed.excess[:, lead_of]) / np.pi
+        diagonal = np.hstack([0 * total if model.zero_modes.size else total, column**2 * total])
+        # Bond currents that vanish by symmetry are rounding noise; the last entry bounds that.
+        noise = (
+            1e-5
+            * column**2
+            * np.einsum("wjc,wc->w", squares, np.abs(fed.excess[:, lead_of]))[:, None]
+        )
+        return [leads, np.hstack([bonds, leads, noise]), diagonal, column**2 * thermal / np.pi]
+
+    temperatures = [lead.temperature for lead in model.reservoirs]
+    kept = SolvedStates(green)
+    rule = integrate_states(green, indicators, temperatures, tol, kept)
+
+    blocks = np.zeros((6, size, size))
+    for omega, measure, states, _ in kept.over(rule):
+        fed = _Occupations(green, omega)
+        plain, turning = (
+            values.swapaxes(0, 1).reshape(size, -1)
+            for values in (states, _without_drift(green, omega, states))
+        )
+        column = omega[:, None]
+        factors = [fed.total, column**2 * fed.total, column * fed.excess, column * fed.active / 2]
+        if wide_band:  # with exact leads these two vanish: Σ_leads G Γ G† is real
+            factors += [fed.active / 2, column**2 * fed.active / 2]
+        for number, factor in enumerate(factors):
+            weights = (measure[:, None] * factor[:, lead_of]).ravel() / np.pi
+            columns = turning if number == 2 else plain
+            product = (columns * weights) @ columns.conj().T
+            blocks[number] += product.imag if number in (2, 4, 5) else product.real
+    uu, pp, flow, commutator, uu_odd, pp_odd = blocks
+    up = -flow - 1j * commutator
+    rho = np.block([[uu - 1j * uu_odd, up], [up.conj().T, pp - 1j * pp_odd]])
+
+    modes = undamped_modes(model, wide_band)
+    undamped = np.array([mode.vector for mode in modes]).reshape(-1, size).T
+    reason = modes[0].describe(scale) if modes else ""
+    error = float(rule.errors[:-1].max())
+    if not wide_band:
+        # The commutator counts the states: what it lacks, the integral has not seen.
+        missing, directions = np.linalg.eigh(np.eye(size) - 2 * commutator)
+        lost = missing > _LOST_WEIGHT
+        if lost.sum() > np.linalg.matrix_rank(np.hstack([undamped, np.zeros((size, 1))]), tol=1e-6):
+            undamped = np.hstack([undamped, directions[:, lost]])
+            reason = reason or "a mode is trapped in the center, with no width that can be resolved"
+        if not undamped.size:
+            error = max(error, largest(missing))
+    lead_currents, _, _, thermal, _ = rule.integrals
+    return SteadyParts(rho, thermal, lead_currents, undamped, reason, wide_band, error)
+
+
+def faint_current_correction(model: Model, steady: Array, allowed: float, wide_band: bool) -> Array:
+    """Return the steady ρ of a closed form, with currents that its error would drown made exact.
+
+    At low temperature they are down to 1e-12 of ρ. They are then integrated from the difference
+    of the Bose functions. No entry changes by more than ``allowed``.
+    """
+    size = model.size
+    if largest(steady.real[size:, :size]) > 1e4 * allowed or model.zero_modes.size:
+        return steady
+    exact = steady_parts(model, wide_band, 1e-8).rho.real[size:, :size]
+    if largest(exact - steady.real[size:, :size]) > allowed:
+        return steady
+    corrected = steady.copy()
+    corrected.real[size:, :size], corrected.real[:size, size:] = exact, exact.T
+    return corrected

@@ -1,0 +1,109 @@
+"""The paper's formula at any time, and the two corrections of its early time shift."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from analytic.steady.state import faint_current_correction
+from analytic.wide_band import quadrature
+from analytic.wide_band.band_integrals import NoClosedFormError
+from analytic.wide_band.closed_form import ClosedForm
+from junction.errors import AccuracyError, InputError, choice, spelling
+from junction.model import Model
+from junction.numerics.arrays import Array, largest
+from junction.results.trajectory import Trajectory, tested_times
+from junction.runtime import checks
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
+from junction.solving.method import Method, Request
+from junction.solving.workload import Workload
+from junction.system import Junction
+
+EVALUATIONS = ("auto", "closed-form", "quadrature")
+
+
+def evolve(
+    model: Model, times: Array, tol: float, slip: bool = False, evaluation: str = "auto"
+) -> Trajectory:
+    """Evaluate the formula in closed form, or by quadrature where that is ill-conditioned.
+
+    With ``slip``, the state after t = 0 includes the kick p → p − γu of the sudden coupling.
+    """
+    start = model.initial_state(slip)
+    found = None if evaluation == "quadrature" else _closed_form(model, start, times)
+    if evaluation == "closed-form" and found is None:
+        raise AccuracyError(
+            "The closed form is ill-conditioned here (Ω_eff is defective, or a temperature is "
+            "close to 0); use evaluation='auto' or 'quadrature'."
+        )
+    if found is None or (evaluation == "auto" and found.error > min(tol, 1e-9)):
+        floor = quadrature.rounding_error(model, float(times[-1]))
+        if found is None or floor < found.error / 2:
+            found = _quadrature(model, start, times, tol, floor)
+    found.rho[times == 0], found.force[times == 0] = model.initial_state(), 0.0
+    return replace(found, force=found.force + model.local_force(found.rho))
+
+
+def _closed_form(model: Model, start: Array, times: Array) -> Trajectory | None:
+    try:
+        form = ClosedForm(model, start)
+        rho, noise = form.transient(times)
+    except NoClosedFormError:
+        return None
+    scale = largest(rho + form.steady)
+    error = form.rounding_error(float(times[-1]), scale)
+    rho += faint_current_correction(model, form.steady, error * scale, wide_band=True)
+    return Trajectory(rho, noise, None, error, {"evaluation": "closed-form"})
+
+
+def _quadrature(model: Model, start: Array, times: Array, tol: float, floor: float) -> Trajectory:
+    # The integrand is hardest at the last time, so a few times test the rule for all.
+    tested = tested_times(times.size, 5)
+    order = 28 if tol < 1e-7 else 24
+    found = Trajectory(*quadrature.integrate(model, start, times, order), None)
+    finer = Trajectory(*quadrature.integrate(model, start, times[tested], order + 8), None)
+    error = 2 * found.select(tested).distance(finer) + floor
+    return replace(found, error=error, details={"evaluation": "quadrature"})
+
+
+def shifted_times(junction: Junction, times: object, lead: int = 0) -> Array:
+    """Return t(1 + a e^{−bt}), where the paper's rule draws the value that ``analytic`` has at t.
+
+    a = 2√g and b = ω_c √g/4, with g = Γ₀'/√k of the given lead.
+    """
+    moments = checks.times(times)
+    number = junction.checked_lead(lead)
+    reservoir = junction.model.reservoirs[number]
+    slope = np.trace(reservoir.embed(2 * reservoir.spectrum.friction()))
+    root = np.sqrt(slope / (reservoir.spectrum.band_top / 2))
+    rate = reservoir.cutoff * root / 4 * junction.scale.frequency
+    shifted: Array = moments * (1 + 2 * root * np.exp(-rate * moments))
+    return shifted
+
+
+def _cost(workload: Workload) -> Cost:
+    size, leads = 2 * workload.model.size, len(workload.model.reservoirs)
+    operations = 200 * size**3 + workload.points * (16 * size**3 + leads * (100 * size**2 + 1e5))
+    return Cost(operations / OPERATIONS_PER_SECOND, 32 * (leads + 8) * size**2) + workload.output(3)
+
+
+def wide_band_methods(evaluation: str = "auto") -> dict[str, Method]:
+    """Return the paper's formula without and with the slip."""
+
+    def run(slip: bool, request: Request) -> list[Trajectory]:
+        return [
+            evolve(request.junction.model, request.times, request.workload.tol, slip, evaluation)
+        ]
+
+    return {
+        "analytic": Method("analytic", "Analytic", partial(run, False), _cost),
+        "analytic-slip": Method("analytic-slip", "Analytic with slip", partial(run, True), _cost),
+    }
+
+
+def checked_evaluation(evaluation: str, method: str) -> str:
+    """Return the usual spelling of ``evaluation``, if the method has that choice."""
+    name = choice("evaluation", evaluation, EVALUATIONS)
+    if name != "auto" and not spelling(str(method)).startswith("analytic"):
+        raise InputError(f"evaluation applies to 'analytic' only, not to {method!r}; leave it out.")
+    return name

@@ -1,0 +1,101 @@
+"""The steady state, and the time that it takes to get there."""
+
+import warnings
+
+import numpy as np
+
+from analytic.multipole.relaxation_time import exact_time
+from analytic.relaxation.weights import current_weights
+from analytic.steady.state import steady_parts
+from analytic.wide_band.relaxation_time import wide_band_time
+from comparison.methods.table import METHODS, method_name
+from junction.errors import AccuracyWarning, NoSteadyStateError
+from junction.numerics.arrays import largest
+from junction.response.probes import balance_probes
+from junction.results import observables
+from junction.results.steady import SteadyState
+from junction.runtime import checks
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
+from junction.runtime.threads import blas_threads_for
+from junction.solving.choosing import choose_methods
+from junction.solving.method import AUTO
+from junction.solving.workload import Workload
+from junction.system import Junction, checked_junction
+
+
+def steady_state(junction: Junction, method: str = "full", tol: float = 1e-6) -> SteadyState:
+    """Return the state at t → ∞, with exact leads or, for ``"analytic"``, with wide-band ones.
+
+    Currents are accurate relative to their own size, however small they are beside ρ.
+    """
+    name = _settling_method(junction, method, "steady state")
+    tol = checks.tolerance(tol)
+    size = junction.size
+    Cost(1e3 * size**3 * len(junction.leads) / OPERATIONS_PER_SECOND, 400.0 * size**2).require(
+        f"The steady state of {size:,} coordinates", "Use a smaller center, or conductance()."
+    )
+    junction = balance_probes(junction)
+    # Chains cost next to nothing, so they get more digits than asked for.
+    accuracy = max(tol / 10 if junction.model.measured else min(tol / 10, 1e-10), 1e-13)
+    with blas_threads_for(size):
+        parts = steady_parts(junction.model, not METHODS[name].exact, accuracy, junction.scale)
+    if not parts.error <= tol:
+        warnings.warn(
+            f"The steady state reached an error of {parts.error:.1e}, not tol = {tol:g}: rounding "
+            "errors limit what can be resolved of its narrowest resonances, or of the lowest "
+            "frequencies of a periodic lead.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return SteadyState(junction, name, parts)
+
+
+def relaxation_time(
+    junction: Junction,
+    method: str = "analytic",
+    threshold: float = 0.1,
+    bond: tuple[int, int] | None = None,
+) -> float:
+    """Return τ, the last time at which |J/J_steady − 1| exceeds ``threshold``.
+
+    J is the current on ``bond``. In a chain that defaults to the middle bond, or the mean of the
+    two middle ones. Every exact method gives the same τ, which comes from ``"multipole"``.
+    """
+    name = _settling_method(junction, method, "relaxation time")
+    threshold = checks.positive("threshold", threshold)
+    if bond is None:
+        bonds = observables.middle_bonds(junction.model.stiffness)
+    else:
+        bonds = [observables.checked_pair(junction.size, bond)]
+    if METHODS[name].exact:
+        choose_methods(METHODS, junction, Workload(junction.model, 4000.0, 1, 1e-10), "multipole")
+
+    steady = steady_state(junction, name, tol=1e-3)
+    model, scale = steady.junction.model, junction.scale
+    current = abs(np.mean([steady.current(*pair) for pair in bonds])) / scale.power
+    through_leads = largest(steady.parts.lead_currents)
+    if not current > 1e-9 * through_leads or not through_leads:
+        raise NoSteadyStateError(
+            f"There is no relaxation time: the steady current on the bond {bonds[0]} is zero, so "
+            "|J/J_steady − 1| has no meaning. Give the leads different temperatures, and a bond "
+            "that lies between them."
+        )
+    weights, allowed = current_weights(model, bonds), threshold * float(current)
+    with blas_threads_for(junction.size):
+        if METHODS[name].exact:
+            return exact_time(model, weights, allowed) * scale.time
+        return wide_band_time(model, weights, allowed, name == "analytic-slip") * scale.time
+
+
+def _settling_method(junction: Junction, method: str, quantity: str) -> str:
+    name = method_name(method)
+    chosen = METHODS["full" if name == AUTO else name]
+    if chosen.two_time and not chosen.exact:
+        raise NoSteadyStateError(
+            f"The method {name!r} has no {quantity}: it is only defined by stepping in time, and "
+            "the cut-off gives 'wb' an undamped pole. Use 'analytic' or 'full'."
+        )
+    checked_junction(junction).require_static(f"A {quantity}")
+    junction.require_stable()
+    chosen.require_applicable(junction)
+    return chosen.name

@@ -1,0 +1,68 @@
+"""The transient by any method."""
+
+from collections.abc import Collection
+
+from numpy.typing import ArrayLike
+
+from analytic.wide_band.formula import checked_evaluation, wide_band_methods
+from comparison.methods.table import METHODS, method_name
+from junction.errors import InputError
+from junction.results.plane import TwoTimeResult
+from junction.results.result import Result
+from junction.runtime.files import Location
+from junction.solving.method import AUTO
+from junction.solving.running import solve_with
+from junction.system import Junction
+from kb_solver.two_time.method import solve_plane
+
+
+def solve(
+    junction: Junction,
+    times: ArrayLike,
+    method: str = "full",
+    tol: float = 1e-6,
+    step: float | None = None,
+    *,
+    keep: Collection[str] = ("rho",),
+    checkpoint: Location | None = None,
+    evaluation: str = "auto",
+) -> Result:
+    """Return ρ(t) of a junction whose leads are coupled at t = 0.
+
+    Parameters
+    ----------
+    times
+        Any increasing times of 0 or more. They are not the solver's grid.
+    method
+        Exact: ``"full"``, ``"multipole"``, ``"one-time"``, or ``"auto"`` for the cheapest of them.
+        Wide-band: ``"wb"``, ``"wb-1"``, ``"wb-2"``, ``"analytic"``, ``"analytic-slip"``.
+    tol
+        The error of ρ relative to its largest entry. A miss gives an ``AccuracyWarning``.
+    step
+        Fixes the step of a two-time method, in place of ``tol``.
+    keep
+        What to hold in place of all of ρ: ``"energies"``, ``"currents"``, ``"temperatures"``,
+        ``"commutators"``.
+    checkpoint
+        A file in which a two-time run saves itself, and from which it continues.
+    evaluation
+        For ``"analytic"``: ``"closed-form"``, ``"quadrature"`` or ``"auto"``.
+    """
+    methods = METHODS | wide_band_methods(checked_evaluation(evaluation, method_name(method)))
+    return solve_with(methods, junction, times, method, tol, step, keep, checkpoint)
+
+
+def two_time(
+    junction: Junction,
+    times: ArrayLike,
+    method: str = "full",
+    tol: float = 1e-6,
+    step: float | None = None,
+) -> TwoTimeResult:
+    """Return D^<, D^> and D^R at every pair of ``times``. The arguments are those of ``solve``."""
+    name = method_name(method)
+    if name != AUTO and not METHODS[name].two_time:
+        raise InputError(
+            f"The method {name!r} has no two-time plane; use 'full', 'wb', 'wb-1' or 'wb-2'."
+        )
+    return solve_plane(junction, times, name, tol, step)

@@ -1,0 +1,42 @@
+"""Error against run time."""
+
+import time
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from comparison.methods.table import METHODS
+from comparison.methods.transient import solve
+from junction.errors import AccuracyWarning
+from junction.numerics.arrays import Array, largest
+from junction.results.observables import dimensionless
+from junction.runtime.progress import track
+from junction.system import Junction
+
+
+def cost_study(
+    junction: Junction, times: ArrayLike, tolerances: Sequence[float] = (1e-3, 1e-5, 1e-7, 1e-9)
+) -> dict[str, Array]:
+    """Return for each method the rows (tol, run time, error of ρ against the exact solution).
+
+    The error of a wide-band method is that of its model, so it is run at the first two only.
+    Each method is measured against another one, which is good to about 1e-13.
+    """
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        references = {
+            name: dimensionless(solve(junction, times, name, 1e-11).rho, junction.frequency_scale)
+            for name in ("one-time", "full")
+        }
+    table = {}
+    for name, method in METHODS.items():
+        rows, exact = [], references["full" if name == "one-time" else "one-time"]
+        for tol in track(tolerances if method.exact else tolerances[:2], name):
+            began = time.perf_counter()
+            result = solve(junction, times, name, tol)
+            seconds = time.perf_counter() - began
+            gap = largest(dimensionless(result.rho, junction.frequency_scale) - exact)
+            rows.append((tol, seconds, gap / largest(exact)))
+        table[name] = np.array(rows)
+    return table

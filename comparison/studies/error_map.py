@@ -1,0 +1,46 @@
+"""Where each approximation holds."""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from comparison.sweeps.grid import sweep
+from junction.chains import spring_chain
+
+
+def error_map_study(
+    k_centers: ArrayLike,
+    k_couplings: ArrayLike,
+    methods: Sequence[str] = ("wb", "wb-1", "wb-2", "analytic"),
+    sites: int = 2,
+    end: float = 30.0,
+    **options: Any,
+) -> xr.Dataset:
+    """Return each method's rms error of the middle current, relative to the exact rms.
+
+    Unstable chains hold NaN. Further keywords go to ``sweep``.
+    """
+    grid: dict[str, Any] = {"k_center": k_centers, "k_coupling": k_couplings}
+    times = np.linspace(0, end, 151)
+
+    def currents(method: str) -> xr.DataArray:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*The junction is unstable")
+            chain = partial(spring_chain, sites)
+            return sweep(chain, grid, ["current"], method=method, tol=1e-3, times=times, **options)[
+                "current"
+            ]
+
+    exact = currents("multipole")
+    size = (exact**2).mean("time", skipna=False)
+    return xr.Dataset(
+        {
+            m: (((currents(m) - exact) ** 2).mean("time", skipna=False) / size) ** 0.5
+            for m in methods
+        }
+    )

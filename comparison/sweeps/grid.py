@@ -1,0 +1,213 @@
+"""Varies the parameters of a case over a grid. Every finished point is stored at once."""
+
+import itertools
+import json
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from comparison.methods.table import method_name
+from comparison.sweeps.executors import run_points
+from comparison.sweeps.points import QUANTITIES, Point, failure
+from comparison.sweeps.store import place_of, stored_at
+from junction.cases.case import Case, read_case
+from junction.cases.grids import axis_labels, read_sweep
+from junction.errors import InputError, PhonofluxWarning, choice, spelling
+from junction.results.netcdf import stamp, write_dataset
+from junction.runtime import checks
+from junction.runtime.files import Location, writable_folder
+from junction.runtime.limits import TooLargeError, require_sweep_fits
+from junction.runtime.progress import track
+from junction.system import Junction, checked_junction
+
+
+def sweep(
+    case: Case | Location | Callable[..., Junction],
+    parameters: Mapping[str, Sequence[Any]] | None = None,
+    quantities: Sequence[str] | None = None,
+    *,
+    method: str | None = None,
+    tol: float | None = None,
+    times: Any = None,
+    store: Location | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    scheduler: str | None = None,
+) -> xr.Dataset:
+    """Return ``quantities`` at every combination of ``parameters``, as one labelled dataset.
+
+    Parameters
+    ----------
+    case
+        A case, its file, or a function that returns a junction.
+    parameters
+        The values of each axis. For a case, the names are paths like ``"leads.*.coupling"``, and
+        the default is its [sweep] table. For a function, they are its arguments.
+    quantities
+        From ``QUANTITIES``. The default is energy, current and lead power in time if there are
+        times, and otherwise the steady current.
+    method, tol, times
+        Replace those of the case.
+    store
+        A folder for the finished points. Run again, the sweep computes only what is missing.
+    workers
+        Local processes; the default is one for each core, and 1 stays in this process.
+    client, scheduler
+        A Dask client, or the address of a scheduler, to run on instead.
+
+    A point that fails holds NaN, and its reason in ``failure``; a warning says how many did.
+    """
+    if isinstance(case, str | PathLike):
+        case = read_case(case)
+    if isinstance(case, Case):
+        axes, listed = read_sweep(case, parameters)
+        quantities = quantities or listed
+    elif callable(case):
+        axes = {
+            name: list(np.atleast_1d(values).tolist())
+            for name, values in (parameters or {}).items()
+        }
+    else:
+        raise InputError(
+            f"case is {case!r}; give a case, its file, or a function that returns a junction."
+        )
+    if not axes or not all(axes.values()):
+        raise InputError("There is nothing to sweep; give at least one parameter, with its values.")
+    count = math.prod(map(len, axes.values()))
+    require_sweep_fits(count)
+    timed = times is not None or (isinstance(case, Case) and case.has_times)
+    default = ["energy", "current", "lead_power"] if timed else ["steady_current"]
+    names = [quantities] if isinstance(quantities, str) else quantities or default
+    wanted = tuple(sorted({choice("quantity", name, QUANTITIES) for name in names}))
+    overrides = {
+        "method": method and method_name(method),
+        "tol": None if tol is None else checks.tolerance(tol),
+        "times": None if times is None else checks.times(times),
+    }
+    for name, value in overrides.items():
+        if value is not None and name in map(spelling, axes):
+            raise InputError(f"{name} is both fixed and varied; leave one of them out.")
+    physical = isinstance(case, Case) and case.units.name == "physical"
+    folder = None if store is None else writable_folder(store)
+
+    grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    found: dict[int, xr.Dataset] = {}
+    missing: dict[int, tuple[Point, Path | None]] = {}
+    for number, point in _points(case, grid, wanted, overrides):
+        if isinstance(point, xr.Dataset):
+            found[number] = point
+        elif (path := place_of(folder, point)) is not None and (
+            stored := stored_at(path)
+        ) is not None:
+            found[number] = stored
+        else:
+            missing[number] = point, path
+    reused = sum(not dataset["failure"].item() for dataset in found.values())
+
+    tasks = {number: point for number, (point, _) in missing.items()}
+    for number, dataset in track(
+        run_points(tasks, workers, client, scheduler), "sweep", len(tasks)
+    ):
+        found[number], path = dataset, missing[number][1]
+        if path is not None and not dataset["failure"].item():
+            write_dataset(dataset.assign_attrs(stamp("point of a sweep")), path)
+    dataset = _assembled([found[number] for number in range(count)], axes, physical)
+    dataset.attrs.update(stamp("sweep"), reused_points=reused, computed_points=len(tasks))
+    if isinstance(case, Case):
+        dataset.attrs["case"] = json.dumps(case.tables, default=str)
+    _warn(dataset)
+    return dataset
+
+
+def _points(
+    case: Case | Callable[..., Junction],
+    grid: list[dict[str, Any]],
+    quantities: tuple[str, ...],
+    overrides: Mapping[str, Any],
+) -> Iterator[tuple[int, Point | xr.Dataset]]:
+    """Yield each point, or the record of why it cannot be built. If none can, raise."""
+    given = {name: value for name, value in overrides.items() if value is not None}
+    timed = any(QUANTITIES[name].transient for name in quantities)
+    errors = []
+    for number, values in enumerate(grid):
+        try:
+            if isinstance(case, Case):
+                own = case.with_values(values)
+                times = own.times if timed and "times" not in given else None
+                point = Point(
+                    own.junction, quantities, method_name(own.method), own.tol, times, own.step
+                )
+            else:
+                point = Point(checked_junction(case(**values)), quantities)
+            point = replace(point, **given)
+            if timed and point.times is None:
+                raise InputError(
+                    "Quantities in time need times; give times=, or ask for steady ones."
+                )
+        except Exception as error:  # a user's function may raise anything at one point
+            errors.append(error)
+            yield number, failure(error)
+        else:
+            yield number, point if timed else replace(point, times=None)
+    if len(errors) == len(grid) and (
+        len(set(map(str, errors))) == 1 or isinstance(errors[0], TooLargeError)
+    ):
+        raise errors[0]
+
+
+def _assembled(
+    points: list[xr.Dataset], axes: Mapping[str, list[Any]], physical: bool
+) -> xr.Dataset:
+    """Points that differ in their sites or times are aligned, with NaN where one has none."""
+    shape = tuple(map(len, axes.values()))
+    names = dict.fromkeys(name for point in points for name in point.data_vars)
+    dimensions = [_dimension(name) for name in axes]
+    variables = {}
+    for name in names:
+        holders = [number for number, point in enumerate(points) if name in point]
+        aligned = xr.align(*(points[number][name] for number in holders), join="outer")
+        first = aligned[0]
+        text = first.dtype.kind in "OU"
+        values = np.full(
+            (len(points), *first.shape), "" if text else np.nan, object if text else float
+        )
+        values[holders] = [
+            array.to_numpy().item() if text else array.to_numpy() for array in aligned
+        ]
+        variables[name] = xr.DataArray(
+            values.reshape(shape + first.shape),
+            first.coords,
+            (*dimensions, *first.dims),
+            attrs=first.attrs,
+        )
+    coordinates = {
+        dimension: (dimension, *axis_labels(name, values, physical))
+        for dimension, (name, values) in zip(dimensions, axes.items(), strict=True)
+    }
+    return xr.Dataset(variables).assign_coords(coordinates).assign_attrs(axes=" ".join(dimensions))
+
+
+def _dimension(parameter: str) -> str:
+    """Return a name that NetCDF allows, and that no quantity has."""
+    parts = "".join(c if c.isascii() and c.isalnum() else " " for c in parameter).split()
+    name = "_".join(parts)
+    return f"swept_{name}" if name in {*QUANTITIES, "time", "site", "lead", "method"} else name
+
+
+def _warn(dataset: xr.Dataset) -> None:
+    for variable, verb in (("warning", "gave a warning"), ("failure", "failed, and hold NaN")):
+        messages = [text for text in dataset[variable].to_numpy().ravel() if text]
+        if messages:
+            warnings.warn(
+                f"{len(messages)} of {dataset[variable].size} points {verb}; the variable "
+                f"{variable!r} has each reason. The first: {messages[0]}",
+                PhonofluxWarning,
+                stacklevel=3,
+            )

@@ -1,0 +1,108 @@
+"""One point of a sweep, and the quantities that it can give."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analytic.steady.transport import conductance
+from comparison.methods.long_times import relaxation_time, steady_state
+from comparison.methods.transient import solve
+from junction.errors import InputError, PhonofluxWarning
+from junction.numerics.arrays import Array
+from junction.results.result import Result
+from junction.results.steady import SteadyState
+from junction.solving.method import AUTO
+from junction.system import Junction
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Everything that a worker needs."""
+
+    junction: Junction
+    quantities: tuple[str, ...]
+    method: str = AUTO
+    tol: float = 1e-6
+    times: Array | None = None
+    step: float | None = None
+
+    @cached_property
+    def transient(self) -> Result:
+        assert self.times is not None
+        kept = ["energies", "currents"]
+        return solve(self.junction, self.times, self.method, self.tol, self.step, keep=kept)
+
+    @cached_property
+    def steady(self) -> SteadyState:
+        return steady_state(self.junction, self.method, self.tol)
+
+    def by_lead(self, observable: Callable[[int], Any]) -> Array:
+        return np.array([observable(lead) for lead in range(len(self.junction.leads))]).T
+
+
+@dataclass(frozen=True)
+class Quantity:
+    unit: str
+    axes: tuple[str, ...]
+    value: Callable[[Point], Any]
+
+    @property
+    def transient(self) -> bool:
+        return "time" in self.axes
+
+
+QUANTITIES = {
+    "energy": Quantity("energy", ("time",), lambda p: p.transient.energy()),
+    "site_energy": Quantity("energy", ("time", "site"), lambda p: p.transient.site_energies()),
+    "current": Quantity("power", ("time",), lambda p: p.transient.middle_current()),
+    "lead_power": Quantity("power", ("time", "lead"), lambda p: p.by_lead(p.transient.lead_power)),
+    "lead_current": Quantity(
+        "power", ("time", "lead"), lambda p: p.by_lead(p.transient.lead_current)
+    ),
+    "steady_energy": Quantity("energy", (), lambda p: p.steady.energy()),
+    "steady_current": Quantity("power", (), lambda p: p.steady.lead_current(0)),
+    "local_temperature": Quantity(
+        "temperature", ("site",), lambda p: p.steady.local_temperatures()
+    ),
+    "conductance": Quantity(
+        "conductance", (), lambda p: conductance(p.junction, p.junction.temperature)
+    ),
+    "relaxation_time": Quantity("time", (), lambda p: relaxation_time(p.junction, p.method)),
+}
+
+
+def evaluate(point: Point) -> xr.Dataset:
+    """Return the point's quantities, with any warning, or the reason why it failed."""
+    units = point.junction.scale
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PhonofluxWarning)
+        try:
+            dataset = xr.Dataset()
+            for name in point.quantities:
+                quantity = QUANTITIES[name]
+                dataset[name] = (
+                    quantity.axes,
+                    quantity.value(point),
+                    {"units": units.label(quantity.unit)},
+                )
+        except Exception as error:  # the other points must go on
+            return failure(error)
+    if "time" in dataset.dims:
+        dataset["time"] = ("time", point.times, {"units": units.label("time")})
+        dataset["error_estimate"] = point.transient.error_estimate
+    for axis in {"site", "lead"} & set(dataset.dims):
+        dataset[axis] = np.arange(dataset.sizes[axis], dtype=np.int32)
+    dataset["method"] = point.transient.method if "time" in dataset.dims else point.method
+    notes = [str(w.message) for w in caught if issubclass(w.category, PhonofluxWarning)]
+    return dataset.assign(warning=" ".join(notes), failure="")
+
+
+def failure(error: BaseException) -> xr.Dataset:
+    """Return the record of a point that failed."""
+    reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return xr.Dataset({"warning": "", "failure": reason})

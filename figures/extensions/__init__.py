@@ -1,0 +1,1 @@
+"""The figures that go past the paper. Each module has a ``draw``."""

@@ -1,0 +1,78 @@
+"""The structure of a junction with its currents."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from figures.plots import style
+from junction.numerics.arrays import Array, largest
+from junction.results.result import Result
+from junction.results.xyz import frames_at
+from junction.runtime.files import Location
+from junction.structure import Structure
+
+_FAINT = 0.08  # of the strongest current; weaker ones get no arrow
+
+
+def plot_currents(result: Result, times: ArrayLike, path: Location | None = None) -> Figure:
+    """Draw the center's atoms, and the currents between them nearest to each of ``times``."""
+    count = frames_at(result, times).size
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    with style.styled():
+        figure, axes = style.panels(rows, columns, (1.2 + 3.0 * columns, 0.5 + 2.2 * rows))
+        draw_currents(figure, axes[None, :count], [result], times)
+        for unused in axes[count:]:
+            unused.remove()
+    if path is not None:
+        style.save(figure, path)
+    return figure
+
+
+def draw_currents(figure: Any, axes: Any, results: Sequence[Result], times: ArrayLike) -> None:
+    """Fill one row of ``axes`` for each result, on one colour scale."""
+    flows = []
+    for result in results:
+        pairs, values = result.atom_pair_currents()
+        flows.append((pairs, 1e9 * values[frames_at(result, times)]))
+    scale = Normalize(0, max(largest(values) for _, values in flows) or 1.0)
+    for row, result, (pairs, snapshots) in zip(axes, results, flows, strict=True):
+        plane = _projected(result.atoms)
+        for panel, frame, currents in zip(row, frames_at(result, times), snapshots, strict=True):
+            order = np.argsort(np.abs(currents))
+            order = order[np.abs(currents[order]) > _FAINT * largest(currents)]
+            ends = plane[np.where(currents[order, None] > 0, pairs[order], pairs[order, ::-1])]
+            along = ends[:, 1] - ends[:, 0]
+            arrows = panel.quiver(
+                *(ends[:, 0] + 0.12 * along).T, *(0.76 * along).T, np.abs(currents[order]),
+                norm=scale, cmap="viridis_r", angles="xy", scale_units="xy", scale=1,
+                width=0.009, headwidth=3.5, headlength=3.5, headaxislength=3.2,
+            )  # fmt: skip
+            for number, symbol in enumerate(dict.fromkeys(result.atoms.symbols)):
+                own = plane[np.array(result.atoms.symbols) == symbol]
+                colour = (style.GREY, *style.SERIES)[number % 8]
+                panel.plot(*own.T, "o", color=colour, markersize=3, label=style.plain(symbol))
+            low, high = plane.min(axis=0) - 0.8, plane.max(axis=0) + 0.8
+            tall = max(0.0, (high - low) @ [0.2, -1]) / 2
+            panel.set(xlim=(low[0], high[0]), ylim=(low[1] - tall, high[1] + tall), aspect="equal")
+            panel.set_title(f"$t$ = {result.times[frame]:g} fs")
+        row[0].set_ylabel("across (Å)")
+    for panel in axes[-1]:
+        panel.set_xlabel("along the flow (Å)")
+    if len(set(results[0].atoms.symbols)) > 1:
+        style.shared_legend(figure, axes[0][0])
+    figure.colorbar(
+        arrows, ax=list(np.ravel(axes)), label="current between atoms (nW)", shrink=0.85
+    )
+
+
+def _projected(structure: Structure) -> Array:
+    """Return positions along the transport axis, and along the widest direction across it."""
+    centred = structure.positions - structure.positions.mean(axis=0)
+    along = centred @ structure.axis
+    rest = centred - np.outer(along, structure.axis)
+    return np.column_stack([along, rest @ np.linalg.svd(rest, full_matrices=False)[2][0]])

@@ -1,0 +1,21 @@
+"""Draws whatever a NetCDF file of phonoflux holds."""
+
+from collections.abc import Sequence
+
+from figures.plots.atoms import plot_currents
+from figures.plots.results import plot_result
+from figures.plots.sweeps import plot_sweep
+from junction.results.loading import result_in
+from junction.results.netcdf import read_dataset
+from junction.runtime.files import Location
+
+
+def plot_saved(source: Location, picture: Location, times: Sequence[float] = ()) -> None:
+    """Draw a sweep or a result; with ``times``, the result's atoms and their currents."""
+    dataset = read_dataset(source)
+    if dataset.attrs.get("content") == "sweep" and not times:
+        plot_sweep(dataset, picture)
+    elif times:
+        plot_currents(result_in(dataset, source), times, picture)
+    else:
+        plot_result(result_in(dataset, source), picture)

@@ -1,0 +1,127 @@
+"""The one style of all figures. The colours are Okabe and Ito's, safe for colour-blind readers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from comparison.methods.table import METHODS
+from junction.errors import InputError
+from junction.runtime.files import Location, atomic, require_writable
+
+BLACK, ORANGE, SKY, GREEN = "#000000", "#E69F00", "#56B4E9", "#009E73"
+BLUE, VERMILION, PURPLE, GREY = "#0072B2", "#D55E00", "#CC79A7", "#777777"
+SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
+DASHES = ("-", "--", "-.", ":")
+
+# Natural units, with ħ = k_B = 1 and the leads' spring k.
+TIME = r"time $t$ ($1/\sqrt{k}$)"
+FREQUENCY = r"frequency $\omega$ ($\sqrt{k}$)"
+ENERGY = r"($\hbar\sqrt{k}$)"
+POWER = r"($\hbar k$)"
+
+_METHOD_LINES: dict[str, tuple[str, Any, float, str]] = {
+    "full": (BLACK, "-", 2.0, "o"),
+    "wb": (GREEN, (0, (6, 2)), 1.3, "s"),
+    "wb-1": (BLUE, "-.", 1.3, "^"),
+    "wb-2": (PURPLE, (0, (2, 1.2)), 1.5, "v"),
+    "analytic": (VERMILION, "-", 1.1, "D"),
+    "analytic-slip": (GREY, (0, (4, 1, 1, 1, 1, 1)), 1.3, "P"),
+    "multipole": (SKY, (0, (2.5, 2.5)), 1.2, "X"),
+    "one-time": (ORANGE, (0, (1, 1)), 1.5, "*"),
+}
+
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.prop_cycle": f"cycler(color={list(SERIES)})",
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.xmargin": 0,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 2.8,
+    "lines.linewidth": 1.3,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "image.cmap": "viridis",
+    "savefig.dpi": 180,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Apply the style, and leave the user's own settings as they were."""
+    with mpl.rc_context(_SETTINGS):
+        yield
+
+
+def line(method: str) -> dict[str, Any]:
+    """Return the keywords that draw a method the same way everywhere."""
+    colour, dashes, width, _ = _METHOD_LINES[method]
+    return {
+        "color": colour,
+        "linestyle": dashes,
+        "linewidth": width,
+        "label": METHODS[method].label,
+    }
+
+
+def marker(method: str) -> str:
+    return _METHOD_LINES[method][3]
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, Any]:
+    """Return a figure of ``size`` inches and its axes, in one flat array."""
+    figure = Figure(size, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
+
+
+def inset_below(axes: Any, share: float = 0.42, left: float = 0.42, bottom: float = 0.1) -> Any:
+    """Lower the axis until a band under all curves is free, and put an inset into it."""
+    low, high = axes.get_ylim()
+    ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
+    axes.set_ylim(low - (high - low) * share / (1 - share), high)
+    axes.set_yticks(ticks)
+    axes.yaxis.label.set_y((1 + share) / 2)
+    inset = axes.inset_axes((left, bottom, 0.97 - left, share - bottom - 0.03))
+    inset.tick_params(labelsize=7)
+    for label in (inset.xaxis.label, inset.yaxis.label):
+        label.set_fontsize(7)
+    inset.xaxis.labelpad = inset.yaxis.labelpad = 1
+    return inset
+
+
+def shared_legend(figure: Figure, axes: Any, columns: int = 5) -> None:
+    """Put the legend of one panel above all of them."""
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+
+
+def plain(text: str) -> str:
+    """Keep a user's name as text: matplotlib would read $...$ as a formula."""
+    return " ".join(text.split()).replace("$", r"\$")
+
+
+def picture_format(path: Location) -> str:
+    """Return the format that a file's suffix names, after checking that it can be written."""
+    suffix = require_writable(path).suffix.lower().lstrip(".")
+    if suffix == "pgf" or suffix not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"Cannot draw into {path}: end its name in .png, .pdf or .svg.")
+    return suffix
+
+
+def save(figure: Figure, path: Location) -> None:
+    """Write a figure atomically."""
+    kind = picture_format(path)
+    with styled(), atomic(Path(path)) as draft:
+        figure.savefig(draft, format=kind)

@@ -1,0 +1,154 @@
+"""What every kind of lead provides.
+
+A ``Lead`` is what the user describes. Attached to a center, it gives contact vectors V (N, r) and
+a ``Spectrum`` π in the space of its r channels, with Π^R(ω) = V π(ω) Vᵀ. Solvers see only those.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from junction.errors import InputError, choice
+from junction.leads import bose
+from junction.numerics.arrays import Array
+from junction.numerics.exponentials import ExponentialSum
+from junction.numerics.inversion import BromwichLine
+from junction.reading.section import Section
+from junction.runtime import checks
+from junction.runtime.limits import Cost
+
+SUM_RULE = "sum-rule"
+
+
+class Lead(ABC):
+    """A reservoir. A new kind implements this, and has an entry in ``kinds.LEAD_KINDS``."""
+
+    CASE_KEYS: ClassVar[tuple[str, ...]] = ()
+    """The keys of a [[leads]] table that only this kind has."""
+
+    temperature: float | None
+    cutoff: float | str | None
+    switch: Callable[[float], float] | None
+    probe: bool = False
+    name: str | None
+
+    @property
+    @abstractmethod
+    def band_top(self) -> float:
+        """The highest frequency of the lead, as √(spring/mass)."""
+
+    @property
+    def imaginary_frequency(self) -> float:
+        """The size of the lead's most unstable frequency, or 0 if it is stable."""
+        return 0.0
+
+    def title(self, number: int) -> str:
+        """Return what to call the lead in messages and plots."""
+        return f"lead {number}" if self.name is None else f"lead {number} ({self.name})"
+
+    @abstractmethod
+    def attach(self, masses: Array, frequency: float) -> tuple[Array, "Spectrum"]:
+        """Return the contact vectors on a center, and the spectrum, in units of ``frequency``."""
+
+    @classmethod
+    def from_table(cls, table: Section, size: int, **shared: Any) -> "Lead":
+        """Read a [[leads]] table for a center of ``size`` coordinates, given the shared keys."""
+        raise NotImplementedError
+
+    def _check_shared_fields(self) -> None:
+        if self.temperature is not None or not self.probe:
+            self._set("temperature", checks.non_negative("Lead temperature", self.temperature))
+        if isinstance(self.cutoff, str):
+            self._set("cutoff", choice("cutoff", self.cutoff, [SUM_RULE]))
+        elif self.cutoff is not None:
+            self._set("cutoff", checks.positive("Lead cutoff", self.cutoff))
+        if self.switch is not None and not callable(self.switch):
+            raise InputError(f"Lead switch is {self.switch!r}; give a function of time.")
+        if self.name is not None and not isinstance(self.name, str):
+            raise InputError(f"Lead name is {self.name!r}; give text.")
+
+    def _set(self, field: str, value: object) -> None:
+        object.__setattr__(self, field, value)
+
+
+class Spectrum(ABC):
+    """All that a solver knows about the inside of a lead."""
+
+    @property
+    def static_error(self) -> float:
+        """How far ``static`` may be off."""
+        return 0.0
+
+    @property
+    def noise_frequency(self) -> float:
+        """Rounding gives the self-energy a relative error of (this/ω)²."""
+        return 0.0
+
+    @property
+    def resolution(self) -> float:
+        """Imaginary frequencies below this are rounding errors of the force constants."""
+        return 0.0
+
+    @property
+    def edge_count(self) -> int:
+        """About how many band edges a fit in time has to follow."""
+        return 1
+
+    def sample_cost(self, samples: float) -> Cost:
+        """Estimate what ``self_energy`` costs at that many frequencies."""
+        return Cost(0.0, 0.0)
+
+    @property
+    @abstractmethod
+    def bands(self) -> Array:
+        """The frequency range (low, high) of each branch, shape (branches, 2)."""
+
+    @property
+    def band_top(self) -> float:
+        return float(self.bands.max())
+
+    @property
+    def singular_frequencies(self) -> Array:
+        """Where the self-energy is not smooth."""
+        return np.unique(self.bands)
+
+    @abstractmethod
+    def self_energy(self, frequencies: Array) -> Array:
+        """Return π^R for Im ω ≥ 0, shape (frequencies, r, r)."""
+
+    @abstractmethod
+    def static(self) -> Array:
+        """Return Λ₀ = π^R(0), shape (r, r)."""
+
+    @abstractmethod
+    def friction(self) -> Array:
+        """Return γ = Γ₀'/2, shape (r, r)."""
+
+    def noise_transform(self, frequencies: Array, self_energy: Array, temperature: float) -> Array:
+        """Return ∫₀^∞ Re C(t) e^{izt} dt for Im z > 0, given π^R there.
+
+        With f + ½ = Σ_p a_p/(ω − p), it is i Σ_p a_p [π(z) − π(p)]/(z − p).
+        """
+        poles, weights = bose.imaginary_poles(temperature, self.band_top)
+        at_poles = np.concatenate([self.static()[None], self.self_energy(1j * poles).real])
+        z = frequencies[:, None]
+        shares = np.hstack([temperature / z, 2 * weights * z / (z**2 + poles**2)])
+        own = shares.sum(axis=1)[:, None, None] * self_energy
+        transform: Array = 1j * (own - np.tensordot(shares, at_poles, 1))
+        return transform
+
+    def kernels(self, temperature: float, horizon: float, accuracy: float) -> ExponentialSum:
+        """Return π^R(t) and Re C(t), with residues of shape (terms, 2, r, r).
+
+        They hold up to twice the ``horizon``, which is as far as a fit samples them.
+        """
+        span = 2.1 * max(horizon, 40 / self.band_top)
+        line = BromwichLine(self.band_top, span, max(accuracy / 100, 1e-15))
+        values = self.self_energy(line.frequencies)
+        both = np.stack([values, self.noise_transform(line.frequencies, values, temperature)], 1)
+        both *= line.weights[:, None, None, None]
+        mirrored = both * np.array([-1, 1])[:, None, None]
+        rates = -1j * line.frequencies
+        return ExponentialSum(np.concatenate([rates, -rates]), np.concatenate([both, mirrored]))

@@ -1,0 +1,67 @@
+"""The branches of a periodic lead."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from junction.numerics.arrays import Array, batches, largest
+
+_PHASES = np.linspace(0, np.pi, 129)
+
+
+def signed_root(squares: Array) -> Array:
+    """Return ω from ω², with an imaginary frequency shown as negative."""
+    roots: Array = np.sign(squares) * np.sqrt(np.abs(squares))
+    return roots
+
+
+class Dispersion:
+    """ω²(q) of mass-weighted blocks, where q is the phase from one cell to the next."""
+
+    def __init__(self, onsite: Array, hopping: Array) -> None:
+        self.onsite, self.hopping = onsite, hopping
+
+    def squares(self, phases: Array) -> Array:
+        """Return ω² in rising order, shape (phases, cell size)."""
+        values = np.empty((phases.size, len(self.onsite)))
+        for part in batches(phases.size, self.onsite.size):
+            ahead = np.exp(1j * phases[part])[:, None, None] * self.hopping
+            values[part] = np.linalg.eigvalsh(self.onsite + ahead + ahead.conj().mT)
+        return values
+
+    @cached_property
+    def _sampled(self) -> Array:
+        return self.squares(_PHASES)
+
+    @cached_property
+    def highest(self) -> float:
+        """The largest ω²."""
+        return float(self._turning_points(-1).max())
+
+    @cached_property
+    def lowest(self) -> float:
+        """The smallest ω². A bending branch under compression dips just beside q = 0."""
+        near_centre = self.squares(np.geomspace(1e-3, 2 * _PHASES[1], 24))[:, 0]
+        return float(min(self._turning_points(0).min(), near_centre.min()))
+
+    @cached_property
+    def turning_points(self) -> list[Array]:
+        """For each branch, ω² at both ends of the zone and at every extremum between."""
+        return [self._turning_points(branch) for branch in range(len(self.onsite))]
+
+    def _turning_points(self, branch: int) -> Array:
+        curve = self._sampled[:, branch]
+        found = [curve[0], curve[-1]]
+        slopes = np.diff(curve)
+        bends = np.abs(np.diff(slopes)) > 1e-12 * largest(self._sampled)
+        for before in np.flatnonzero((slopes[:-1] * slopes[1:] <= 0) & bends):
+            sign = np.sign(slopes[before + 1] - slopes[before])
+            best = scipy.optimize.minimize_scalar(
+                lambda phase, s=sign: s * self.squares(np.array([phase]))[0, branch],
+                bounds=(_PHASES[before], _PHASES[before + 2]),
+                method="bounded",
+                options={"xatol": 1e-9},
+            )
+            found.append(sign * best.fun)
+        return np.array(found)

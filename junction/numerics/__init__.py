@@ -1,0 +1,1 @@
+"""Quadrature, sums of exponentials and Laplace inversion. Nothing here knows any physics."""

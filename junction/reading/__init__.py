@@ -1,0 +1,1 @@
+"""Text as people save it: numbers, quantities with units, matrix files and TOML tables."""

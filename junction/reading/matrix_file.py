@@ -1,0 +1,164 @@
+"""Reads a table of numbers from text, ``.npy`` or ``.npz``. Nothing in a file is ever run."""
+
+import csv
+import re
+import zipfile
+from collections.abc import Callable
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from junction.errors import InputError
+from junction.numerics.arrays import Array
+from junction.reading.text import (
+    existing_file,
+    looks_like_number,
+    may_group_thousands,
+    parse_number,
+    read_lines,
+)
+from junction.runtime import checks
+from junction.runtime.files import Location
+
+_NUMPY = (".npy", ".npz")
+_COMMENT = re.compile(r"(#|%|!|//).*")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
+_SEPARATOR_HINT = re.compile(r"\s*\"?sep=.\"?\s*", re.IGNORECASE)
+
+Rows = list[tuple[int, list[str]]]
+
+
+def read_matrix(
+    path: Location, fits: Callable[[Array], bool] | None = None, wrapped: bool = False
+) -> Array:
+    """Return the numbers in a file, with two axes if it is text.
+
+    Where a comma may be a separator or a decimal mark, the reading whose shape ``fits`` is taken.
+    With ``wrapped``, line breaks mean nothing and the numbers come back in one row.
+    """
+    if Path(path).suffix.lower() in _NUMPY:
+        return _read_numpy(path)
+    lines = _data_lines(path)
+    text = "\n".join(line for _, line in lines)
+    if ";" in text and not re.search(r"\d,\s", text):
+        readings = [";"]
+    elif ";" in text:
+        readings = [",;"]
+    elif "\t" in text.replace(",\t", "") and not re.search(r"\d,\s", text):
+        readings = [" "]
+    else:
+        readings = [",", " "] if "," in text else [" "]
+
+    found, failures = [], []
+    for separator in readings:
+        try:
+            rows = [(number, _cells(line, separator)) for number, line in lines]
+            found.append(_table(path, _without_titles(rows), wrapped))
+        except InputError as error:
+            failures.append(error)
+    if not found:
+        raise failures[0]
+    fitting = [table for table in found if fits is None or fits(table)] or found[:1]
+    if len(fitting) > 1 and not np.array_equal(fitting[0], fitting[1]):
+        raise InputError(
+            f"{path}, line {lines[-1][0]}: its commas may separate numbers or be decimal marks; "
+            "write decimal points, or separate the numbers with semicolons."
+        )
+    return fitting[0]
+
+
+def heading(path: Location) -> list[tuple[int, str]]:
+    """Return the titles and comments above the numbers of a text file, with their line numbers."""
+    if Path(path).suffix.lower() in _NUMPY:
+        return []
+    lines = enumerate(read_lines(path), start=1)
+    return list(takewhile(lambda line: not re.match(r"[\s\"\[]*[-+.,]?\d", line[1]), lines))
+
+
+def is_square(table: Array) -> bool:
+    return table.ndim == 2 and table.shape[0] == table.shape[1]
+
+
+def _data_lines(path: Location) -> list[tuple[int, str]]:
+    lines = []
+    for number, line in enumerate(read_lines(path), start=1):
+        mark = _SPREADSHEET_ERROR.match(line, max(0, line.find("#")))
+        if mark:
+            raise InputError(f"{path}, line {number}: {mark[0]} is not a number; mend that cell.")
+        bare = re.sub(r"[\[\]{}]", " ", _COMMENT.sub("", line))
+        if bare.strip(" \t,;\"'") and not _SEPARATOR_HINT.fullmatch(bare):
+            lines.append((number, bare.strip()))
+    if not lines:
+        raise InputError(f"{path} holds no numbers; write one row of the matrix on each line.")
+    return lines
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [cell.strip("\"'") for cell in line.split()]
+    line = line.replace(separator[-1], separator[0])
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator[0], skipinitialspace=True))
+    else:
+        cells = line.split(separator[0])
+    cells = [cell.strip().strip("'") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _without_titles(rows: Rows) -> Rows:
+    """A title starts with a word. A row with a typing error among numbers is not one."""
+    for start, (_, cells) in enumerate(rows):
+        words = " ".join(cells).split()
+        numbers = sum(map(looks_like_number, words))
+        starts_with_word = re.match(r"[^\d+\-.,]", words[0]) and words[0].lower() not in (
+            "nan",
+            "inf",
+        )
+        titled = starts_with_word or 2 * numbers < len(words) > 2
+        if not titled or (numbers == len(words) - 1 > 0 and len(cells) == len(rows[-1][1])):
+            return rows[start:]
+    return rows[-1:]
+
+
+def _table(path: Location, rows: Rows, wrapped: bool) -> Array:
+    cells = [cell for _, row in rows for cell in row]
+    decimal_comma = any("," in cell and not may_group_thousands(cell) for cell in cells)
+    values: list[float] = []
+    for number, row in rows:
+        try:
+            values += [parse_number(cell, decimal_comma) for cell in row]
+            if decimal_comma and any("." in cell for cell in row):
+                raise ValueError("the file has decimal points and decimal commas; use one kind")
+        except ValueError as error:
+            raise InputError(f"{path}, line {number}: {error}.") from None
+        if not wrapped and len(row) != len(rows[0][1]):
+            raise InputError(
+                f"{path}, line {number}: it has {len(row)} numbers, but line {rows[0][0]} has "
+                f"{len(rows[0][1])}; give every row the same length."
+            )
+    return np.reshape(values, (1 if wrapped else len(rows), -1))
+
+
+def _read_numpy(path: Location) -> Array:
+    try:
+        loaded = np.load(existing_file(path), allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return checks.array(str(path), loaded)
+        with loaded:
+            names = [name for name in loaded if name.lower() in ("hessian", "force_constants")]
+            if len(names := names or list(loaded)) != 1:
+                raise InputError(
+                    f"{path} holds the arrays {names}; keep one, or name it 'hessian' or "
+                    "'force_constants'."
+                )
+            return checks.array(str(path), loaded[names[0]])
+    except InputError:
+        raise
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        raise InputError(
+            f"{path} is not a NumPy array of numbers (pickled objects are never loaded); write it "
+            "with numpy.save."
+        ) from None

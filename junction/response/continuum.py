@@ -1,0 +1,85 @@
+"""Integrals over the scattering states of a junction."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from junction.numerics.adaptive import FrequencyRule, adapted_rule
+from junction.numerics.arrays import Array, batches
+from junction.response.green import Green
+from junction.runtime.progress import track
+
+StateIntegrand = Callable[[Array, Array, Array], Sequence[Array]]
+"""Maps frequencies and the two arrays of ``Green.scattering_states`` to groups of integrands."""
+
+
+_KEPT_BYTES = 2**28
+
+
+class SolvedStates:
+    """Keeps what a rule has solved, as far as memory allows, for further sums over its nodes."""
+
+    def __init__(self, green: Green) -> None:
+        self._green, self._bytes = green, 0
+        self._solved: list[tuple[Array, Array, Array]] = []
+
+    def solve(self, frequencies: Array) -> tuple[Array, Array]:
+        """Do ``Green.scattering_states``."""
+        states, sources = self._green.scattering_states(frequencies)
+        self._bytes += states.nbytes + sources.nbytes
+        if self._bytes < _KEPT_BYTES:
+            self._solved.append((frequencies, states, sources))
+        return states, sources
+
+    def over(self, rule: FrequencyRule) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """Yield the rule's nodes in batches: frequencies, weights, states and sources."""
+        nodes, position = np.unique(rule.nodes, return_inverse=True)
+        weights = np.bincount(position, rule.weights)
+        missing = np.ones(nodes.size, bool)
+        for frequencies, states, sources in self._solved:
+            at = np.minimum(np.searchsorted(nodes, frequencies), nodes.size - 1)
+            at, own = np.unique(np.where(nodes[at] == frequencies, at, -1), return_index=True)
+            at, own = (values[(at >= 0) & missing[at]] for values in (at, own))
+            missing[at] = False
+            if at.size:
+                yield nodes[at], weights[at], states[own], sources[own]
+        nodes, weights = nodes[missing], weights[missing]
+        for part in batches(nodes.size, self._green.model.contacts.size):
+            yield nodes[part], weights[part], *self._green.scattering_states(nodes[part])
+
+
+def integrate_states(
+    green: Green,
+    integrand: StateIntegrand,
+    temperatures: Sequence[float],
+    tol: float,
+    kept: SolvedStates | None = None,
+) -> FrequencyRule:
+    """Integrate over ω > 0, up to the highest band top or cut-off.
+
+    The density of states is integrated too, as a last group. Every resonance holds one state
+    however narrow it is, so its tails draw the rule in, where those of a transmission would not.
+    """
+    leads = green.model.reservoirs
+    if green.wide_band:
+        edges = np.unique([0.0, *(lead.cutoff for lead in leads)])
+    else:
+        edges = np.unique(
+            np.concatenate([[0.0], *(r.spectrum.singular_frequencies for r in leads)])
+        )
+    edges = edges[np.diff(edges, prepend=-1.0) > 1e-12 * edges[-1]]
+
+    def groups(frequencies: Array) -> list[Array]:
+        parts = []
+        for part in batches(frequencies.size, green.model.contacts.size):
+            omega = frequencies[part]
+            states, sources = (kept.solve if kept else green.scattering_states)(omega)
+            density = omega * (np.abs(states) ** 2).sum(axis=(1, 2)) / np.pi
+            parts.append([*integrand(omega, states, sources), density[:, None]])
+        return [np.concatenate(group) for group in zip(*parts, strict=True)]
+
+    lowest = min([float(edges[1]), *(t for t in temperatures if t > 0)])
+    noisy = max(lead.spectrum.noise_frequency for lead in leads)
+    watch = partial(track, label="frequency integral")
+    return adapted_rule(groups, edges, max(lowest, 1e-14), tol, noisy, watch)

@@ -1,0 +1,3 @@
+"""What solvers return: ``Result``, ``SteadyState`` and ``TwoTimeResult``, their observables,
+and their tables and files.
+"""

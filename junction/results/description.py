@@ -1,0 +1,111 @@
+"""A junction as plain data: for result files, and to tell whether two junctions are the same."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from junction.errors import InputError
+from junction.leads.kinds import LEAD_KINDS
+from junction.numerics.arrays import Array
+from junction.protocols import SHAPES, Drive
+from junction.structure import Structure
+from junction.system import Junction
+from junction.version import LATER_FIELD
+
+
+@dataclass(frozen=True)
+class UnsavedFunction:
+    """Stands in for a Python function of time, which a file cannot hold."""
+
+    breakpoints: tuple[float, ...] = ()
+
+    def __call__(self, time: float) -> Any:
+        raise InputError(
+            "This junction's switch or drive was a Python function, which a result file cannot "
+            "hold. The saved observables are all there; to solve again, give the function anew."
+        )
+
+
+# These names are part of the file format.
+_TYPES: dict[str, Any] = {
+    "junction": Junction,
+    **LEAD_KINDS,
+    "structure": Structure,
+    "function": UnsavedFunction,
+    **SHAPES,
+}
+_NAMES = {kind: name for name, kind in _TYPES.items()}
+
+
+def describe(junction: Junction) -> tuple[str, dict[str, Array]]:
+    """Return the junction as JSON, and by name the arrays that the JSON refers to."""
+    arrays: dict[str, Array] = {}
+
+    def encode(value: Any, name: str) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays[name] = value
+            return {"type": "array", "name": name}
+        if type(value) in _NAMES:
+            prefix = f"{name}_" if name else ""
+            fields = [item.name for item in dataclasses.fields(value) if not _unused(value, item)]
+            encoded = {key: encode(getattr(value, key), prefix + key) for key in fields}
+            return {"type": _NAMES[type(value)], **encoded}
+        if isinstance(value, Drive):
+            return {"type": "drive", "terms": encode(value.terms, name)}
+        if isinstance(value, Mapping):
+            return {"type": "mapping", "items": sorted(value.items())}
+        if isinstance(value, tuple | list):
+            return [encode(item, f"{name}_{number}") for number, item in enumerate(value)]
+        if callable(value):
+            return encode(
+                UnsavedFunction(tuple(map(float, getattr(value, "breakpoints", ())))), name
+            )
+        if value is None or isinstance(value, str | int | float):
+            return value
+        raise InputError(f"{name} is a {type(value).__name__}, which a file cannot hold.")
+
+    return json.dumps(encode(junction, "")), arrays
+
+
+def rebuild(text: str, arrays: Mapping[Any, Any]) -> Junction:
+    """Return the junction that ``describe`` described. Only the known types are ever built."""
+
+    def decode(value: Any) -> Any:
+        if isinstance(value, list):
+            return tuple(map(decode, value))
+        if not isinstance(value, dict):
+            return value
+        fields = {key: decode(item) for key, item in value.items()}
+        kind = fields.pop("type")
+        if kind == "array":
+            return np.array(arrays[fields["name"]])
+        if kind == "mapping":
+            return dict(fields["items"])
+        return Drive(*fields["terms"]) if kind == "drive" else _TYPES[kind](**fields)
+
+    junction: Junction = decode(json.loads(text))
+    return junction
+
+
+def fingerprint(junction: Junction) -> str:
+    """Return a hash of everything that ``describe`` holds."""
+    text, arrays = describe(junction)
+    digest = hashlib.sha256(text.encode())
+    for values in arrays.values():
+        digest.update(np.ascontiguousarray(values, "<f8").tobytes())
+    return digest.hexdigest()
+
+
+def holds_python_function(junction: Junction) -> bool:
+    """Return whether part of the junction is invisible to ``fingerprint``."""
+    return '{"type": "function"' in describe(junction)[0]
+
+
+def _unused(owner: object, item: "dataclasses.Field[Any]") -> bool:
+    """A later field is left out while it has its default, so that old fingerprints stay."""
+    return item.metadata == LATER_FIELD and bool(getattr(owner, item.name) == item.default)

@@ -1,0 +1,116 @@
+"""Results as xarray datasets and NetCDF files. ``docs/files.md`` describes the format."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from junction.errors import InputError
+from junction.results.description import describe
+from junction.results.transient import Transient
+from junction.runtime.files import Location, atomic
+from junction.version import VERSION
+
+FORMAT_VERSION = 1
+
+# For each series: its name in the file, its axes after time, its unit, and what it is.
+SERIES = {
+    "rho": ("rho", ("row", "column"), None, "<phi_column phi_row> with phi = (u, p)"),
+    "energies": ("site_energy", ("site",), "energy", "energy of each coordinate"),
+    "currents": ("current", ("bond",), "power", "heat flow from bond_source to bond_target"),
+    "temperatures": ("momentum_square", ("site",), None, "<p^2> of each coordinate"),
+    "commutators": ("commutator", ("site",), None, "<[u, p]> of each coordinate"),
+    "lead_power": ("lead_power", ("lead",), "power", "work of each lead on the center per time"),
+    "lead_current": ("lead_current", ("lead",), "power", "heat flow across each contact"),
+    "contact_energy": ("contact_energy", ("site",), "energy", "share of the contacts' energy"),
+    "drive": ("drive", ("site", "other_site"), None, "change of the force constants"),
+    "drive_power": ("drive_power", (), "power", "work of the drive per time"),
+}
+
+
+def stamp(content: str) -> dict[str, Any]:
+    """Return the attributes that every file of phonoflux has."""
+    return {
+        "content": content,
+        "format_version": FORMAT_VERSION,
+        "phonoflux_version": VERSION,
+    }
+
+
+def to_dataset(result: Transient) -> xr.Dataset:
+    """Return the result with its energies and currents spelled out, and its whole junction."""
+    units = result.units
+    physical = units.name == "physical"
+    weighted = "mass-weighted, hbar = 1" + (", K in eV/(angstrom^2 u)" if physical else "")
+    derived = {name: result.group(name) for name in ("energies", "currents") if result.holds(name)}
+    variables: dict[str, Any] = {}
+    for key, values in {**derived, **result.series}.items():
+        name, axes, unit, meaning = SERIES[key]
+        attributes = {"units": units.label(unit) if unit else weighted, "long_name": meaning}
+        parts = {name: values}
+        if np.iscomplexobj(values):  # NetCDF has no complex numbers
+            parts = {f"{name}_real": values.real, f"{name}_imag": values.imag}
+        variables.update({n: (("time", *axes), v, attributes) for n, v in parts.items() if v.size})
+    if result.holds("energies"):
+        attributes = {"units": units.label("energy"), "long_name": "energy of the center"}
+        variables["energy"] = ("time", result.energy(), attributes)
+
+    case, arrays = describe(result.junction)
+    for name, values in arrays.items():
+        axes = tuple(f"case_{name}_axis{axis}" for axis in range(values.ndim))
+        variables[f"case_{name}"] = (axes, values, {"units": f"as given, in {units.name} units"})
+    coordinates: dict[str, Any] = {
+        "time": ("time", result.times, {"units": units.label("time")}),
+        "site": np.arange(result.junction.size, dtype=np.int32),
+        "lead": np.arange(len(result.junction.leads), dtype=np.int32),
+    }
+    if "current" in variables:
+        sources, targets = np.array(result.bonds, np.int32).T
+        coordinates.update(bond_source=("bond", sources), bond_target=("bond", targets))
+    facts = {
+        **stamp("transient"),
+        "unit_system": units.name,
+        "method": result.method,
+        "tol": result.tol,
+        "error_estimate": result.error_estimate,
+        "details": json.dumps(result.details),
+        "series": " ".join(result.series),
+        "case": case,
+    }
+    return xr.Dataset(variables, coordinates, facts)
+
+
+def write_dataset(dataset: xr.Dataset, path: Location) -> None:
+    """Write atomically, in the classic format that every NetCDF reader opens."""
+    # Only along a record axis may a classic variable exceed 2 GiB.
+    records = ["time"] if "time" in dataset.dims and dataset.nbytes > 2**30 else []
+    with atomic(path) as draft, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResourceWarning)
+        dataset.to_netcdf(draft, engine="scipy", format="NETCDF3_64BIT", unlimited_dims=records)
+
+
+def read_dataset(path: Location) -> xr.Dataset:
+    """Read a file that phonoflux wrote, of any content."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}; check the name.")
+    try:
+        with Path(path).open("rb") as stream:
+            classic = stream.read(3) == b"CDF"
+            stream.seek(0)
+            dataset = xr.load_dataset(stream if classic else path, decode_times=False)
+    except Exception as error:  # the readers raise every kind of error on a damaged file
+        raise InputError(
+            f"{path} cannot be read as NetCDF; it is another kind of file, or it is damaged "
+            f"({type(error).__name__}). Give a file written by 'phonoflux run -o FILE.nc'."
+        ) from None
+    if not isinstance(dataset.attrs.get("format_version"), int | np.integer):
+        raise InputError(f"{path} was not written by phonoflux: it has no format_version.")
+    if dataset.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {dataset.attrs['format_version']}, but this phonoflux reads up to "
+            f"{FORMAT_VERSION}; upgrade it."
+        )
+    return dataset

@@ -1,0 +1,76 @@
+"""Energies and currents as linear functions of ρ; any leading axes are kept."""
+
+import numpy as np
+
+from junction.errors import InputError
+from junction.numerics.arrays import Array
+from junction.runtime import checks
+
+
+def site_energies(rho: Array, stiffness: Array) -> Array:
+    """Return ε_j = ½ (ρ_{p_j p_j} + Σ_k K_jk Re ρ_{u_j u_k})."""
+    size = stiffness.shape[-1]
+    potential = np.einsum("...jk,...jk->...j", stiffness, rho.real[..., :size, :size])
+    energies: Array = (momentum_squares(rho) + potential) / 2
+    return energies
+
+
+def momentum_squares(rho: Array) -> Array:
+    """Return <p_j²>."""
+    return rho.real.diagonal(0, -2, -1)[..., rho.shape[-1] // 2 :]
+
+
+def bond_currents(rho: Array, stiffness: Array, source: Array | int, target: Array | int) -> Array:
+    """Return the flow from j to k, ½ K_jk Re(ρ_{p_j u_k} − ρ_{p_k u_j})."""
+    size = stiffness.shape[-1]
+    circulation = rho.real[..., size + source, target] - rho.real[..., size + target, source]
+    currents: Array = stiffness[..., source, target] * circulation / 2
+    return currents
+
+
+def commutator(rho: Array, site: Array | int) -> Array:
+    """Return <[u_j, p_j]>."""
+    momentum = rho.shape[-1] // 2 + site
+    value: Array = rho[..., momentum, site] - rho[..., site, momentum]
+    return value
+
+
+def checked_bond(size: int, source: object, target: object) -> tuple[int, int]:
+    """Return two coordinates of a center with ``size`` of them."""
+    return (
+        checks.index("The bond's first coordinate", source, size, "the center"),
+        checks.index("The bond's second coordinate", target, size, "the center"),
+    )
+
+
+def checked_pair(size: int, bond: tuple[int, int]) -> tuple[int, int]:
+    """The same for a ``bond=`` argument, which may not even be a pair."""
+    if np.shape(bond) != (2,):
+        raise InputError(f"bond is {bond!r}; give a pair of coordinates, like (0, 1).")
+    return checked_bond(size, *bond)
+
+
+def middle_bonds(stiffness: Array) -> list[tuple[int, int]]:
+    """Return the middle bond of a chain, or the two middle bonds if its length is odd."""
+    size = len(stiffness)
+    if size < 2:
+        raise InputError(
+            "A center of one coordinate has no bond to carry a current; use two or more."
+        )
+    if np.triu(stiffness, 2).any() or not np.diagonal(stiffness, 1).all():
+        raise InputError("The center is not a chain, so it has no middle bond; give bond=(j, k).")
+    half = size // 2
+    return [(half - 1, half), (half, half + 1)] if size % 2 else [(half - 1, half)]
+
+
+def with_dimensions(rho: Array, frequency: float) -> Array:
+    """Undo, in place, the scaling of u by √w and of p by 1/√w."""
+    size = rho.shape[-1] // 2
+    rho[..., :size, :size] /= frequency
+    rho[..., size:, size:] *= frequency
+    return rho
+
+
+def dimensionless(rho: Array, frequency: float) -> Array:
+    """Return the ρ that errors refer to."""
+    return with_dimensions(rho.copy(), 1 / frequency)

@@ -1,0 +1,140 @@
+"""The steady state: what exists of it is given, and the rest is refused with the reason."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from junction.errors import NoSteadyStateError
+from junction.numerics.arrays import Array, largest
+from junction.response.thermometer import Thermometer
+from junction.results import observables
+from junction.results.by_atom import AtomObservables
+from junction.runtime import checks
+from junction.system import Junction
+
+_NODE = 1e-6  # a mode with a smaller amplitude at a coordinate leaves it alone
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyParts:
+    """The dimensionless integrals over the continuum, and the modes that they leave out."""
+
+    rho: Array
+    thermal_momenta: Array
+    """<p_j²> without its zero-point part, which at low temperature would drown it."""
+    lead_currents: Array
+    undamped: Array
+    """The amplitudes on the center of the modes that never decay, shape (N, modes)."""
+    undamped_reason: str
+    wide_band: bool
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState(AtomObservables):
+    """The observables of a ``Result`` at t → ∞, without the time axis.
+
+    One that does not exist raises ``NoSteadyStateError``. Lead currents always exist.
+    """
+
+    junction: Junction = field(repr=False)
+    method: str
+    parts: SteadyParts = field(repr=False)
+
+    @property
+    def error_estimate(self) -> float:
+        return self.parts.error
+
+    @property
+    def bonds(self) -> tuple[tuple[int, int], ...]:
+        return self.junction.bonds
+
+    @cached_property
+    def rho(self) -> Array:
+        """ρ, complex, shape (2N, 2N)."""
+        self._require_settled("ρ")
+        return observables.with_dimensions(self.parts.rho.copy(), self.junction.frequency_scale)
+
+    def energy(self) -> float:
+        """Return the energy of the center."""
+        return float(self.site_energies().sum())
+
+    def site_energies(self) -> Array:
+        """Return the energy of each coordinate, shape (N,)."""
+        self._require_settled("energy")
+        energies = observables.site_energies(self.parts.rho, self.junction.model.stiffness)
+        return energies * self.junction.scale.energy
+
+    def current(self, source: int, target: int) -> float:
+        """Return the heat flow from one coordinate to another."""
+        j, k = observables.checked_bond(self.junction.size, source, target)
+        return float(self._currents(np.array([j]), np.array([k]))[0])
+
+    def commutator(self, site: int) -> complex:
+        """Return <[u_j, p_j]>."""
+        site = checks.index("site", site, self.junction.size, "the center")
+        if largest(self.parts.undamped[site]) > _NODE:
+            self._refuse("commutator from the leads alone")
+        return complex(observables.commutator(self.parts.rho, site))
+
+    def lead_current(self, lead: int) -> float:
+        """Return Landauer's heat current out of a lead, into the center."""
+        lead = self.junction.checked_lead(lead)
+        return float(self.parts.lead_currents[lead]) * self.junction.scale.power
+
+    def lead_power(self, lead: int) -> float:
+        """Return <p·F> of a lead. It differs from ``lead_current`` only with a zero mode."""
+        current, model = self.lead_current(lead), self.junction.model
+        reservoir, modes = model.reservoirs[int(lead)], model.zero_modes
+        if largest(reservoir.contacts.T @ self.parts.undamped) > _NODE:
+            self._refuse(f"power of lead {lead}")
+        if not modes.size:
+            return current
+        # The zero modes diffuse, <uu> = 2Dt, and the contact's springs take up energy for ever.
+        frictions = [modes.T @ r.embed(r.spectrum.friction()) @ modes for r in model.reservoirs]
+        mobility = modes @ np.linalg.pinv(sum(frictions))
+        noise = sum(r.temperature * f for r, f in zip(model.reservoirs, frictions, strict=True))
+        uptake = np.vdot(
+            reservoir.embed(reservoir.spectrum.static()), mobility @ noise @ mobility.T
+        )
+        return current - float(uptake) * self.junction.scale.power
+
+    def _currents(self, sources: Array, targets: Array) -> Array:
+        model, undamped = self.junction.model, self.parts.undamped
+        # One undamped mode carries no current, but it beats with any other lasting motion.
+        lasting = np.hstack([undamped, model.zero_modes])
+        for j, k in zip(sources, targets, strict=True) if undamped.size else ():
+            beats = np.outer(undamped[j], lasting[k]) - np.outer(undamped[k], lasting[j])
+            if model.stiffness[j, k] and largest(beats) > _NODE:
+                self._refuse(f"current on the bond ({j}, {k})")
+        flows = observables.bond_currents(self.parts.rho, model.stiffness, sources, targets)
+        return flows * self.junction.scale.power
+
+    def _energies_with_contacts(self) -> Array:
+        if self.parts.undamped.size:
+            self._refuse("energy")
+        # The virial theorem: with the contact's share, potential and kinetic energy are equal.
+        return observables.momentum_squares(self.parts.rho) * self.junction.scale.energy
+
+    def _temperatures(self, groups: Array) -> Array:
+        if self.parts.undamped.size:
+            self._refuse("local temperature")
+        thermometer = Thermometer(self.junction.model, self.parts.wide_band)
+        found = thermometer.temperatures(self.parts.thermal_momenta, groups)
+        return found * self.junction.scale.temperature
+
+    def _require_settled(self, quantity: str) -> None:
+        if self.parts.undamped.size:
+            self._refuse(quantity)
+        if self.junction.model.zero_modes.size:
+            raise NoSteadyStateError(
+                f"There is no steady {quantity}: the junction has a zero mode (K + Λ₀ is "
+                "singular), so <uu> grows for ever. Its currents and local temperatures do settle."
+            )
+
+    def _refuse(self, quantity: str) -> None:
+        raise NoSteadyStateError(
+            f"There is no steady {quantity}: {self.parts.undamped_reason}, so it never decays. "
+            "The lead currents do exist, and a transient method gives the rest at any time."
+        )

@@ -1,0 +1,3 @@
+"""The process and its machine: checks of input, limits of size, progress bars, threads,
+compiled kernels, optional packages and atomic writes.
+"""

@@ -1,0 +1,134 @@
+"""Writing files so that a kill or a full disk leaves the old file or the new one."""
+
+import csv
+import io
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from junction.errors import InputError
+
+Location = str | PathLike[str]
+
+
+def require_writable(path: Location) -> Path:
+    """Find out now, before any computation, that a file can be written there."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder; give the name of a file.")
+    if not target.parent.is_dir():
+        raise InputError(
+            f"Cannot write {path}: the folder {target.parent} does not exist; create it."
+        )
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"Cannot write {path}: the file is read-only; choose another name.")
+    if not _is_stream(target):
+        try:
+            trial = _draft_of(target.resolve())
+            trial.touch(exist_ok=False)
+            trial.unlink()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {path}: {error.strerror}; choose another place."
+            ) from None
+    return target
+
+
+def require_distinct_and_writable(source: Location, destinations: Sequence[Location]) -> None:
+    """Check each destination, and that none would replace the input or another one."""
+    taken = {Path(source).resolve()}
+    for path in destinations:
+        if require_writable(path).resolve() in taken:
+            raise InputError(
+                f"Cannot write {path}: this command already uses that file; rename one."
+            )
+        taken.add(Path(path).resolve())
+
+
+def writable_folder(path: Location) -> Path:
+    """Create a folder if it is missing, and check that files can be written in it."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot create the folder {path}: {error.strerror}; choose another."
+        ) from None
+    require_writable(folder / "trial")
+    return folder
+
+
+@contextmanager
+def atomic(path: Location) -> Iterator[Path]:
+    """Give a draft to write to, and put it in place only when it is whole and on disk."""
+    target = require_writable(path)
+    if _is_stream(target):
+        yield target
+        return
+    target = target.resolve()
+    draft = _draft_of(target)
+    try:
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        kept = " The earlier file is unchanged." if target.exists() else ""
+        raise OSError(
+            error.errno, f"Cannot write {path}: {error.strerror or error}.{kept}"
+        ) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Location, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
+
+
+def csv_text(columns: Mapping[str, Any]) -> str:
+    """Return columns as CSV with one header row. Shorter columns end in empty cells."""
+    cells = [[_cell(value) for value in np.ravel(values).tolist()] for values in columns.values()]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_cell(name) for name in columns)
+    for row in range(max(map(len, cells))):
+        writer.writerow(column[row] if row < len(column) else "" for column in cells)
+    return text.getvalue()
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        return "" if value != value else repr(value)  # a point that failed has no number
+    text = " ".join(value.split())
+    # A spreadsheet would run these as a formula.
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+
+
+def _is_stream(target: Path) -> bool:
+    """A pipe or a device, such as /dev/stdout, must be written to and never replaced."""
+    return target.exists() and not target.is_file()
+
+
+def output_kind(path: Path, suffixes: Sequence[str]) -> str:
+    """Return the suffix that says what to write; a name without one, like /dev/stdout, gets CSV."""
+    suffix = path.suffix.lower() or ".csv"
+    if suffix not in suffixes:
+        raise InputError(
+            f"Cannot tell what to write into {path}; end its name in {' or '.join(suffixes)}."
+        )
+    return suffix

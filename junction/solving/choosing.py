@@ -1,0 +1,56 @@
+"""Picks the method for a workload, or refuses it and says what would work."""
+
+from dataclasses import replace
+
+from junction.errors import InputError
+from junction.solving.method import AUTO, Method, Methods
+from junction.solving.workload import Workload
+from junction.system import Junction
+
+
+def choose_methods(
+    methods: Methods, junction: Junction, workload: Workload, name: str, saved: bool = False
+) -> list[Method]:
+    """Return the methods to try in turn, after checking that the first applies and fits."""
+    needs_plane = saved or workload.step is not None
+    exact = [m for m in methods.values() if m.exact and m.obstacle(junction) is None]
+    if name == AUTO and (able := [m for m in exact if m.two_time or not needs_plane]):
+        costs = {method: method.cost(workload) for method in able}
+        first, *others = sorted(able, key=lambda m: (not costs[m].fits, costs[m].seconds))
+        chosen = [first, *(method for method in others if costs[method].fits)]
+    else:
+        chosen = [next(m for m in methods.values() if m.exact) if name == AUTO else methods[name]]
+    chosen[0].require_applicable(junction)
+    if needs_plane and not chosen[0].two_time:
+        raise InputError(
+            f"The method {chosen[0].name!r} does not step in time, so it takes no "
+            f"{'checkpoint' if saved else 'step'}; leave that out, or use 'full'."
+        )
+    if not chosen[0].cost(workload).fits:
+        _refuse(workload, chosen[0], exact, junction.scale.time)
+    return chosen
+
+
+def _refuse(workload: Workload, method: Method, exact: list[Method], time_unit: float) -> None:
+    others = [m for m in exact if m.cost(workload).fits]
+    others.sort(key=lambda other: other.cost(workload).seconds)
+    remedies = [f"the method {m.name!r} ({m.cost(workload)})" for m in others[:1]]
+    for power in range(1, 300):
+        shorter = replace(workload, end=workload.end / 10**power)
+        if method.cost(shorter).fits:
+            remedies.append(f"an end time of {shorter.end * time_unit:.3g}")
+            break
+    for power in range(1, len(str(workload.points))):
+        fewer = replace(workload, points=workload.points // 10**power)
+        if method.cost(fewer).fits:
+            remedies.append(f"{fewer.points:,} points")
+            break
+    lean = [m for m in exact if m.cost(replace(workload, keep=["energies"])).fits]
+    if lean and not others:
+        remedies.append(f"{lean[0].name!r} with keep=['energies']")
+    remedies = remedies or ["a smaller center, fewer points and an earlier end"]
+    method.cost(workload).require(
+        f"{method.name!r} for {workload.model.size:,} coordinates, {workload.points:,} points and "
+        f"times up to {workload.end * time_unit:.3g}",
+        f"What would work: {', or '.join(remedies)}.",
+    )

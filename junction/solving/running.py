@@ -1,0 +1,113 @@
+"""Runs a method on a junction: checks the input, and vouches for the result."""
+
+import warnings
+from collections.abc import Collection, Iterable, Sized
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from junction.errors import AccuracyError, AccuracyWarning, choice
+from junction.model import Model
+from junction.numerics.arrays import EPSILON, Array
+from junction.response.probes import balance_probes
+from junction.results.result import Result
+from junction.results.trajectory import Trajectory
+from junction.results.transient import KEEPABLE
+from junction.runtime import checks
+from junction.runtime.files import Location
+from junction.runtime.limits import require_times_fit
+from junction.runtime.threads import blas_threads_for
+from junction.solving.choosing import choose_methods
+from junction.solving.method import AUTO, Methods, Request
+from junction.solving.workload import Workload
+from junction.system import Junction, checked_junction
+
+
+def solve_with(
+    methods: Methods,
+    junction: Junction,
+    times: ArrayLike,
+    method: str,
+    tol: float,
+    step: float | None = None,
+    keep: Collection[str] = ("rho",),
+    checkpoint: Location | None = None,
+) -> Result:
+    """Do ``solve`` with one of ``methods``."""
+    name, kept = choice("method", method, [*methods, AUTO]), checked_keep(keep)
+    moments, workload = checked_workload(junction, times, tol, step, kept)
+    attempts = choose_methods(methods, junction, workload, name, checkpoint is not None)
+    junction = balance_probes(junction)
+    request = Request(junction, moments / junction.scale.time, workload, checkpoint)
+    for attempt in attempts:
+        try:
+            pieces, start = [], 0
+            with blas_threads_for(junction.size):
+                for piece in attempt.run(request):
+                    own = moments[start : start + len(piece.rho)]
+                    pieces.append(result_of(request, attempt.name, own, piece).keeping(kept))
+                    start += own.size
+            break
+        except AccuracyError:
+            if attempt is attempts[-1]:
+                raise
+    result = Result.joined(pieces)
+    if name == AUTO:
+        result.details["chosen_by"] = AUTO
+    return vouched(result, step)
+
+
+def checked_keep(keep: object) -> tuple[str, ...]:
+    """Return the usual spelling of the names in ``keep``."""
+    names = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
+    return tuple(choice("keep", name, KEEPABLE) for name in names)
+
+
+def checked_workload(
+    junction: Junction, times: ArrayLike, tol: float, step: float | None, keep: Collection[str]
+) -> tuple[Array, Workload]:
+    """Return the checked times, and the size of the work."""
+    checked_junction(junction).require_stable()
+    if isinstance(times, Sized) and getattr(times, "shape", None) != ():
+        require_times_fit(len(times))
+    moments = checks.times(times)
+    return moments, Workload.of(junction, moments[-1], moments.size, tol, step, keep)
+
+
+def result_of(request: Request, name: str, times: Array, trajectory: Trajectory) -> Result:
+    """Give a trajectory its units, and add the error that comes with the input."""
+    junction, workload = request.junction, request.workload
+    if not (np.isfinite(trajectory.rho).all() and np.isfinite(trajectory.force).all()):
+        raise AccuracyError(
+            f"The method {name!r} overflowed: the solution grows beyond the range of floating "
+            "point. Ask for earlier times, or lower the temperatures."
+        )
+    error = trajectory.error + _error_of_input(junction.model, workload.end)
+    return Result.from_trajectory(
+        junction, name, times, workload.tol, replace(trajectory, error=error)
+    )
+
+
+def _error_of_input(model: Model, end: float) -> float:
+    """Return what no method can lower.
+
+    Rounding in K shifts the <uu> of a very soft mode. An extrapolated Λ₀ is a constant error in
+    the noise, which a zero mode adds up in time.
+    """
+    squares = model.normal_modes[0]
+    doubt = max(lead.spectrum.static_error for lead in model.reservoirs)
+    leads = doubt * (10 + end * bool(model.zero_modes.size)) if doubt else 0.0
+    return leads + EPSILON * float(squares[-1] / squares[0])
+
+
+def vouched(result: Result, step: float | None) -> Result:
+    """Return the result, with a warning if it misses its ``tol``."""
+    if not result.converged and step is None:
+        warnings.warn(
+            f"{result.method!r} reached an error of {result.error_estimate:.1e}, not "
+            f"tol = {result.tol:g}.",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+    return result

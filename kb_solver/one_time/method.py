@@ -1,0 +1,69 @@
+"""The one-time solver as a method: its error check and its cost."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from junction.model import Model
+from junction.numerics.arrays import Array, largest
+from junction.results.trajectory import Trajectory, tested_times
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
+from junction.solving.method import Method
+from junction.solving.workload import Workload
+from kb_solver.one_time.motions import Motions
+
+_TESTED_TIMES = 6
+
+
+_CHUNK = 2**23
+
+
+def accuracies(tol: float, end: float) -> tuple[float, float]:
+    """Return the accuracy of X and Y in the check and in the solution; their errors add up in t."""
+    check = max(tol / (30 * (1 + end)), 1e-14)
+    return check, check / 30
+
+
+def evolve(model: Model, times: Array, tol: float) -> Iterator[Trajectory]:
+    """Yield the trajectory in consecutive pieces, so that all of ρ need never be held."""
+    end = float(times[-1])
+    rough, fine = accuracies(tol, end)
+    tested = tested_times(times.size, _TESTED_TIMES)
+    checks = list(Motions(model, end, rough).integrate(times[tested], 1))
+    scale = max(largest(check.rho) for check in checks)
+
+    length, start = max(1, _CHUNK // (2 * model.size) ** 2), 0
+    for piece in Motions(model, end, fine).integrate(times, length):
+        error = 1e-13 * (1 + end / 30)
+        for position, check in zip(tested - start, checks, strict=True):
+            if 0 <= position < len(piece.rho):
+                gap = check.distance(piece.select(np.array([position])))
+                error = max(error, gap * largest(check.rho) / scale)
+        start += len(piece.rho)
+        yield replace(piece, error=error)
+
+
+def _cost(workload: Workload) -> Cost:
+    size, channels = workload.model.contacts.shape
+    digits = -math.log(accuracies(workload.tol, workload.end)[1])
+    grid = workload.end * 2 * workload.model.top_frequency / math.pi + 1.3 * digits
+    samples = grid * max(2.0, digits / max(3.0, 34 - digits)) / 3 + 3 * digits
+    rows = 8 * (size + channels) * channels
+    nodes = grid + workload.points * digits / 4
+    operations = samples * (8 * size**3 + 60 * size**2 * channels + 400 * rows)
+    operations += nodes * rows * (8 * digits + 4 * size) + 1.2e6 * (workload.points + grid / 12)
+    work = Cost(
+        1.7 * operations / OPERATIONS_PER_SECOND, 8 * rows * (samples + grid) + 400 * size**2
+    )
+    return work + workload.lead_samples(2 * samples + 200) + workload.output(1, streamed=True)
+
+
+ONE_TIME = Method(
+    "one-time",
+    "One-time",
+    lambda r: evolve(r.junction.model, r.times, r.workload.tol),
+    _cost,
+    exact=True,
+)

@@ -1,0 +1,143 @@
+"""A file from which a two-time run continues after a kill, or to a later end time.
+
+It is a NumPy archive without pickles. For each pass it holds the mesh, the fitted kernels, the
+state of the stepper and the diagonal of every panel so far, from which any times can be read.
+"""
+
+import hashlib
+import time
+import warnings
+import zipfile
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from junction.errors import InputError, PhonofluxWarning
+from junction.model import Model
+from junction.numerics.arrays import Array
+from junction.numerics.exponentials import ExponentialSum
+from junction.runtime.files import Location, atomic, require_writable
+from kb_solver.two_time.mesh import Mesh, Stretch
+from kb_solver.two_time.panel import FINE
+
+FORMAT_VERSION = 1
+_SECONDS_BETWEEN_SAVES = 1.0
+
+
+@dataclass(frozen=True)
+class SavedPass:
+    """One pass, as far as it got."""
+
+    stretches: Array
+    horizon: Array
+    rates: Array
+    residues: Array
+    rho: Array
+    states: Array
+    weights: Array
+    response_moments: Array
+    panel_rho: Array
+    panel_collisions: Array
+
+    @property
+    def mesh(self) -> Mesh:
+        return Mesh(tuple(Stretch(start, length, int(n)) for start, length, n in self.stretches))
+
+    @property
+    def kernels(self) -> ExponentialSum:
+        return ExponentialSum(self.rates, self.residues)
+
+
+class Checkpoint:
+    """Keeps the passes of one run in one file.
+
+    ``identity`` names the junction, method, tolerance and step; a file of another run is refused.
+    """
+
+    def __init__(self, path: Location, identity: str, model: Model, end: float) -> None:
+        self._path = require_writable(path)
+        self._identity = hashlib.sha256(identity.encode()).hexdigest()
+        self._model, self._end = model, end
+        self._sampled: tuple[Mesh, Array] | None = None
+        self.passes: dict[int, SavedPass] = {}
+        self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
+        if self._path.exists() and self._path.stat().st_size:
+            self._read()
+
+    def due(self) -> bool:
+        """Whether it is time to save; saving takes a twentieth of the run at most."""
+        return time.monotonic() >= self._next_save
+
+    def save(self, number: int, state: SavedPass) -> None:
+        began = time.monotonic()
+        self.passes[number] = state
+        arrays = {
+            f"pass{n}.{item.name}": getattr(saved, item.name)
+            for n, saved in self.passes.items()
+            for item in fields(saved)
+        }
+        with atomic(self._path) as draft, draft.open("wb") as stream:
+            np.savez(
+                stream,
+                format_version=FORMAT_VERSION,
+                identity=self._identity,
+                end=self._end,
+                time_dependence=self._time_dependence(self.passes),
+                **arrays,
+            )
+        now = time.monotonic()
+        self._next_save = now + max(_SECONDS_BETWEEN_SAVES, 20 * (now - began))
+
+    def _read(self) -> None:
+        try:
+            with np.load(self._path, allow_pickle=False) as archive:
+                version = int(archive["format_version"])
+                if version > FORMAT_VERSION:
+                    raise InputError(
+                        f"The checkpoint {self._path} has format {version}; upgrade phonoflux."
+                    )
+                end, recorded = float(archive["end"]), archive["time_dependence"]
+                same = str(archive["identity"]) == self._identity
+                numbers = {
+                    int(name[4:].split(".")[0]) for name in archive if name.startswith("pass")
+                }
+                passes = {
+                    n: SavedPass(*(archive[f"pass{n}.{item.name}"] for item in fields(SavedPass)))
+                    for n in numbers
+                }
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            raise InputError(
+                f"{self._path} is not a phonoflux checkpoint, or it is damaged; it was left as it "
+                "is. Give another name, or delete it."
+            ) from None
+        if not same or not np.allclose(recorded, self._time_dependence(passes), 1e-11, 1e-12):
+            raise InputError(
+                f"The checkpoint {self._path} belongs to another junction, method, tol or step; it "
+                "was left as it is. Give another name, or delete it."
+            )
+        if all(self._end <= saved.horizon for saved in passes.values()):
+            self.passes, self._end = passes, max(end, self._end)
+            return
+        warnings.warn(
+            f"The new end is {self._end / end:.3g} times that of the checkpoint, beyond the reach "
+            "of its fit of the leads. The run starts again, at 1/16 more work or less.",
+            PhonofluxWarning,
+            stacklevel=2,
+        )
+
+    def _time_dependence(self, passes: dict[int, SavedPass]) -> Array:
+        """The switches and the drive may be any function: sample them where the first pass does."""
+        mesh = passes[min(passes)].mesh
+        if self._sampled is None or self._sampled[0] != mesh:
+            self._sampled = mesh, np.array([self._panel_samples(*panel) for panel in mesh])
+        return self._sampled[1]
+
+    def _panel_samples(self, start: float, length: float) -> Array:
+        times = start + length * FINE.nodes
+        samples = [self._model.switches(times)]
+        if self._model.drive is not None:
+            samples.append(self._model.drive(times) @ np.sqrt(np.arange(2, self._model.size + 2)))
+        summed: Array = np.sqrt(FINE.nodes) @ np.hstack(samples)
+        return summed

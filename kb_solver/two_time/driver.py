@@ -1,0 +1,95 @@
+"""Step control: passes over the plane, each finer than the last, until two agree."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from junction.errors import AccuracyError
+from junction.model import Model
+from junction.numerics.arrays import largest
+from junction.numerics.exponentials import FINEST_ACCURACY
+from kb_solver.two_time.mesh import adaptive_mesh, fixed_mesh, unresolved_drive
+from kb_solver.two_time.panel import NODES
+from kb_solver.two_time.passes import Pass, Problem
+from kb_solver.two_time.triangle import StepTooLongError
+
+REFINEMENT = 1.25
+"""The least factor between the steps of two passes. It lowers the error 1.25¹² = 15 times."""
+
+_TRUSTED_GAIN = 4.0
+_FIT_REFINEMENT = 30.0
+_MOST_PASSES = 7
+_LONGEST_PHASE = 9.0
+
+
+def integrate(problem: Problem, tol: float, step: float | None = None) -> Pass:
+    """Solve the two-time equation at the problem's times, to ``tol`` or with a fixed step."""
+    solution, error = _to_tolerance(problem, tol) if step is None else _at_step(problem, step)
+    trajectory = solution.trajectory.select(problem.wanted)
+    error *= largest(solution.trajectory.rho) / largest(trajectory.rho)
+    return Pass(replace(trajectory, error=error), solution.plane)
+
+
+def first_phase(model: Model, tol: float) -> float:
+    """Guess the ω_max H of a panel that meets ``tol``. Weak contacts allow longer panels."""
+    coupling = max(np.linalg.norm(lead.contacts, 2) for lead in model.reservoirs) ** 2
+    error_at_six = 1.5e-5 * float(np.clip(4 * coupling, 0.01, 1.0)) ** 2
+    return min(_LONGEST_PHASE, 6 * math.pow(max(tol, 1e-12) / error_at_six, 1 / (NODES - 1)))
+
+
+def _rounding_error(problem: Problem) -> float:
+    return 3e-13 * (1 + problem.end / 30)
+
+
+def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
+    model = problem.model
+    frequency = problem.variant.top_frequency(model)
+    mesh = adaptive_mesh(
+        model, problem.end, frequency, first_phase(model, tol), max(tol, 1e-11) / 30
+    )
+    accuracy = max(tol / 100, _FIT_REFINEMENT * FINEST_ACCURACY)
+    coarse: Pass | None = None
+    error = math.inf
+    for number in range(_MOST_PASSES):
+        try:
+            fine = problem.run(mesh, accuracy, number, check=coarse is None)
+        except StepTooLongError:
+            mesh = mesh.rescaled(2.0)
+            continue
+        density = REFINEMENT
+        if coarse is not None:
+            previous = error
+            error = fine.distance(coarse) / _TRUSTED_GAIN + _rounding_error(problem)
+            error += accuracy  # two fits may have the same terms, and then the same error
+            rho = fine.trajectory.rho
+            excess = error * largest(rho) / largest(rho[problem.wanted]) / tol
+            if excess <= 1 or error < 3 * _rounding_error(problem):
+                return fine, error
+            if 1e-7 > error > previous / 2:  # the step is no longer what limits the accuracy
+                return fine, 2 * _TRUSTED_GAIN * error
+            density = min(2.0, max(density, (excess / 100) ** (1 / NODES)))
+        coarse, mesh, accuracy = fine, mesh.rescaled(density), accuracy / _FIT_REFINEMENT
+    if coarse is None or math.isinf(error):
+        raise AccuracyError(
+            "The two-time equation does not converge at any step; weaken the drive or the coupling."
+        )
+    return coarse, 2 * _TRUSTED_GAIN * error
+
+
+def _at_step(problem: Problem, step: float) -> tuple[Pass, float]:
+    """The kernels are fitted to rounding error here, so that the step alone sets the error."""
+    mesh = fixed_mesh(problem.model, problem.end, step)
+    phase = problem.variant.top_frequency(problem.model) * mesh.step * NODES
+    if phase > np.pi * NODES:
+        raise StepTooLongError
+    solution = problem.run(mesh, 10 * FINEST_ACCURACY)
+    # A coarser pass is the cheaper check, where there are enough panels to take some away.
+    if mesh.stretches[0].panels >= 8 and len(mesh.stretches) <= 2 and phase < 5:
+        coarser = problem.run(mesh.rescaled(1 / REFINEMENT), 300 * FINEST_ACCURACY, 1, check=True)
+        error = solution.distance(coarser) / _TRUSTED_GAIN
+    else:
+        error = 2 * solution.distance(
+            problem.run(mesh.rescaled(1.5), FINEST_ACCURACY, 2, check=True)
+        )
+    return solution, error + unresolved_drive(problem.model, mesh) + _rounding_error(problem)

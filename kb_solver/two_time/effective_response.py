@@ -1,0 +1,41 @@
+"""The D^R of Ω_eff, which ``wb-1`` puts into the source term in place of S."""
+
+import numpy as np
+from scipy.linalg import expm
+
+from junction.model import Model
+from junction.numerics.arrays import Array
+from kb_solver.two_time.operators import PanelOperators
+from kb_solver.two_time.panel import COARSE, NODES
+
+
+class EffectiveResponse:
+    """D^R(t, t')·V = −e^{M(t − t')} B on one panel, laid out like the rows of S.
+
+    Attributes
+    ----------
+    rows : (nodes, r·nodes, 2N)
+        Its values for t and t' in the panel.
+    """
+
+    def __init__(self, model: Model, operators: PanelOperators, length: float) -> None:
+        rate = length * model.wide_band_generator()
+        nodes = COARSE.nodes[:, None, None]
+        self._weights = operators.weights
+        self._across = expm(rate)
+        self._to_nodes = np.linalg.solve(operators.motion.propagator[:NODES], expm(nodes * rate))
+        launched = -(expm(-nodes * rate) @ model.kicks).transpose(2, 0, 1)
+        self.rows: Array = launched.reshape(-1, len(rate)) @ self._to_nodes.mT
+        self._fresh = (self._weights.moments[-1] @ launched).swapaxes(0, 1)
+
+    def row_moments(self, moments: Array) -> Array:
+        """Carry ∫₀^T e^{z(T − t')} D^R(T, t') V dt', shape (terms, r, 2N), to each row."""
+        carried: Array = np.einsum("mbc,jdc->mbjd", moments, self._to_nodes, optimize=True)
+        return carried
+
+    def advance(self, moments: Array) -> Array:
+        """Return the same integral at the end of the panel."""
+        advanced: Array = (
+            self._weights.decay[:, None, None] * moments + self._fresh
+        ) @ self._across.T
+        return advanced

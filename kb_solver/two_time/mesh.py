@@ -1,0 +1,174 @@
+"""The panels that cover the time axis, fitted to the switches and the drive."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from junction.errors import AccuracyError
+from junction.model import Model
+from junction.numerics.arrays import Array, largest
+from kb_solver.two_time.panel import NODES
+
+_SAMPLES = 16 * NODES + 1
+# Just inside the ends, so that a jump on the boundary belongs to neither panel.
+_FRACTIONS = 0.5 - (0.5 - 1e-11) * np.cos(np.linspace(0, np.pi, _SAMPLES))
+_MOST_PANELS = 20_000
+
+
+class Stretch(NamedTuple):
+    """``count`` panels of one length."""
+
+    start: float
+    length: float
+    panels: int
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Stretches of equal panels, end to end. Iterating gives each panel's start and length."""
+
+    stretches: tuple[Stretch, ...]
+
+    def __iter__(self) -> Iterator[tuple[float, float]]:
+        for start, length, panels in self.stretches:
+            for number in range(panels):
+                yield start + number * length, length
+
+    @property
+    def panels(self) -> int:
+        return sum(stretch.panels for stretch in self.stretches)
+
+    @property
+    def step(self) -> float:
+        """The mean distance of the nodes in the longest panel."""
+        return max(stretch.length for stretch in self.stretches) / NODES
+
+    def continued_by(self, longer: "Mesh") -> "Mesh":
+        """Return this mesh, and beyond its end panels no longer than those of ``longer``."""
+        last = self.stretches[-1]
+        end = last.start + last.length * last.panels
+        added = []
+        for start, length, panels in longer.stretches:
+            begin, stop = max(start, end), start + length * panels
+            if stop > end * (1 + 1e-14):
+                count = max(1, math.ceil((stop - begin) / length - 1e-9))
+                added.append(Stretch(begin, (stop - begin) / count, count))
+        return Mesh((*self.stretches, *added))
+
+    def rescaled(self, density: float) -> "Mesh":
+        """Return a mesh with at least (above 1) or at most (below 1) that many times the panels."""
+        stretches = []
+        for start, length, panels in self.stretches:
+            count = math.ceil(panels * density) if density > 1 else max(1, int(panels * density))
+            stretches.append(Stretch(start, length * panels / count, count))
+        return Mesh(tuple(stretches))
+
+
+def fixed_mesh(model: Model, end: float, step: float) -> Mesh:
+    """Return panels of the given step, cut short only at breakpoints and at the end."""
+    length = NODES * step
+    stretches = []
+    for start, stop in _smooth_intervals(model, end):
+        whole = int((stop - start) / length + 1e-9)
+        if whole:
+            stretches.append(Stretch(start, length, whole))
+        rest = start + whole * length
+        if stop - rest > 1e-9 * length or not whole:
+            stretches.append(Stretch(rest, stop - rest, 1))
+    return Mesh(tuple(stretches))
+
+
+def adaptive_mesh(
+    model: Model, end: float, frequency: float, phase: float, accuracy: float
+) -> Mesh:
+    """Return panels over which ``frequency`` turns by at most ``phase``.
+
+    They are halved until polynomials resolve the switches and the drive to ``accuracy``. This
+    finds a fast drive, and corners an undeclared kink or jump in a panel too short to matter.
+    """
+    too_rough = AccuracyError(
+        f"The switch or drive is too fast or too rough to resolve with {_MOST_PANELS} extra panels "
+        "of time. Check the unit of its frequency, declare its kinks and jumps as breakpoints, or "
+        "ask for earlier times."
+    )
+    extra = (crowding(model, end, frequency, phase, accuracy) - 1) * end * frequency / phase
+    if extra > _MOST_PANELS:
+        raise too_rough
+    stretches: list[Stretch] = []
+    for low, high in _smooth_intervals(model, end):
+        count = math.ceil((high - low) * frequency / phase)
+        if not model.time_dependent:
+            stretches.append(Stretch(low, (high - low) / count, count))
+            continue
+        length = (high - low) / count
+        waiting = [(low + number * length, length) for number in reversed(range(count))]
+        first, panels = len(stretches), 0
+        while waiting:
+            begin, length = waiting.pop()
+            if length > 1e-13 * high and _too_long(
+                model, begin, length, frequency, phase, accuracy
+            ):
+                waiting += [(begin + length / 2, length / 2), (begin, length / 2)]
+            elif len(stretches) > first and stretches[-1].length == length:
+                stretches[-1] = stretches[-1]._replace(panels=stretches[-1].panels + 1)
+            else:
+                stretches.append(Stretch(begin, length, 1))
+            panels += 1
+            if panels > 2 * (count + _MOST_PANELS):
+                raise too_rough
+    return Mesh(tuple(stretches))
+
+
+def crowding(model: Model, end: float, frequency: float, phase: float, accuracy: float) -> float:
+    """Estimate, from a few places, by what factor the time dependence multiplies the panels."""
+    if not model.time_dependent:
+        return 1.0
+    factors = []
+    for start in end * np.array([0.07, 0.29, 0.47, 0.61, 0.83]):
+        longest = min(phase / frequency, end - start)
+        factors.append(1.0)
+        while factors[-1] < 1e9 and _too_long(
+            model, start, longest / factors[-1], frequency, phase, accuracy
+        ):
+            factors[-1] *= 2
+    return float(np.median(factors))
+
+
+def _too_long(
+    model: Model, start: float, length: float, frequency: float, phase: float, accuracy: float
+) -> bool:
+    unresolved, stiffening = _roughness(model, start, length)
+    return unresolved > accuracy or (frequency**2 + stiffening) * length**2 > (1.25 * phase) ** 2
+
+
+def unresolved_drive(model: Model, mesh: Mesh) -> float:
+    """Estimate the error from what the panels miss of the switches and the drive."""
+    if not model.time_dependent:
+        return 0.0
+    return sum(_roughness(model, start, length)[0] for start, length in mesh)
+
+
+def _smooth_intervals(model: Model, end: float) -> Iterator[tuple[float, float]]:
+    inside = [t for t in model.breakpoints if 1e-13 * end < t < end * (1 - 1e-13)]
+    return pairwise([0.0, *inside, end])
+
+
+def _roughness(model: Model, start: float, length: float) -> tuple[float, float]:
+    """Return ∫dt of what polynomials miss on a panel, and the most that is added to K there."""
+    times = start + length * _FRACTIONS
+    switches = model.switches(times)
+    samples: list[Array] = [switches]
+    stiffening = max(0.0, largest(switches) - 1) * largest(model.contacts)
+    if model.drive is not None:
+        changes = model.drive(times)
+        samples.append(changes.reshape(_SAMPLES, -1))
+        stiffening += largest(np.abs(changes).sum(axis=-1))
+    coefficients = scipy.fft.dct(np.hstack(samples), type=1, axis=0) / (_SAMPLES - 1)
+    tail = np.abs(coefficients[NODES:])
+    tail[tail < 1e-14 * (1 + start) * largest(coefficients)] = 0.0  # the rounding of t itself
+    return length * largest(tail.sum(axis=0)), stiffening

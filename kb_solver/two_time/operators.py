@@ -1,0 +1,85 @@
+"""The linear operators of one panel, which join the free motion to the kernels."""
+
+import numpy as np
+
+from junction.model import Model
+from junction.numerics.arrays import Array
+from junction.numerics.exponentials import ExponentialSum
+from kb_solver.two_time.free_motion import FreeMotion
+from kb_solver.two_time.history import ColumnStep
+from kb_solver.two_time.panel import NODES
+from kb_solver.two_time.variants import Variant
+from kb_solver.two_time.weights import KernelWeights
+
+
+class PanelOperators:
+    """Everything about a panel that does not depend on the state.
+
+    Attributes
+    ----------
+    memory : (terms, r, r)
+        The residues of the memory kernel; zero where the memory term is local.
+    source : (2, terms, r, r)
+        The residues of the source kernel of F (Re C) and of S (−2 Im C).
+    probe : (r·nodes, 2N)
+        φ̃ → the contact displacements at the nodes.
+    echo : (nodes, r·nodes, r·nodes)
+        For a column that starts at node j: its collision term → its contact displacements.
+    closure, closed_start : (nodes, r·nodes, ...)
+        For the same column: its collision term from times before t', and its first value → its
+        whole collision term.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        variant: Variant,
+        kernels: ExponentialSum,
+        weights: KernelWeights,
+        motion: FreeMotion,
+    ) -> None:
+        self.weights, self.motion = weights, motion
+        self.convolves = 0.0 if variant.local_memory else 1.0
+        self.memory: Array = self.convolves * kernels.residues[:, 0]
+        self.source: Array = np.ascontiguousarray(kernels.residues[:, ::-1].swapaxes(0, 1))
+
+        response = motion.response[:NODES]
+        width = response.shape[-1]
+        self.probe: Array = motion.contacts.transpose(2, 0, 1).reshape(width, -1)
+        feedback = (motion.contacts.mT @ response).swapaxes(0, 1).reshape(width, width)
+        self.echo: Array = self.probe @ response - feedback
+        future = self.convolves * (weights.causal - weights.past[0])
+        self.closure: Array = np.linalg.inv(np.eye(width) - future @ self.echo)
+        self.closed_start: Array = self.closure @ (future @ self.probe)
+        self.column_step = self._column_step(model, feedback)
+
+    def _column_step(self, model: Model, feedback: Array) -> ColumnStep:
+        weights, motion = self.weights, self.motion
+        width, size = self.probe.shape
+        causal = self.convolves * weights.causal
+        value = np.eye(size, width + size, width)
+        collision = np.linalg.solve(
+            np.eye(width) + causal @ feedback, np.hstack([np.eye(width), causal @ self.probe])
+        )
+        displacement = self.probe @ value - feedback @ collision
+        final = motion.propagator[-1] @ (value - motion.response[-1] @ collision)
+
+        # A channel is fed by its own lead alone: keep a window as wide as the widest lead.
+        channels = width // NODES
+        window = max(lead.stop - lead.start for lead in model.channels)
+        first = np.concatenate(
+            [
+                [min(lead.start, channels - window)] * (lead.stop - lead.start)
+                for lead in model.channels
+            ]
+        )
+        residues = np.array([self.memory[:, a, b : b + window] for a, b in enumerate(first)])
+        feed = residues[..., None] * weights.moments[-1][:, None, :]
+        feed = feed.reshape(channels, weights.rates.size, -1)
+        return ColumnStep(
+            np.hstack([weights.readout.real, -weights.readout.imag]),
+            np.vstack([collision, displacement, final]),
+            np.concatenate([feed.real, feed.imag], axis=1),
+            first * NODES,
+            np.array([weights.decay.real, weights.decay.imag]),
+        )

@@ -1,0 +1,137 @@
+"""A single pass over the plane on a given mesh, which may continue from a checkpoint."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from junction.model import Model
+from junction.numerics.arrays import Array, largest, spread_indices
+from junction.results.trajectory import Trajectory
+from junction.runtime.threads import single_threaded_blas
+from kb_solver.two_time.checkpoint import Checkpoint, SavedPass
+from kb_solver.two_time.free_motion import FreeMotion
+from kb_solver.two_time.mesh import Mesh
+from kb_solver.two_time.panel import NODES
+from kb_solver.two_time.sampling import DiagonalSampler, PlaneSampler
+from kb_solver.two_time.stepper import PanelDiagonal, Stepper
+from kb_solver.two_time.variants import Variant
+
+FIT_REACH = 4.0
+"""Kernels are fitted this far beyond the end, so that a saved run can be extended."""
+
+_EXTRA_TIMES = 24
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The outcome of one pass."""
+
+    trajectory: Trajectory
+    plane: Array | None
+
+    def distance(self, other: "Pass") -> float:
+        distance = self.trajectory.distance(other.trajectory)
+        if self.plane is None or other.plane is None:
+            return distance
+        gap = largest(_thinned(self.plane, 2) - _thinned(other.plane, 2))
+        return max(distance, gap / largest(self.trajectory.rho))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What every pass of one solution shares."""
+
+    model: Model
+    variant: Variant
+    times: Array
+    with_plane: bool = False
+    checkpoint: Checkpoint | None = None
+
+    @property
+    def end(self) -> float:
+        return max(float(self.times[-1]), 1e-9)
+
+    @property
+    def sampled_times(self) -> Array:
+        """The user's times and a few more, so that two passes cannot agree by chance."""
+        return np.union1d(self.times, np.linspace(0, self.times[-1], _EXTRA_TIMES))
+
+    @property
+    def wanted(self) -> Array:
+        """Where the user's times stand among ``sampled_times``."""
+        return np.searchsorted(self.sampled_times, self.times)
+
+    def run(self, mesh: Mesh, accuracy: float, number: int = 0, check: bool = False) -> Pass:
+        """Step the plane as pass ``number``, with kernels fitted to ``accuracy``.
+
+        A pass that is only a ``check`` of another records the plane at fewer times.
+        """
+        checkpoint = self.checkpoint
+        saved = checkpoint.passes.get(number) if checkpoint else None
+        horizon = float(saved.horizon) if saved else FIT_REACH * self.end
+        with single_threaded_blas():
+            kernels = (
+                saved.kernels if saved else self.variant.kernels(self.model, horizon, accuracy)
+            )
+        mesh = saved.mesh.continued_by(mesh) if saved else mesh
+        stepper = Stepper(self.model, self.variant, mesh, kernels, max(accuracy, 1e-13))
+        diagonal = DiagonalSampler(self.model, self.variant, self.sampled_times)
+        plane = (
+            PlaneSampler(self.model, _thinned(self.times, 1) if check else self.times)
+            if self.with_plane
+            else None
+        )
+        records = self._restore(stepper, diagonal, saved) if saved else []
+
+        for panel in stepper.panels(checkpoint.due if checkpoint else bool):
+            diagonal.read(panel.diagonal)
+            if plane is not None:
+                plane.read(panel)
+            if checkpoint is not None:
+                records.append((panel.diagonal.rho, panel.diagonal.collisions))
+                if panel.at_rest:
+                    checkpoint.save(number, _snapshot(stepper, horizon, records))
+        details: dict[str, float | str] = {
+            "step": mesh.step,
+            "steps": mesh.panels * NODES,
+            "exponentials": kernels.rates.size,
+        }
+        if saved:
+            details["resumed_steps"] = len(saved.panel_rho) * NODES
+        return Pass(replace(diagonal.trajectory(), details=details), plane.plane if plane else None)
+
+    def _restore(
+        self, stepper: Stepper, sampler: DiagonalSampler, saved: SavedPass
+    ) -> list[tuple[Array, Array]]:
+        stepper.rho, stepper.response_moments = saved.rho, saved.response_moments
+        stepper.history.restore(saved.states, saved.weights, len(saved.panel_rho))
+        records = list(zip(saved.panel_rho, saved.panel_collisions, strict=True))
+        previous = None
+        with single_threaded_blas():
+            for (start, length), record in zip(stepper.mesh, records, strict=False):
+                if length != previous or self.model.time_dependent:
+                    motion, previous = FreeMotion(self.model, self.variant, start, length), length
+                sampler.read(PanelDiagonal(start, length, motion, *record))
+        return records
+
+
+def _thinned(values: Array, axes: int) -> Array:
+    """Return a few evenly spread entries along the leading axes; doing it twice changes nothing."""
+    chosen = spread_indices(len(values), _EXTRA_TIMES)
+    thinned: Array = values[np.ix_(*[chosen] * axes)]
+    return thinned
+
+
+def _snapshot(stepper: Stepper, horizon: float, records: list[tuple[Array, Array]]) -> SavedPass:
+    history = stepper.history
+    return SavedPass(
+        np.array(stepper.mesh.stretches, float),
+        np.array(horizon),
+        stepper.kernels.rates,
+        stepper.kernels.residues,
+        stepper.rho,
+        history.states[: history.tiles],
+        history.weights[: history.tiles],
+        stepper.response_moments,
+        *(np.array(values) for values in zip(*records, strict=True)),
+    )

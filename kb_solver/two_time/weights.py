@@ -1,0 +1,60 @@
+"""Integrals of the kernels against the polynomials of a panel.
+
+Vectors over a panel are indexed by (channel, node), with the node running fastest.
+"""
+
+import numpy as np
+
+from junction.numerics.arrays import Array
+from junction.numerics.exponentials import ExponentialSum
+from kb_solver.two_time.panel import COARSE, FINE, NODES, STOPS
+
+_PARITY = np.array([-1.0, 1.0])[:, None, None]  # π^R(t) is odd, Re C(t) is even
+_AT_STOPS = STOPS[:, None] * FINE.nodes
+_BASIS = (STOPS[:, None] * FINE.weights)[..., None] * COARSE.interpolation(_AT_STOPS)
+
+
+class KernelWeights:
+    """The weights for panels of one length; κ is 0 for π^R and 1 for Re C.
+
+    Attributes
+    ----------
+    past : (2, nodes, r·nodes, r·nodes)
+        ∫₀^{τ_j} k_κ(τ_i − s) ℓ_k(s) ds, as [κ, j, (a, i), (b, k)].
+    past_rate : (2, nodes, r, r·nodes)
+        The same with dk/dt, at i = j.
+    causal : (r·nodes, r·nodes)
+        ∫₀^{τ_i} π^R(τ_i − s) ℓ_k(s) ds.
+    readout : (nodes, terms)
+        e^{z_m τ_i}.
+    decay : (terms,)
+        e^{z_m H}, over the whole panel.
+    moments : (nodes + 1, terms, nodes)
+        ∫₀^{τ_j} e^{z_m (H − s)} ℓ_k(s) ds; the last j is the end of the panel.
+    """
+
+    def __init__(self, kernels: ExponentialSum, length: float) -> None:
+        self.rates = kernels.rates
+        channels = kernels.residues.shape[-1]
+        width = channels * NODES
+        basis = length * _BASIS
+
+        # A kernel is band-limited, so its values on the fine nodes give it on the whole panel.
+        lags = COARSE.nodes[:, None] - _AT_STOPS[:NODES, None, :]
+        ahead = FINE.interpolation(np.abs(lags))
+        behind = np.where(lags[..., None] < 0, ahead, 0.0)
+        forward = np.einsum("jisf,jsk->jikf", ahead - behind, basis[:NODES], optimize=True)
+        backward = np.einsum("jisf,jsk->jikf", behind, basis[:NODES], optimize=True)
+        samples = kernels(length * FINE.nodes)
+        past = np.tensordot(forward, samples, 1) + np.tensordot(backward, _PARITY * samples, 1)
+        self.past: Array = past.transpose(3, 0, 4, 1, 5, 2).reshape(2, NODES, width, width)
+
+        own = np.arange(NODES)
+        self.causal: Array = past[own, own, :, 0].transpose(2, 0, 3, 1).reshape(width, width)
+        rate = np.tensordot(forward[own, own], kernels.derivative()(length * FINE.nodes), 1)
+        self.past_rate: Array = rate.transpose(2, 0, 3, 4, 1).reshape(2, NODES, channels, width)
+
+        self.readout: Array = np.exp(np.outer(length * COARSE.nodes, self.rates))
+        self.decay: Array = np.exp(length * self.rates)
+        remaining = np.exp(length * (1 - _AT_STOPS)[:, None, :] * self.rates[:, None])
+        self.moments: Array = remaining @ basis

@@ -1,0 +1,47 @@
+"""The ``phonoflux`` command, with one module for each subcommand.
+
+A subcommand imports what it needs when it runs, so that help is instant.
+"""
+
+import click
+
+from junction.version import VERSION
+from phonoflux.cli import check, compare, figures, plot, run, steady, sweep
+from phonoflux.cli.terminal import Commands
+
+_SUBCOMMANDS = [
+    run.run,
+    compare.compare,
+    steady.steady,
+    check.check,
+    sweep.sweep,
+    plot.plot_file,
+    figures.figures,
+]
+
+
+@click.group(
+    cls=Commands, commands=_SUBCOMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(VERSION, prog_name="phonoflux")
+def main() -> None:
+    """Heat flow through a vibrating system that is suddenly coupled to reservoirs.
+
+    \b
+    Example: save this as dimer.toml,
+        [center]
+        sites = 2
+        spring = "1/3"
+        [[leads]]
+        site = 0
+        coupling = 0.25
+        temperature = 5
+        [[leads]]
+        site = 1
+        coupling = 0.25
+        temperature = 1
+        [time]
+        end = 50
+    and then run
+        phonoflux run dimer.toml -o dimer.csv --plot dimer.png
+    """

@@ -1,0 +1,25 @@
+"""``phonoflux figures``."""
+
+from pathlib import Path
+
+import click
+
+from phonoflux.cli.options import PATH
+
+
+@click.command()
+@click.argument("numbers", nargs=-1, type=int)
+@click.option(
+    "-o", "--output", type=PATH, default="out/figures", show_default=True, metavar="FOLDER"
+)
+def figures(numbers: tuple[int, ...], output: Path) -> None:
+    """Compute figures: 1-8 are the paper's, and 9-16 go past it.
+
+    \b
+    Example:
+        phonoflux figures 3 6
+    """
+    from figures.catalogue import make_figures
+
+    for path in make_figures(numbers, output):
+        click.echo(path)

@@ -1,0 +1,35 @@
+"""``phonoflux plot``."""
+
+from pathlib import Path
+
+import click
+
+from phonoflux.cli.options import PATH, check_destinations
+
+
+@click.command("plot")
+@click.argument("file", metavar="FILE.nc", type=PATH)
+@click.option(
+    "-o", "--output", "--plot", "output", type=PATH, metavar="FILE.png", help="[default: FILE.png]"
+)
+@click.option(
+    "--at",
+    "times",
+    type=float,
+    multiple=True,
+    metavar="TIME",
+    help="Draw the atoms and their currents at this time (fs); may be repeated.",
+)
+def plot_file(file: Path, output: Path | None, times: tuple[float, ...]) -> None:
+    """Draw a saved result or sweep.
+
+    \b
+    Example:
+        phonoflux plot dimer.nc
+    """
+    from figures.plots.saved import plot_saved
+
+    picture = output or file.parent / f"{file.stem}.png"
+    check_destinations(file, picture)
+    plot_saved(file, picture, sorted(set(times)))
+    click.echo(picture)

@@ -1,0 +1,62 @@
+"""``phonoflux run``."""
+
+from pathlib import Path
+
+import click
+
+from phonoflux.cli.options import (
+    PATH,
+    case_argument,
+    check_destinations,
+    method_option,
+    plot_option,
+    tol_option,
+)
+
+
+@click.command()
+@case_argument
+@method_option
+@tol_option
+@click.option("--step", type=float, help="Fix the step of a two-time method.")
+@click.option(
+    "-o", "--output", "outputs", type=PATH, multiple=True, metavar="FILE",
+    help="Write .csv, .nc (NetCDF) or .xyz (atoms); may be repeated.  [default: CSV on stdout]",
+)  # fmt: skip
+@plot_option
+@click.option(
+    "--checkpoint",
+    type=PATH,
+    metavar="FILE",
+    help="Save a two-time run here, and continue from it.",
+)
+def run(
+    case_file: Path,
+    method: str | None,
+    tol: float | None,
+    step: float | None,
+    outputs: tuple[Path, ...],
+    plot: Path | None,
+    checkpoint: Path | None,
+) -> None:
+    """Compute the transient of a case.
+
+    \b
+    Example:
+        phonoflux run dimer.toml --method full -o dimer.csv
+    """
+    from comparison.case_runs import solve_case, write_outputs
+    from junction.results import tables
+    from junction.runtime.files import csv_text
+
+    check_destinations(case_file, plot, *outputs, checkpoint)
+    result = solve_case(case_file, method, tol, step, outputs, checkpoint)
+    columns = tables.result_columns(result)
+    write_outputs(result, columns, outputs)
+    if not outputs:
+        click.echo(csv_text(columns), nl=False)
+    click.echo(tables.result_summary(result, columns), err=not outputs)
+    if plot:
+        from figures.plots.results import plot_result
+
+        plot_result(result, plot)

@@ -1,0 +1,83 @@
+"""What release 0.1.0 offered and stored. The files in ``data/release_0_1`` were made with it."""
+
+import importlib
+import inspect
+import json
+import pickle
+import shutil
+from functools import reduce
+
+import numpy as np
+import pytest
+
+import phonoflux as pf
+from junction.results.description import fingerprint
+from phonoflux.cli import main
+from tests.oracles import DATA, ROOT
+
+FOLDER = DATA / "release_0_1"
+INTERFACE = json.loads((FOLDER / "interface.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return pickle.loads((FOLDER / "objects.pickle").read_bytes())
+
+
+def test_every_name_keeps_its_signature():
+    for name, released in INTERFACE["signatures"].items():
+        member = reduce(getattr, name.split("."), pf)
+        if released is None:
+            continue
+        present = inspect.signature(member).parameters
+        for position, (argument, kind, default) in enumerate(released):
+            parameter = present[argument]
+            assert parameter.kind.name == kind, (name, argument)
+            assert default in (None, repr(parameter.default)), (name, argument)
+            assert not kind.startswith("POSITIONAL") or list(present)[position] == argument, name
+        for added in present.keys() - {argument for argument, _, _ in released}:
+            assert present[added].default is not inspect.Parameter.empty, (name, added)
+
+
+def test_every_flag_stays():
+    for name, flags in INTERFACE["flags"].items():
+        present = {flag for option in main.commands[name].params for flag in option.opts}
+        assert set(flags) <= present, name
+
+
+def test_names_can_be_imported_from_their_former_modules():
+    for name, module in INTERFACE["homes"].items():
+        assert getattr(importlib.import_module(module), name) is getattr(pf, name)
+    for line in (ROOT / "junction/runtime/moved.txt").read_text().splitlines()[1:]:
+        assert all(map(importlib.import_module, line.split()))
+
+
+def test_junctions_keep_their_fingerprints(stored):
+    expected = json.loads((FOLDER / "fingerprints.json").read_text())
+    assert {name: fingerprint(stored[name]) for name in expected} == expected
+    assert fingerprint(pf.spring_chain(2, 1 / 3, 0.25)) == expected["dimer"]
+    assert fingerprint(pf.read_case(ROOT / "examples/driven.toml").junction) == expected["driven"]
+
+
+def test_pickled_objects_work(stored):
+    result, steady = stored["result"], stored["steady"]
+    again = pf.solve(result.junction, result.times)
+    assert result.energy() == pytest.approx(again.energy(), rel=1e-6)
+    assert stored["loaded"].to_xarray()["energy"].size == 3
+    assert steady.energy() == pytest.approx(pf.steady_state(steady.junction).energy())
+    assert stored["plane"].lesser.shape[:2] == (3, 3)
+    assert pf.transmission(stored["gold"], 2.0, unit="THz") == pytest.approx(1, abs=1e-6)
+    assert stored["case"].junction.size == 2
+    assert all(repr(value) for value in stored.values())
+
+
+def test_a_store_is_reused(tmp_path):
+    shutil.copytree(FOLDER / "store", tmp_path / "store")
+    dataset = pf.sweep(
+        ROOT / "examples/dimer.toml",
+        {"center.sites": [2, 3]},
+        ["steady_current", "energy"],
+        times=np.linspace(0, 4, 3),
+        store=tmp_path / "store",
+    )
+    assert (dataset.attrs["reused_points"], dataset.attrs["computed_points"]) == (2, 0)
