@@ -6,13 +6,20 @@ BIN := $(VENV)/bin
 BENCH := $(BIN)/pytest tests/benchmarks --benchmark-enable --benchmark-columns=min,median,rounds \
 	--benchmark-sort=name
 
-.PHONY: figures test lint install bench bench-compare clean
+.PHONY: figures test test-lowest lint install bench bench-compare clean
 
 figures: $(VENV)/.installed
 	$(BIN)/phonoflux figures
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The tests with the lowest version of each package that pyproject.toml allows.
+test-lowest:
+	$(MAKE) VENV=.venv-lowest .venv-lowest/bin/pip
+	sed -n 's/^  - \([a-z-]*\)>=/\1==/p' environment.yml | grep -v ^python== > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/lowest.txt --editable ".[atoms,dask,dev]"
+	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

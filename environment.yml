@@ -13,13 +13,14 @@ dependencies:
   - matplotlib>=3.9
   - numba>=0.61
   - numpy>=2.0
+  - pandas>=2.2.2
   - psutil>=6.0
   - scipy>=1.15
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2024.10
   # The extra "atoms"
-  - ase>=3.25
+  - ase>=3.26
   - phonopy>=4.0
   # The extra "dask"
   - distributed>=2024.12
@@ -27,6 +28,8 @@ dependencies:
   - hatchling>=1.27
   - hypothesis>=6.100
   - import-linter>=2.1
+  - ipykernel>=6.29
+  - nbclient>=0.10
   - mpmath>=1.3
   - mypy>=1.15
   - pytest>=8.2

@@ -7,14 +7,14 @@ from typing import Any
 from comparison.diagnosis import Diagnosis, diagnose, warn_outside_wide_band
 from comparison.methods.table import METHODS, method_name
 from comparison.methods.transient import solve
-from comparison.reports import SteadyReport, steady_report
+from comparison.reports import DEFAULT_POINTS, SteadyReport, steady_report
 from comparison.side_by_side import Comparison, compare
 from comparison.tables import comparison_columns
 from junction.cases.case import Case, read_case
 from junction.errors import InputError
 from junction.results.result import Result
 from junction.results.xyz import write_xyz
-from junction.runtime.files import csv_text, output_kind, write_text
+from junction.runtime.files import csv_text, output_kind, writable_folder, write_text
 from junction.solving.choosing import choose_methods
 from junction.solving.running import checked_keep
 from junction.solving.workload import Workload
@@ -26,7 +26,7 @@ def solve_case(
     path: Path,
     method: str | None,
     tol: float | None,
-    step: float | None,
+    step: float | str | None,
     outputs: Sequence[Path],
     checkpoint: Path | None,
 ) -> Result:
@@ -36,6 +36,7 @@ def solve_case(
     with case.top.blame("method"):
         own = method_name(case.method)
     name = own if method is None else method_name(method)
+    step = None if step is None else case.junction.quantity("step", step, "time")
     if step is None and (name == own or name not in METHODS or METHODS[name].two_time):
         step = case.step
     workload = _workload(case, tol, step)
@@ -86,21 +87,26 @@ def compare_case(
 
 def steady_case(
     path: Path,
-    source: int,
-    drain: int,
+    source: int | str,
+    drain: int | str,
     unit: str | None,
-    points: int,
+    points: int | None,
     tol: float | None,
     output: Path | None,
+    folder: Path | None = None,
 ) -> SteadyReport:
     if output:
         output_kind(output, (".csv",))
     case = read_case(path)
+    folder = folder and writable_folder(folder)
+    points = DEFAULT_POINTS if points is None else points
     report = steady_report(
         case.junction, source, drain, unit, points, case.tol if tol is None else tol
     )
     if output:
         write_text(output, csv_text(report.columns()))
+    for name, columns in report.tables().items() if folder else ():
+        write_text(Path(folder or "", f"{name}.csv"), csv_text(columns))
     return report
 
 

@@ -1,7 +1,8 @@
 """What to know about a junction before trusting a method on it."""
 
-import warnings
+import re
 from dataclasses import dataclass
+from html import escape
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +11,14 @@ from analytic.multipole.resonances import slowest_decay_rate
 from analytic.steady.modes import UndampedMode, undamped_modes
 from analytic.steady.state import steady_parts
 from comparison.methods.table import METHODS
-from junction.errors import ValidityWarning
+from junction.console import printable
+from junction.errors import ValidityWarning, warn
 from junction.leads import bose
 from junction.leads.dispersion import signed_root
 from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
 from junction.response.green import Green
-from junction.runtime import checks
+from junction.response.grids import resolving_grid
 from junction.runtime.limits import Cost
 from junction.runtime.threads import blas_threads_for
 from junction.solving.workload import Workload
@@ -62,6 +64,20 @@ class Diagnosis:
     costs: dict[str, Cost | str]
 
     def __repr__(self) -> str:
+        return printable("\n".join(self._lines()))
+
+    def _repr_html_(self) -> str:
+        cells = (
+            re.split(r":\s*|(?<=\S)\s{2,}|(?<=^  analytic-slip) ", line, maxsplit=1)
+            for line in self._lines()
+        )
+        rows = "".join(
+            f"<tr><th>{escape(first)}</th><td>{escape(''.join(rest))}</td></tr>"
+            for first, *rest in cells
+        )
+        return f"<table>{rows}</table>"
+
+    def _lines(self) -> list[str]:
         junction, scale = self.junction, self.junction.scale
 
         def show(frequency: float) -> str:
@@ -110,7 +126,7 @@ class Diagnosis:
         for name, cost in self.costs.items():
             verdict = ", over the limit" if isinstance(cost, Cost) and not cost.fits else ""
             lines.append(f"  {name:<14}{cost}{verdict}")
-        return "\n".join(lines)
+        return lines
 
 
 def check(junction: Junction, times: ArrayLike | None = None, tol: float = 1e-6) -> Diagnosis:
@@ -118,7 +134,7 @@ def check(junction: Junction, times: ArrayLike | None = None, tol: float = 1e-6)
     checked_junction(junction)
     if times is None:
         return diagnose(junction, None)
-    moments = checks.times(times)
+    moments = junction.checked_times(times)
     return diagnose(junction, Workload.of(junction, moments[-1], moments.size, tol))
 
 
@@ -178,9 +194,9 @@ def wide_band_error(junction: Junction) -> float | None:
 
 
 def _sampled_conductance_error(model: Model) -> float | None:
-    frequencies = (np.arange(200) + 0.5) / 100  # the highest band top is 2
+    frequencies = resolving_grid(Green(model), 200)
     warmest = max(lead.temperature for lead in model.reservoirs)
-    weights = bose.mode_heat_capacity(frequencies, max(warmest, 0.02))
+    weights = bose.mode_heat_capacity(frequencies, max(warmest, 0.02)) * np.gradient(frequencies)
     exact, wide = (
         weights @ green.transmissions(*green.scattering_states(frequencies)).sum(axis=2)
         for green in (Green(model), Green(model, wide_band=True))
@@ -192,9 +208,8 @@ def warn_outside_wide_band(junction: Junction, method: str) -> None:
     """Warn if a wide-band method is used where the wide band is a poor model of the leads."""
     error = None if METHODS[method].exact else wide_band_error(junction)
     if error is not None and error > WIDE_BAND_LIMIT:
-        warnings.warn(
+        warn(
             f"{method!r} is outside the range of the wide-band approximation: expect an error of "
             f"about {error:.0%}. Use the exact method 'auto'; 'phonoflux check' has the details.",
             ValidityWarning,
-            stacklevel=2,
         )

@@ -1,6 +1,5 @@
 """All steady-state tools on one junction, as ``phonoflux steady`` prints and plots them."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,17 +8,29 @@ import numpy as np
 
 from analytic.steady.transport import conductance, local_density_of_states, transmission
 from comparison.methods.long_times import steady_state
-from junction.errors import NoSteadyStateError, ValidityWarning
-from junction.numerics.arrays import Array, spread_indices
+from junction.errors import NoSteadyStateError, ValidityWarning, ignoring
+from junction.numerics.arrays import Array
+from junction.response.green import Green
+from junction.response.grids import even_grid, resolving_grid
+from junction.results.result import SteadyState
+from junction.results.tables import steady_tables
 from junction.runtime import checks
+from junction.runtime.display import Summarised, Summary
 from junction.runtime.limits import Cost
 from junction.system import Junction, checked_junction
 
 _PRINTED_ROWS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class SteadyReport:
+class _AtLeast(int):
+    """The default of ``points``, to which more are added around resonances."""
+
+
+DEFAULT_POINTS = _AtLeast(400)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SteadyReport(Summarised):
     """Steady transport with exact leads. What does not exist is None, and ``notes`` says why.
 
     ``density`` and ``local_temperatures`` are by atom if the junction has atoms.
@@ -37,6 +48,7 @@ class SteadyReport:
     local_temperatures: Array | None
     energy: float | None
     notes: list[str]
+    state: SteadyState | None = None
 
     @property
     def part(self) -> str:
@@ -54,60 +66,80 @@ class SteadyReport:
         }
         return {name: values for name, values in columns.items() if values is not None}
 
-    def __repr__(self) -> str:
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """Return tidy tables by name: spectrum, conductance, leads, sites or atoms, and bonds."""
+        columns = self.columns()
+        columns.pop("local_temperature", None)
+        curve = {
+            name: columns.pop(name)
+            for name in list(columns)
+            if name.startswith(("temperature", "conductance"))
+        }
+        tables = {"spectrum": columns} | ({"conductance": curve} if len(curve) > 1 else {})
+        return tables | (steady_tables(self.state) if self.state else {})
+
+    def summary(self) -> Summary:
         label, lines = self.junction.scale.label, ["Steady state with exact leads", *self.notes]
         temperature = f"temperature ({label('temperature')})"
+        tables: list[dict[str, Any]] = []
         if self.energy is not None:
             lines.append(f"Energy of the center: {self.energy:.8g} ({label('energy')})")
         if self.lead_currents is not None:
             titles = [lead.title(number) for number, lead in enumerate(self.junction.leads)]
-            flows = {
-                temperature: self.lead_temperatures,
-                f"current in ({label('power')})": self.lead_currents,
-            }
-            lines += _table({"lead": titles, **flows}, len(titles))
+            tables.append(
+                {
+                    "lead": titles,
+                    temperature: self.lead_temperatures,
+                    f"current in ({label('power')})": self.lead_currents,
+                }
+            )
         if self.local_temperatures is not None:
             sites = range(self.local_temperatures.size)
-            lines += _table(
-                {self.part: sites, f"local {temperature}": self.local_temperatures}, len(sites)
-            )
+            tables.append({self.part: sites, f"local {temperature}": self.local_temperatures})
+        even = np.linspace(self.frequencies[0], self.frequencies[-1], _PRINTED_ROWS)
+        rows: Any = np.searchsorted(self.frequencies, even)
+        if self.transmission is not None:
+            rows = np.append(rows, peak := self.transmission.argmax())
+            lines.append(f"Highest transmission: {self.transmission[peak]:.6g}")
         spectra = {
             f"frequency ({self.frequency_unit})": self.frequencies,
             "transmission": self.transmission,
             "density of states": self.density.sum(axis=1),
         }
-        lines += _table({name: v for name, v in spectra.items() if v is not None}, _PRINTED_ROWS)
+        tables.append({name: v[np.unique(rows)] for name, v in spectra.items() if v is not None})
         if self.conductance is not None:
-            curve = {
-                temperature: self.temperatures,
-                f"conductance ({label('conductance')})": self.conductance,
-            }
-            lines += _table(curve, _PRINTED_ROWS)
-        return "\n".join(lines).strip()
+            tables.append(
+                {
+                    temperature: self.temperatures[::2],
+                    f"conductance ({label('conductance')})": self.conductance[::2],
+                }
+            )
+        return Summary(lines, tables)
 
 
 def steady_report(
     junction: Junction,
-    source: int = 0,
-    drain: int = 1,
+    source: int | str = 0,
+    drain: int | str = 1,
     unit: str | None = None,
-    points: int = 400,
+    points: int = DEFAULT_POINTS,
     tol: float = 1e-6,
 ) -> SteadyReport:
     """Return the transmission and conductance between two leads, and the steady state.
 
-    Frequencies are in ``unit``; in physical units the default is THz.
+    Frequencies are in ``unit``; in physical units the default is THz. By default more than
+    ``points`` are taken, so as to resolve every resonance; a number that you give is an even grid.
     """
     scale = checked_junction(junction).scale
     unit = unit or ("THz" if scale.name == "physical" else None)
+    junction.require_static("Steady transport")
+    resolving = isinstance(points, _AtLeast)
     points = checks.integer("points", points, minimum=2)
     Cost(1e-5 * points * junction.size, 100.0 * points * (junction.size + 10)).require(
         f"A spectrum of {points:,} points", "Ask for fewer."
     )
-    # The band top is 2 in the model's units. Midpoints keep clear of it and of 0.
-    frequencies = (
-        2 * (np.arange(points) + 0.5) / points * scale.frequency * scale.frequency_factor(unit)
-    )
+    grid = resolving_grid(Green(junction.model), points) if resolving else even_grid(points)
+    frequencies = grid * scale.frequency * scale.frequency_factor(unit)
     temperatures = np.geomspace(0.02, 4, 23) * scale.temperature
     notes = list(junction.structure.report) if junction.structure else []
 
@@ -119,8 +151,8 @@ def steady_report(
             return None
 
     density = local_density_of_states(junction, frequencies, unit)
-    spectrum = curve = currents = local = energy = None
-    with warnings.catch_warnings(action="ignore", category=ValidityWarning):  # said once, above
+    spectrum = curve = currents = local = energy = state = None
+    with ignoring(ValidityWarning, "imaginary"):  # said once, above
         if len(junction.leads) > 1:
             spectrum = transmission(junction, frequencies, source, drain, unit)
             curve = conductance(junction, temperatures, source, drain, tol)
@@ -139,16 +171,5 @@ def steady_report(
     return SteadyReport(
         junction, unit or scale.label("frequency"), frequencies, spectrum, density, temperatures,
         curve, [lead.temperature for lead in junction.leads], currents, local, energy, notes,
+        state,
     )  # fmt: skip
-
-
-def _table(columns: dict[str, Any], rows: int) -> list[str]:
-    """Return a blank line and about ``rows`` evenly spaced rows."""
-    count = len(next(iter(columns.values())))
-    shown = spread_indices(count, rows)
-    cells = [
-        [name, *(values[n] if isinstance(values[n], str) else f"{values[n]:.6g}" for n in shown)]
-        for name, values in columns.items()
-    ]
-    widths = [max(map(len, column)) for column in cells]
-    return ["", *("  ".join(map(str.rjust, row, widths)) for row in zip(*cells, strict=True))]

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from comparison.methods.table import METHODS, PAPER_METHODS, method_name
 from comparison.methods.transient import solve
+from junction.console import printable
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.results import observables
 from junction.results.result import Result
+from junction.runtime.display import Summary
 from junction.runtime.progress import track
 from junction.system import Junction, checked_junction
 
@@ -88,7 +90,18 @@ class Comparison(Mapping[str, Result]):
         return "\n".join(lines)
 
     def __repr__(self) -> str:
-        return self.table()
+        return printable(self.table())
+
+    def _repr_html_(self) -> str:
+        gaps = self.distances.values()
+        columns = {
+            "method": list(self.distances),
+            **{name: [getattr(gap, name) for gap in gaps] for name in ("maximum", "rms", "final")},
+            "ρ": list(self.rho_distances.values()),
+            "time (s)": list(self.seconds.values()),
+        }
+        lines = self.table().splitlines()
+        return Summary([lines[0], *lines[2 + len(gaps) :]], [columns]).html()
 
 
 def compare(

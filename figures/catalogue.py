@@ -3,7 +3,6 @@
 import dataclasses
 import importlib
 import json
-import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import as_completed
 from pathlib import Path
@@ -12,7 +11,7 @@ from comparison.sweeps.executors import cores, local_pool
 from figures.drawing import Drawing
 from figures.page import write_page
 from figures.plots import style
-from junction.errors import InputError, PhonofluxWarning
+from junction.errors import InputError, warn
 from junction.runtime.extras import MissingExtraError
 from junction.runtime.files import Location, csv_text, writable_folder, write_text
 from junction.runtime.progress import track
@@ -61,7 +60,7 @@ def make_figures(numbers: Iterable[int] = (), folder: Location = "out/figures") 
         elif chosen:
             raise outcome
         else:
-            warnings.warn(f"Figure {number} is left out. {outcome}", PhonofluxWarning, stacklevel=2)
+            warn(f"Figure {number} is left out. {outcome}")
     return [*sorted(written), write_page(target)]
 
 

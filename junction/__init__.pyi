@@ -26,7 +26,7 @@ from .response.probes import balance_probes as balance_probes
 from .results.loading import load as load
 from .results.plane import TwoTimeResult as TwoTimeResult
 from .results.result import Result as Result
-from .results.steady import SteadyState as SteadyState
+from .results.result import SteadyState as SteadyState
 from .results.xyz import write_xyz as write_xyz
 from .runtime.limits import TooLargeError as TooLargeError
 from .runtime.progress import progress_bars as progress_bars

@@ -1,14 +1,18 @@
 """The spring chain of the paper, with optional disorder and probes."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from junction.errors import InputError
 from junction.leads.chain import ChainLead
 from junction.numerics.arrays import Array
+from junction.reading.quantities import quantity
 from junction.runtime import checks
 from junction.runtime.limits import require_center_fits
 from junction.system import Junction
+from junction.units import unit_system
 
 
 def chain_force_constants(sites: int, spring: float) -> Array:
@@ -23,9 +27,9 @@ def spring_chain(
     k_center: float = 1.0,
     k_coupling: float = 0.5,
     k_lead: float = 1.0,
-    t_left: float = 5.0,
-    t_right: float = 1.0,
-    t_center: float | None = None,
+    t_left: float | str = 5.0,
+    t_right: float | str = 1.0,
+    t_center: float | str | None = None,
     cutoff: float | str | None = None,
     units: str = "natural",
     masses: ArrayLike | None = None,
@@ -35,13 +39,24 @@ def spring_chain(
     The center's force constants are tridiagonal (2 ``k_center``, −``k_center``), and its
     temperature is the mean of the leads' unless ``t_center`` is given.
     """
-    matrix = chain_force_constants(sites, checks.positive("k_center", k_center))
-    coupling, spring = checks.number("k_coupling", k_coupling), checks.positive("k_lead", k_lead)
+    physical = unit_system(units).name == "physical"
+
+    def checked(
+        field: str, value: object, kind: str, check: Callable[[str, float], float]
+    ) -> float:
+        return check(field, quantity(field, value, kind, physical))
+
+    matrix = chain_force_constants(sites, checked("k_center", k_center, "spring", checks.positive))
+    coupling = checked("k_coupling", k_coupling, "spring", checks.number)
+    spring = checked("k_lead", k_lead, "spring", checks.positive)
     leads = [
-        ChainLead({0: coupling}, spring, checks.non_negative("t_left", t_left), cutoff),
         ChainLead(
-            {len(matrix) - 1: coupling}, spring, checks.non_negative("t_right", t_right), cutoff
-        ),
+            {site: coupling},
+            spring,
+            checked(field, value, "temperature", checks.non_negative),
+            cutoff,
+        )
+        for site, field, value in ((0, "t_left", t_left), (len(matrix) - 1, "t_right", t_right))
     ]
     return Junction(matrix, leads, t_center, units, masses)
 
@@ -67,7 +82,7 @@ def with_probes(
     A probe stiffens its site. The default ``spring`` gives the probes a band wide enough to damp
     every mode that results.
     """
-    coupling = checks.number("coupling", coupling)
+    coupling = junction.quantity("coupling", coupling, "spring")
     if spring is None:
         lightest = float(junction.masses.min())
         top = junction.model.top_frequency * junction.frequency_scale

@@ -1,13 +1,23 @@
 """The errors and warnings that phonoflux raises on purpose, and the matching of names."""
 
 import difflib
+import inspect
 import re
 import reprlib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from junction.console import printable
 
 
 class InputError(ValueError):
     """Bad input. The message names the field, the value and the remedy."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class NoSteadyStateError(InputError):
@@ -16,6 +26,10 @@ class NoSteadyStateError(InputError):
 
 class AccuracyError(InputError):
     """The method cannot treat this input to the tolerance asked for."""
+
+
+class OverwriteError(InputError):
+    """A command would write over a file that it reads."""
 
 
 class PhonofluxWarning(UserWarning):
@@ -46,3 +60,42 @@ def choice(field: str, value: object, options: Iterable[str]) -> str:
     raise InputError(
         f"Unknown {field} {reprlib.repr(value)}.{hint} Choose from: {', '.join(known.values())}."
     )
+
+
+_collected: ContextVar[list[PhonofluxWarning] | None] = ContextVar("warnings", default=None)
+_OUR_FILES = tuple(
+    str(Path(__file__).parent.parent / package / "_")[:-1]
+    for package in ("junction", "analytic", "kb_solver", "comparison", "figures", "phonoflux")
+)
+
+
+def warn(message: str, category: type[PhonofluxWarning] = PhonofluxWarning) -> None:
+    """Warn at the user's own line, or hand the warning to ``collected_warnings``."""
+    if (collected := _collected.get()) is not None:
+        collected.append(category(message))
+        return
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_OUR_FILES):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[PhonofluxWarning]]:
+    """Collect the warnings of this thread alone, which ``warnings.catch_warnings`` cannot."""
+    collected: list[PhonofluxWarning] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def ignoring(category: type[PhonofluxWarning], text: str = "") -> Iterator[None]:
+    """Drop this thread's warnings of a category that contain ``text``."""
+    with collected_warnings() as collected:
+        yield
+    for warning in collected:
+        if not (isinstance(warning, category) and text in str(warning)):
+            warn(str(warning), type(warning))

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from junction.errors import InputError, choice
 from junction.numerics.arrays import Array
+from junction.reading.quantities import measured, measured_array
 from junction.runtime import checks
 
 
@@ -35,8 +36,8 @@ class _Event(Shape):
     start: float = 0.0
 
     def __post_init__(self) -> None:
-        vars(self)["duration"] = checks.positive("duration", self.duration)
-        vars(self)["start"] = checks.non_negative("start", self.start)
+        vars(self)["duration"] = measured("duration", self.duration, "time", checks.positive)
+        vars(self)["start"] = measured("start", self.start, "time", checks.non_negative)
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
@@ -82,7 +83,8 @@ class Sine(Shape):
     offset: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("frequency", "phase", "amplitude", "offset"):
+        vars(self)["frequency"] = measured("frequency", self.frequency, "frequency")
+        for name in ("phase", "amplitude", "offset"):
             vars(self)[name] = checks.number(name, getattr(self, name))
 
     def __call__(self, time: float) -> float:
@@ -98,7 +100,9 @@ class Table(Shape):
     interpolation: str = "linear"
 
     def __post_init__(self) -> None:
-        times = checks.times(self.times, "The table's times")
+        times = checks.times(
+            measured_array(self, "The table's times", self.times, "time"), "The table's times"
+        )
         values = checks.array("The table's values", self.values)
         if values.shape != times.shape or times.size < 2:
             raise InputError(

@@ -4,24 +4,26 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction.errors import InputError, NoSteadyStateError
+from junction.errors import InputError, NoSteadyStateError, choice
 from junction.leads.base import SUM_RULE, Lead
 from junction.model import Model, Reservoir
 from junction.numerics.arrays import Array, read_only
 from junction.protocols import sample_drive, sample_switch
+from junction.reading.quantities import frequencies_in, has_units, quantities, quantity
 from junction.runtime import checks
+from junction.runtime.display import Summarised, Summary
 from junction.stability import instability
 from junction.structure import Structure
 from junction.units import Units, unit_system
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class Junction:
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Junction(Summarised):
     """A vibrating center that is coupled to its leads at t = 0.
 
     Parameters
@@ -55,12 +57,14 @@ class Junction:
     breakpoints: tuple[float, ...]
     name: str | None
     structure: Structure | None
+    derived: ClassVar[tuple[str, ...]] = ()
+    """The arguments that were left to their defaults, and so follow the others in a copy."""
 
     def __init__(
         self,
         force_constants: ArrayLike,
         leads: Sequence[Lead],
-        temperature: float | None = None,
+        temperature: float | str | None = None,
         units: str = "natural",
         masses: ArrayLike | None = None,
         drive: Callable[[float], ArrayLike] | None = None,
@@ -68,20 +72,37 @@ class Junction:
         name: str | None = None,
         structure: Structure | None = None,
     ) -> None:
-        matrix = checks.symmetric_matrix("force_constants", force_constants)
+        vars(self)["units"] = unit_system(units).name
+        matrix = checks.symmetric_matrix(
+            "force_constants", self.quantities("force_constants", force_constants, "spring")
+        )
         checked_leads = _checked_leads(leads)
+        vars(self)["derived"] = tuple(
+            name
+            for name, given in (("temperature", temperature), ("masses", masses))
+            if given is None
+        )
+        if self.units != "physical" and has_units((*checked_leads, drive)):
+            raise InputError(
+                "A lead, its switch or the drive has a number with a unit, but the junction is "
+                "in natural units; drop the unit, or set units='physical'."
+            )
+        if masses is not None:
+            masses = self.quantities("masses", masses, "mass")
         if temperature is None:
             temperature = _mean_temperature(checked_leads)
         if drive is not None and not callable(drive):
             raise InputError("drive is not callable; give a function of time that returns ΔK.")
         if name is not None and not isinstance(name, str):
             raise InputError(f"name is {name!r}; give text.")
-        kinks = checks.array("breakpoints", breakpoints).ravel()
+        kinks = self.quantities("breakpoints", breakpoints, "time").ravel()
         vars(self).update(
             force_constants=read_only(matrix),
             leads=checked_leads,
-            temperature=checks.non_negative("Center temperature", temperature),
-            units=unit_system(units).name,
+            temperature=checks.non_negative(
+                "Center temperature",
+                self.quantity("Center temperature", temperature, "temperature"),
+            ),
             masses=read_only(checks.masses("masses", masses, len(matrix))),
             drive=drive,
             breakpoints=tuple(sorted({checks.non_negative("A breakpoint", t) for t in kinks})),
@@ -99,17 +120,77 @@ class Junction:
             self.require_stable()
 
     def replace(self, **changes: Any) -> "Junction":
-        """Return a copy with some arguments changed."""
-        return dataclasses.replace(self, **changes)
+        """Return a copy with some arguments changed. A default follows what it came from."""
+        for name in changes:
+            choice("argument of a junction", name, [item.name for item in dataclasses.fields(self)])
+        sources = {"temperature": "leads", "masses": "force_constants"}
+        left = [name for name in self.derived if name not in changes]
+        changes |= {name: None for name in left if sources[name] in changes}
+        copy = dataclasses.replace(self, **changes)
+        return copy.deriving(*copy.derived, *left)
+
+    def deriving(self, *names: str) -> "Junction":
+        """Mark arguments of a junction that was just built as defaults, and return it."""
+        vars(self)["derived"] = tuple(sorted(set(names)))
+        return self
 
     def with_leads(self, **changes: Any) -> "Junction":
         """Return a copy with the same arguments changed in every lead, like ``cutoff=8``."""
-        leads: Sequence[Any] = self.leads
-        return self.replace(leads=[dataclasses.replace(lead, **changes) for lead in leads])
+        return self.replace(leads=[lead.replace(**changes) for lead in self.leads])
+
+    def with_lead(self, lead: int | str, **changes: Any) -> "Junction":
+        """Return a copy with arguments of one lead changed; ``lead`` is its index or name."""
+        leads, number = list(self.leads), self.checked_lead(lead)
+        leads[number] = leads[number].replace(**changes)
+        return self.replace(leads=leads)
+
+    def quantity(self, field: str, value: object, kind: str) -> float:
+        """Return a number in the junction's units, from one or from text like ``"300 K"``."""
+        return quantity(field, value, kind, self.units == "physical")
+
+    def quantities(self, field: str, values: object, kind: str) -> Array:
+        """The same for an array."""
+        return quantities(field, values, kind, self.units == "physical")
+
+    def checked_times(self, times: object) -> Array:
+        """Return increasing times of 0 or more, in the junction's unit."""
+        return checks.times(self.quantities("times", times, "time"))
+
+    def frequencies(self, values: object, unit: str | None) -> Array:
+        """Return frequencies in the junction's unit. Plain numbers are in ``unit``, if given."""
+        return frequencies_in(values, self.scale.frequency_factor(unit), self.units == "physical")
+
+    def summary(self) -> Summary:
+        label = self.scale.label
+        features = [
+            f"{len(self.structure)} atoms" if self.structure else "",
+            "a drive" if self.drive else "",
+        ]
+        title = f"Junction {self.name!r}" if self.name else "Junction"
+        lines = [
+            f"{title}: " + ", ".join(filter(None, [f"{self.size} coordinates", *features])),
+            f"Center at the temperature {self.temperature:.6g} ({label('temperature')})",
+        ]
+        leads = {
+            "lead": [lead.title(number) for number, lead in enumerate(self.leads)],
+            "kind": [
+                type(lead).__name__ + ", probe" * lead.probe + ", switched" * bool(lead.switch)
+                for lead in self.leads
+            ],
+            "temperature": [
+                "floats" if lead.temperature is None else lead.temperature for lead in self.leads
+            ],
+            "band top": [
+                self.scale.show_frequency(lead.band_top / self.frequency_scale)
+                for lead in self.leads
+            ],
+        }
+        return Summary(lines, [leads])
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached model holds closures, which cannot be sent to another process.
-        return {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
+        names = [*(item.name for item in dataclasses.fields(self)), "derived"]
+        return {name: getattr(self, name) for name in names}
 
     @property
     def size(self) -> int:
@@ -160,8 +241,31 @@ class Junction:
             raise InputError(self.instability)
 
     def checked_lead(self, lead: object, name: str = "lead") -> int:
-        """Return the index of one of the leads; ``name`` is the argument that gave it."""
-        return checks.index(name, lead, len(self.leads), "the junction's leads")
+        """Return the index of a lead, given by index or name; ``name`` is the argument that gave
+        it.
+
+        If the first two leads have no names, they answer to "left" and "right".
+        """
+        if not isinstance(lead, str) or (
+            lead.strip().isdecimal() and all(lead != own.name for own in self.leads)
+        ):
+            return checks.index(
+                name,
+                int(lead) if isinstance(lead, str) else lead,
+                len(self.leads),
+                "the junction's leads",
+            )
+        names = [own.name for own in self.leads]
+        if len(names) > 1 and names[:2] == [None, None] and not {"left", "right"} & set(names):
+            names[:2] = "left", "right"
+        wanted = (
+            lead
+            if lead in names
+            else choice(name, lead, [own or str(n) for n, own in enumerate(names)])
+        )
+        if names.count(wanted) > 1:
+            raise InputError(f"{name} is {lead!r}, which several leads are called; give an index.")
+        return names.index(wanted)
 
     def require_static(self, work: str) -> None:
         """Raise ``NoSteadyStateError`` if there is a switch or a drive."""

@@ -1,6 +1,6 @@
 """The version of the distribution."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 
 LATER_FIELD = {"after format": 1}

@@ -75,11 +75,11 @@ class AuxiliarySystem:
         self.source: Array = cross + cross.T
         self.outputs: Array = np.vstack([np.eye(centre, size), force, force @ self.rate])
 
-    def trajectory(self, changes: Array, steady: Array | None = None) -> Trajectory:
-        """Return the trajectory from outputs·(Σ(t) − Σ(0))[:, φ], less ``steady`` if given."""
+    def trajectory(self, changes: Array) -> Trajectory:
+        """Return the trajectory from outputs·(Σ(t) − Σ(0))[:, φ]."""
         centre, channels = self.model.kicks.shape
         rho = changes[:, :centre]
-        rho = (rho + rho.mT) / 2 + (self.initial if steady is None else steady)
+        rho = (rho + rho.mT) / 2 + self.initial
         # At t = 0 the force is uncorrelated with φ, and so is its rate, since Π^R(0) = 0.
         forces = changes[:, centre:]
         details: dict[str, float | str] = {"exponentials": self.exponentials}

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 from analytic.multipole.auxiliary import AuxiliarySystem
 from analytic.multipole.eigenbasis import Eigenbasis
-from analytic.steady.state import faint_current_correction
+from analytic.steady.faint_currents import ExactLimit
 from junction.errors import AccuracyError
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array, largest
@@ -41,21 +41,19 @@ def _by_propagation(system: AuxiliarySystem, times: Array) -> Trajectory:
     return system.trajectory(changes)
 
 
-def _evaluate(system: AuxiliarySystem, times: Array, tol: float, faint: bool) -> Trajectory:
+def _evaluate(system: AuxiliarySystem, times: Array, tol: float, exact: ExactLimit) -> Trajectory:
     basis = Eigenbasis(system)
-    centre = 2 * system.model.size
-    steady = system.initial + (basis.constant[:centre] + basis.constant[:centre].T) / 2
-    changes = basis.transient(times)
-    changes[:, centre:] += basis.constant[centre:]
-    scale = largest(changes[:, :centre] + steady)
+    found = system.trajectory(basis.transient(times) + basis.constant)
+    scale = largest(found.rho)
     if not basis.rounding < max(tol, 1e-11) / 4 * scale:
         return _by_propagation(system, times)
-    faint &= basis.settles
-    exact = (
-        faint_current_correction(system.model, steady, tol / 10 * scale, False) if faint else steady
+    found = replace(found, error=basis.rounding / scale)
+    if not basis.settles:
+        return found
+    return (
+        exact.imposed(found, system.trajectory(basis.constant[None].copy()), tol / 3 * scale)
+        or found
     )
-    error = (basis.rounding + largest(exact - steady)) / scale
-    return replace(system.trajectory(changes, exact), error=error)
 
 
 def evolve(model: Model, times: Array, tol: float) -> Trajectory:
@@ -64,19 +62,24 @@ def evolve(model: Model, times: Array, tol: float) -> Trajectory:
     # Beyond the longest fit only a state that has already settled can be given.
     moments, repeats = np.unique(np.minimum(times, horizon), return_inverse=True)
     tested = tested_times(moments.size, _TESTED_TIMES)
+    exact = ExactLimit(model, wide_band=False)
     accuracy = max(tol / 30, 30 * FINEST_ACCURACY)
-    coarse = _evaluate(AuxiliarySystem(model, horizon, accuracy), moments[tested], tol, False)
+    coarse = _evaluate(AuxiliarySystem(model, horizon, accuracy), moments[tested], tol, exact)
     while True:
         accuracy /= 30
         system = AuxiliarySystem(model, horizon, accuracy)
-        fine = _evaluate(system, moments, tol, True)
+        fine = _evaluate(system, moments, tol, exact)
         error = fine.select(tested).distance(coarse) + fine.error + max(accuracy, 1e-13)
         if times[-1] > horizon:
-            late = _evaluate(system, horizon * np.array([0.31, 0.57, 1.0]), tol, False)
+            late = _evaluate(system, horizon * np.array([0.31, 0.57, 1.0]), tol, exact)
             error += late.select(np.array([0, 1])).distance(late.select(np.array([2, 2])))
         if error <= tol:
             fine.rho[moments == 0] = system.initial
-            return replace(fine.select(repeats), error=error)
+            fine.force[moments == 0] = 0.0
+            assert fine.force_rate is not None
+            fine.force_rate[moments == 0] = 0.0
+            doubts = fine.select(tested).doubts_from(coarse, model, moments[tested], 4 * EPSILON)
+            return replace(fine.select(repeats), error=error, doubts=doubts)
         if accuracy <= FINEST_ACCURACY:
             raise AccuracyError(
                 f"'multipole' reaches an error of {error:.1e} here, not tol = {tol:g}. A fit of "

@@ -4,13 +4,12 @@ An envelope bounds the sum, so the answer lies before the time at which the enve
 threshold. The search runs backwards from there.
 """
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import scipy
 
-from junction.errors import AccuracyWarning
+from junction.errors import AccuracyWarning, warn
 from junction.numerics.arrays import Array, largest
 from junction.numerics.exponentials import ExponentialSum
 
@@ -60,11 +59,10 @@ class Deviation:
             found = _search(alive, allowed, start, end)
             if found is not None:
                 if bound > max(_FULLY_SEARCHED, 1.001 * found):
-                    warnings.warn(
+                    warn(
                         "This relaxation time spans too many oscillations to look at each; the "
                         f"last excursion may be up to {bound / found - 1:.1%} later.",
                         AccuracyWarning,
-                        stacklevel=4,
                     )
                 return found
             end = start

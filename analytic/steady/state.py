@@ -117,20 +117,3 @@ def steady_parts(
             error = max(error, largest(missing))
     lead_currents, _, _, thermal, _ = rule.integrals
     return SteadyParts(rho, thermal, lead_currents, undamped, reason, wide_band, error)
-
-
-def faint_current_correction(model: Model, steady: Array, allowed: float, wide_band: bool) -> Array:
-    """Return the steady ρ of a closed form, with currents that its error would drown made exact.
-
-    At low temperature they are down to 1e-12 of ρ. They are then integrated from the difference
-    of the Bose functions. No entry changes by more than ``allowed``.
-    """
-    size = model.size
-    if largest(steady.real[size:, :size]) > 1e4 * allowed or model.zero_modes.size:
-        return steady
-    exact = steady_parts(model, wide_band, 1e-8).rho.real[size:, :size]
-    if largest(exact - steady.real[size:, :size]) > allowed:
-        return steady
-    corrected = steady.copy()
-    corrected.real[size:, :size], corrected.real[:size, size:] = exact, exact.T
-    return corrected

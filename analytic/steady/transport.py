@@ -1,11 +1,9 @@
 """Steady transport: transmission, conductance, density of states and the spectral function."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction.errors import AccuracyWarning, InputError, ValidityWarning
+from junction.errors import AccuracyWarning, InputError, ValidityWarning, warn
 from junction.leads import bose
 from junction.numerics.arrays import Array, adjoint, batches
 from junction.response.continuum import SolvedStates, integrate_states
@@ -20,8 +18,8 @@ _LOWEST = 1e-7  # at ω = 0 a zero mode makes these 0/0, so the limit is taken
 def transmission(
     junction: Junction,
     frequencies: ArrayLike,
-    source: int = 0,
-    drain: int = 1,
+    source: int | str = 0,
+    drain: int | str = 1,
     unit: str | None = None,
     broadening: float = 0.0,
 ) -> Array:
@@ -34,7 +32,8 @@ def transmission(
     source, drain = _two_leads(junction, source, drain)
     given = _dimensionless(junction, frequencies, unit)
     omega = np.maximum(np.abs(given.ravel()), _LOWEST)
-    damping = _dimensionless(junction, checks.non_negative("broadening", broadening), unit)
+    damping = _dimensionless(junction, broadening, unit)
+    checks.non_negative("broadening", damping)
     values = np.empty(omega.size)
     for part in batches(omega.size, junction.model.contacts.size):
         at_leads = np.sqrt(omega[part] * (omega[part] + 1j * damping)) if damping else None
@@ -59,8 +58,12 @@ def local_density_of_states(
     return density
 
 
+@checks.wide_band_by_default("wide_band", "False")
 def spectral_function(
-    junction: Junction, frequencies: ArrayLike, lead: int | None = None, wide_band: bool = True
+    junction: Junction,
+    frequencies: ArrayLike,
+    lead: int | str | None = None,
+    wide_band: bool = True,
 ) -> Array:
     """Return B(ω) = X Γ X† with X = [G; −iωG], of one lead or all; shape (frequencies, 2N, 2N).
 
@@ -83,7 +86,7 @@ def spectral_function(
 
 
 def self_energy(
-    junction: Junction, frequencies: ArrayLike, lead: int = 0, wide_band: bool = False
+    junction: Junction, frequencies: ArrayLike, lead: int | str = 0, wide_band: bool = False
 ) -> Array:
     """Return a lead's mass-weighted Π^R(ω) in the unit of the springs, shape (frequencies, N, N).
 
@@ -99,7 +102,7 @@ def self_energy(
 
 
 def self_energy_in_time(
-    junction: Junction, times: ArrayLike, lead: int = 0, wide_band: bool = False
+    junction: Junction, times: ArrayLike, lead: int | str = 0, wide_band: bool = False
 ) -> tuple[Array, Array]:
     """Return a lead's Π^R(t) and C(t) = iΠ^<(t) for t ≥ 0, each of shape (times, N, N).
 
@@ -108,14 +111,18 @@ def self_energy_in_time(
     """
     model = checked_junction(junction).model
     reservoir = model.reservoirs[junction.checked_lead(lead)]
-    moments = checks.times(times) / junction.scale.time
+    moments = junction.checked_times(times) / junction.scale.time
     kernels = reservoir.kernels(float(moments[-1]), 1e-14, wide_band)(moments)
     retarded, noise = reservoir.embed(kernels).swapaxes(0, 1) * junction.frequency_scale**3
     return retarded, noise - 0.5j * retarded
 
 
 def conductance(
-    junction: Junction, temperatures: ArrayLike, source: int = 0, drain: int = 1, tol: float = 1e-8
+    junction: Junction,
+    temperatures: ArrayLike,
+    source: int | str = 0,
+    drain: int | str = 1,
+    tol: float = 1e-8,
 ) -> Array:
     """Return the thermal conductance ∫ dω/2π ω T(ω) ∂f/∂T, in the shape of ``temperatures``.
 
@@ -123,7 +130,7 @@ def conductance(
     """
     green = _exact_green(junction)
     source, drain = _two_leads(junction, source, drain)
-    given = checks.array("temperatures", temperatures)
+    given = junction.quantities("temperatures", temperatures, "temperature")
     scaled = [
         checks.non_negative("A temperature", t) / junction.scale.temperature for t in given.flat
     ]
@@ -160,11 +167,10 @@ def conductance(
             warming = np.linalg.lstsq(laplacian, pair[floating, source], rcond=None)[0]
             values[number] += pair[drain, floating] @ warming
     if rule.errors[:-1].max() > tol:
-        warnings.warn(
+        warn(
             f"The conductance is good to {rule.errors[:-1].max():.1e}, not tol = {tol:g}: rounding "
             "errors limit what can be resolved of its narrowest features.",
             AccuracyWarning,
-            stacklevel=2,
         )
     scaled_back: Array = (
         values.reshape(given.shape) * junction.scale.power / junction.scale.temperature
@@ -175,11 +181,11 @@ def conductance(
 def _exact_green(junction: Junction) -> Green:
     checked_junction(junction).require_static("Steady transport")
     if junction.instability is not None:
-        warnings.warn(junction.instability, ValidityWarning, stacklevel=3)
+        warn(junction.instability, ValidityWarning)
     return Green(junction.model)
 
 
-def _two_leads(junction: Junction, source: int, drain: int) -> tuple[int, int]:
+def _two_leads(junction: Junction, source: int | str, drain: int | str) -> tuple[int, int]:
     source, drain = junction.checked_lead(source, "source"), junction.checked_lead(drain, "drain")
     if source == drain:
         raise InputError(f"source and drain are both lead {source}; give two different leads.")
@@ -187,5 +193,4 @@ def _two_leads(junction: Junction, source: int, drain: int) -> tuple[int, int]:
 
 
 def _dimensionless(junction: Junction, frequencies: ArrayLike, unit: str | None) -> Array:
-    size = junction.scale.frequency * junction.scale.frequency_factor(unit)
-    return np.asarray(checks.array("frequencies", frequencies) / size)
+    return np.asarray(junction.frequencies(frequencies, unit) / junction.scale.frequency)

@@ -67,6 +67,8 @@ class ClosedForm:
             magnitude += np.abs(strength / sums) * band.magnitude(1j * self._rates)
         self._decaying = inverse @ initial @ adjoint(inverse) + steady
         self.steady: Array = vectors @ steady @ adjoint(vectors)
+        fed = np.vstack([-lead.steady * lead.coupling.T for lead in self._leads])
+        self.steady_noise: Array = (fed @ vectors.T).real
         spread = np.abs(vectors)
         self._magnitude = largest(spread @ (magnitude + np.abs(self._decaying)) @ spread.T)
 

@@ -5,15 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from analytic.steady.state import faint_current_correction
+from analytic.steady.faint_currents import ExactLimit
 from analytic.wide_band import quadrature
 from analytic.wide_band.band_integrals import NoClosedFormError
 from analytic.wide_band.closed_form import ClosedForm
 from junction.errors import AccuracyError, InputError, choice, spelling
 from junction.model import Model
-from junction.numerics.arrays import Array, largest
-from junction.results.trajectory import Trajectory, tested_times
-from junction.runtime import checks
+from junction.numerics.arrays import EPSILON, Array, largest
+from junction.results.trajectory import Trajectory, last_quarter, tested_times
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import Method, Request
 from junction.solving.workload import Workload
@@ -40,8 +39,9 @@ def evolve(
         floor = quadrature.rounding_error(model, float(times[-1]))
         if found is None or floor < found.error / 2:
             found = _quadrature(model, start, times, tol, floor)
-    found.rho[times == 0], found.force[times == 0] = model.initial_state(), 0.0
-    return replace(found, force=found.force + model.local_force(found.rho))
+    found.rho[times == 0] = model.initial_state()
+    found.force[times == 0] = model.local_force(model.initial_state())
+    return found
 
 
 def _closed_form(model: Model, start: Array, times: Array) -> Trajectory | None:
@@ -50,18 +50,32 @@ def _closed_form(model: Model, start: Array, times: Array) -> Trajectory | None:
         rho, noise = form.transient(times)
     except NoClosedFormError:
         return None
-    scale = largest(rho + form.steady)
+    scale, fading = largest(rho + form.steady), largest(rho[last_quarter(times)])
     error = form.rounding_error(float(times[-1]), scale)
-    rho += faint_current_correction(model, form.steady, error * scale, wide_band=True)
-    return Trajectory(rho, noise, None, error, {"evaluation": "closed-form"})
+    found = replace(
+        _with_forces(model, rho + form.steady, noise),
+        error=error,
+        details={"evaluation": "closed-form"},
+    )
+    limit = _with_forces(model, form.steady[None], form.steady_noise[None])
+    exact = ExactLimit(model, wide_band=True).imposed(found, limit, error * scale)
+    if exact is None:
+        return found
+    return replace(
+        exact, doubts=np.array([error * fading + 4 * EPSILON * scale, *[error * scale] * 2])
+    )
+
+
+def _with_forces(model: Model, rho: Array, noise: Array) -> Trajectory:
+    return Trajectory(rho, noise + model.local_force(rho), None)
 
 
 def _quadrature(model: Model, start: Array, times: Array, tol: float, floor: float) -> Trajectory:
     # The integrand is hardest at the last time, so a few times test the rule for all.
     tested = tested_times(times.size, 5)
     order = 28 if tol < 1e-7 else 24
-    found = Trajectory(*quadrature.integrate(model, start, times, order), None)
-    finer = Trajectory(*quadrature.integrate(model, start, times[tested], order + 8), None)
+    found = _with_forces(model, *quadrature.integrate(model, start, times, order))
+    finer = _with_forces(model, *quadrature.integrate(model, start, times[tested], order + 8))
     error = 2 * found.select(tested).distance(finer) + floor
     return replace(found, error=error, details={"evaluation": "quadrature"})
 
@@ -71,7 +85,7 @@ def shifted_times(junction: Junction, times: object, lead: int = 0) -> Array:
 
     a = 2√g and b = ω_c √g/4, with g = Γ₀'/√k of the given lead.
     """
-    moments = checks.times(times)
+    moments = junction.checked_times(times)
     number = junction.checked_lead(lead)
     reservoir = junction.model.reservoirs[number]
     slope = np.trace(reservoir.embed(2 * reservoir.spectrum.friction()))

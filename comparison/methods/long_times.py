@@ -1,7 +1,5 @@
 """The steady state, and the time that it takes to get there."""
 
-import warnings
-
 import numpy as np
 
 from analytic.multipole.relaxation_time import exact_time
@@ -9,11 +7,11 @@ from analytic.relaxation.weights import current_weights
 from analytic.steady.state import steady_parts
 from analytic.wide_band.relaxation_time import wide_band_time
 from comparison.methods.table import METHODS, method_name
-from junction.errors import AccuracyWarning, NoSteadyStateError
+from junction.errors import AccuracyWarning, NoSteadyStateError, warn
 from junction.numerics.arrays import largest
 from junction.response.probes import balance_probes
 from junction.results import observables
-from junction.results.steady import SteadyState
+from junction.results.result import SteadyState
 from junction.runtime import checks
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.runtime.threads import blas_threads_for
@@ -40,16 +38,16 @@ def steady_state(junction: Junction, method: str = "full", tol: float = 1e-6) ->
     with blas_threads_for(size):
         parts = steady_parts(junction.model, not METHODS[name].exact, accuracy, junction.scale)
     if not parts.error <= tol:
-        warnings.warn(
+        warn(
             f"The steady state reached an error of {parts.error:.1e}, not tol = {tol:g}: rounding "
             "errors limit what can be resolved of its narrowest resonances, or of the lowest "
             "frequencies of a periodic lead.",
             AccuracyWarning,
-            stacklevel=2,
         )
     return SteadyState(junction, name, parts)
 
 
+@checks.wide_band_by_default("method", "'multipole'")
 def relaxation_time(
     junction: Junction,
     method: str = "analytic",

@@ -1,7 +1,6 @@
 """Error against run time."""
 
 import time
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from comparison.methods.table import METHODS
 from comparison.methods.transient import solve
-from junction.errors import AccuracyWarning
+from junction.errors import AccuracyWarning, ignoring
 from junction.numerics.arrays import Array, largest
 from junction.results.observables import dimensionless
 from junction.runtime.progress import track
@@ -24,7 +23,7 @@ def cost_study(
     The error of a wide-band method is that of its model, so it is run at the first two only.
     Each method is measured against another one, which is good to about 1e-13.
     """
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+    with ignoring(AccuracyWarning):
         references = {
             name: dimensionless(solve(junction, times, name, 1e-11).rho, junction.frequency_scale)
             for name in ("one-time", "full")

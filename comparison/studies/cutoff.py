@@ -63,5 +63,5 @@ def cutoff_study(
         steady_state(junction, "full").energy(),
         {n: steady_state(own, "analytic").energy() for n, own in cut.items()},
         frequencies,
-        weight * spectral_function(junction, frequencies, lead=0)[:, 0, 0].real,
+        weight * spectral_function(junction, frequencies, lead=0, wide_band=True)[:, 0, 0].real,
     )

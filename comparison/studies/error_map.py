@@ -1,6 +1,5 @@
 """Where each approximation holds."""
 
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from comparison.sweeps.grid import sweep
 from junction.chains import spring_chain
+from junction.errors import PhonofluxWarning, ignoring
 
 
 def error_map_study(
@@ -29,8 +29,7 @@ def error_map_study(
     times = np.linspace(0, end, 151)
 
     def currents(method: str) -> xr.DataArray:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*The junction is unstable")
+        with ignoring(PhonofluxWarning, "The junction is unstable"):
             chain = partial(spring_chain, sites)
             return sweep(chain, grid, ["current"], method=method, tol=1e-3, times=times, **options)[
                 "current"

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from comparison.sweeps.grid import sweep
 from junction.chains import spring_chain
+from junction.runtime import checks
 from junction.system import Junction
 
 
+@checks.wide_band_by_default("method", "'multipole'")
 def relaxation_study(
     sites: Sequence[int] = range(2, 17),
     coupling_ratios: ArrayLike = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),

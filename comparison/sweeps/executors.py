@@ -1,27 +1,27 @@
-"""Runs the points of a sweep in this process, on the local cores, or on Dask distributed."""
+"""Runs tasks in this process, on the local cores, or on Dask distributed."""
 
 import importlib
+import multiprocessing
 import operator
 import os
 import signal
 import threading
 import time
-import warnings
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any, cast
 
 import loky
 import psutil
-import xarray as xr
 
-from comparison.sweeps.points import Point, evaluate, failure
-from junction.errors import InputError, PhonofluxWarning
+from junction.errors import InputError, warn
 from junction.runtime import checks
 from junction.runtime.extras import optional
+from junction.version import VERSION
 
-Finished = Iterator[tuple[int, xr.Dataset]]
+Finished = Iterator[tuple[int, Any]]
+"""The number of each task, and its value or the error that ended its process."""
 
 # Each worker has one core, so nothing in it should start threads or processes.
 _ONE_THREAD = dict.fromkeys(
@@ -63,48 +63,68 @@ def local_pool(workers: int) -> Any:
     """Return an executor of one-core processes. They linger for a few seconds, to be reused."""
     limits = {name: value for name, value in os.environ.items() if name.startswith("PHONOFLUX")}
     return loky.get_reusable_executor(
-        workers, initializer=_START_WORKER, initargs=(os.getpid(),), env=_ONE_THREAD | limits
+        workers,
+        context="loky",
+        initializer=_START_WORKER,
+        initargs=(os.getpid(),),
+        env=_ONE_THREAD | limits,
     )
 
 
-def run_points(
-    points: Mapping[int, Point], workers: int | None, client: Any, scheduler: str | None
-) -> Finished:
-    """Yield the number and the dataset of each point as soon as it is finished."""
-    if (workers is not None) + (client is not None) + (scheduler is not None) > 1:
-        raise InputError("Give only one of workers, client and scheduler.")
-    count = cores() if workers is None else checks.integer("workers", workers, minimum=1)
-    if not points:
-        return iter(())
-    if scheduler is not None:
-        return _on_scheduler(points, scheduler)
-    if client is not None:
-        return _on_client(points, client)
-    if min(count, len(points)) == 1:
-        return ((number, evaluate(point)) for number, point in points.items())
-    return _on_cores(points, min(count, len(points)))
+class Executor:
+    """Where tasks run: on local ``workers``, on a Dask ``client``, or at a Dask ``scheduler``."""
+
+    def __init__(
+        self, workers: int | None = None, client: Any = None, scheduler: str | None = None
+    ) -> None:
+        if (workers is not None) + (client is not None) + (scheduler is not None) > 1:
+            raise InputError("Give only one of workers, client and scheduler.")
+        self.workers = cores() if workers is None else checks.integer("workers", workers, minimum=1)
+        self._client, self._scheduler = client, scheduler
+
+    @property
+    def local(self) -> bool:
+        return self._client is None and self._scheduler is None
+
+    def run(self, function: Callable[[Any], Any], tasks: Mapping[int, Any]) -> Finished:
+        """Yield ``function(task)`` for each task as soon as it is finished."""
+        if not tasks:
+            return iter(())
+        if self._scheduler is not None:
+            return _on_scheduler(function, tasks, self._scheduler)
+        if self._client is not None:
+            return _on_client(function, tasks, self._client)
+        # A worker of multiprocessing may not start processes, nor may a script that it imports.
+        process = multiprocessing.current_process()
+        if (
+            min(self.workers, len(tasks)) == 1
+            or process.daemon
+            or getattr(process, "_inheriting", False)
+        ):
+            return ((number, function(task)) for number, task in tasks.items())
+        return _on_cores(function, tasks, min(self.workers, len(tasks)))
 
 
-def _on_cores(points: Mapping[int, Point], workers: int) -> Finished:
-    """When a worker dies, the points in flight are tried alone, so that only the culprit fails."""
-    waiting = deque(points)
+def _on_cores(function: Callable[[Any], Any], tasks: Mapping[int, Any], workers: int) -> Finished:
+    """When a worker dies, the tasks in flight are tried alone, so that only the culprit fails."""
+    waiting = deque(tasks)
     while waiting:
         pool = local_pool(workers)
-        running: dict[Future[xr.Dataset], int] = {}
+        running: dict[Future[Any], int] = {}
         try:
             while waiting or running:
                 while waiting and len(running) < 2 * workers - 1:
-                    future = pool.submit(evaluate, points[waiting[0]])
+                    future = pool.submit(function, tasks[waiting[0]])
                     running[future] = waiting.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    dataset = future.result()
-                    yield running.pop(future), dataset
+                    value = future.result()
+                    yield running.pop(future), value
         except BrokenExecutor:
             for number in running.values():
                 if workers > 1:
-                    yield from _on_cores({number: points[number]}, 1)
+                    yield from _on_cores(function, {number: tasks[number]}, 1)
                 else:
-                    yield number, failure(RuntimeError("its process died, perhaps out of memory"))
+                    yield number, RuntimeError("its process died, perhaps out of memory")
         except BaseException:
             pool.shutdown(kill_workers=True)
             raise
@@ -125,7 +145,9 @@ def _start_worker(parent: int) -> None:
 _START_WORKER = _AfterImport(_start_worker)
 
 
-def _on_scheduler(points: Mapping[int, Point], address: str) -> Finished:
+def _on_scheduler(
+    function: Callable[[Any], Any], tasks: Mapping[int, Any], address: str
+) -> Finished:
     distributed = optional("distributed", "dask")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
@@ -134,30 +156,49 @@ def _on_scheduler(points: Mapping[int, Point], address: str) -> Finished:
             f"No Dask scheduler answers at {address} ({error}); check the address."
         ) from None
     with client:
-        yield from _on_client(points, client)
+        yield from _on_client(function, tasks, client)
 
 
-def _on_client(points: Mapping[int, Point], client: Any) -> Finished:
-    """The scheduler runs the points of a lost worker again; results are stored by the caller."""
+def _on_client(function: Callable[[Any], Any], tasks: Mapping[int, Any], client: Any) -> Finished:
+    """The scheduler runs the tasks of a lost worker again; results are stored by the caller."""
     distributed = optional("distributed", "dask")
     if not client.nthreads():
-        warnings.warn(
-            "The Dask scheduler has no workers yet; the sweep waits for one.",
-            PhonofluxWarning,
-            stacklevel=2,
-        )
+        warn("The Dask scheduler has no workers yet; the work waits for one.")
+    versions = client.run(operator.attrgetter("__version__"), _AfterImport(), on_error="return")
+    for address, version in versions.items():
+        _require_version(VERSION, "none" if isinstance(version, Exception) else version, address)
     numbers = {
-        client.submit(_AfterImport(evaluate), _AfterImport(point), pure=False): number
-        for number, point in points.items()
+        client.submit(
+            _AfterImport(_with_same_version),
+            VERSION,
+            _AfterImport(function),
+            _AfterImport(task),
+            pure=False,
+        ): number
+        for number, task in tasks.items()
     }
     try:
         for future in distributed.as_completed(numbers, loop=client.loop):
             try:
-                dataset = future.result()
-            except Exception as error:  # such as a point that kills every worker it meets
-                dataset = failure(error)
-            yield numbers.pop(future), dataset
+                value = future.result()
+            except Exception as error:  # such as a task that kills every worker it meets
+                value = error
+            yield numbers.pop(future), value
             future.release()
     finally:
         if numbers:
             client.cancel(list(numbers))
+
+
+def _with_same_version(version: str, function: Callable[[Any], Any], task: Any) -> Any:
+    """A worker may join after the first check."""
+    _require_version(version, VERSION, "that took this task")
+    return function(task)
+
+
+def _require_version(client: str, worker: str, address: str) -> None:
+    if client != worker:
+        raise InputError(
+            f"The Dask worker {address} has version {worker} of phonoflux, but this process has "
+            f"{client}; install the same version on every worker."
+        )

@@ -3,9 +3,9 @@
 import itertools
 import json
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,14 @@ import numpy as np
 import xarray as xr
 
 from comparison.methods.table import method_name
-from comparison.sweeps.executors import run_points
-from comparison.sweeps.points import QUANTITIES, Point, failure
+from comparison.sweeps.executors import Executor
+from comparison.sweeps.paths import junction_with
+from comparison.sweeps.points import QUANTITIES, Point, evaluate, failure
 from comparison.sweeps.store import place_of, stored_at
 from junction.cases.case import Case, read_case
-from junction.cases.grids import axis_labels, read_sweep
-from junction.errors import InputError, PhonofluxWarning, choice, spelling
+from junction.cases.grids import axis_labels, axis_values, read_sweep
+from junction.errors import InputError, OverwriteError, choice, spelling, warn
+from junction.reading.quantities import quantities as read_quantities
 from junction.results.netcdf import stamp, write_dataset
 from junction.runtime import checks
 from junction.runtime.files import Location, writable_folder
@@ -29,7 +31,7 @@ from junction.system import Junction, checked_junction
 
 
 def sweep(
-    case: Case | Location | Callable[..., Junction],
+    case: Case | Location | Junction | Callable[..., Junction],
     parameters: Mapping[str, Sequence[Any]] | None = None,
     quantities: Sequence[str] | None = None,
     *,
@@ -46,10 +48,11 @@ def sweep(
     Parameters
     ----------
     case
-        A case, its file, or a function that returns a junction.
+        A case, its file, a junction, or a function that returns a junction.
     parameters
-        The values of each axis. For a case, the names are paths like ``"leads.*.coupling"``, and
-        the default is its [sweep] table. For a function, they are its arguments.
+        The values of each axis. For a case or a junction, the names are paths like
+        ``"leads.*.coupling"``, and the default is the case's [sweep] table.
+        For a function, they are its arguments.
     quantities
         From ``QUANTITIES``. The default is energy, current and lead power in time if there are
         times, and otherwise the steady current.
@@ -66,17 +69,17 @@ def sweep(
     """
     if isinstance(case, str | PathLike):
         case = read_case(case)
+    physical = isinstance(case, Case) and case.units.name == "physical"
+    if isinstance(case, Junction):
+        physical, case = case.units == "physical", partial(junction_with, case)
     if isinstance(case, Case):
         axes, listed = read_sweep(case, parameters)
         quantities = quantities or listed
     elif callable(case):
-        axes = {
-            name: list(np.atleast_1d(values).tolist())
-            for name, values in (parameters or {}).items()
-        }
+        axes = {name: axis_values(name, values) for name, values in (parameters or {}).items()}
     else:
         raise InputError(
-            f"case is {case!r}; give a case, its file, or a function that returns a junction."
+            f"case is {case!r}; give a case, its file, a junction, or a function that returns one."
         )
     if not axes or not all(axes.values()):
         raise InputError("There is nothing to sweep; give at least one parameter, with its values.")
@@ -89,18 +92,20 @@ def sweep(
     overrides = {
         "method": method and method_name(method),
         "tol": None if tol is None else checks.tolerance(tol),
-        "times": None if times is None else checks.times(times),
+        "times": None
+        if times is None
+        else checks.times(read_quantities("times", times, "time", True)),
     }
     for name, value in overrides.items():
         if value is not None and name in map(spelling, axes):
             raise InputError(f"{name} is both fixed and varied; leave one of them out.")
-    physical = isinstance(case, Case) and case.units.name == "physical"
+    executor = Executor(workers, client, scheduler)
     folder = None if store is None else writable_folder(store)
 
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     found: dict[int, xr.Dataset] = {}
     missing: dict[int, tuple[Point, Path | None]] = {}
-    for number, point in _points(case, grid, wanted, overrides):
+    for number, point in _points(case, grid, wanted, {**overrides, "times": times}):
         if isinstance(point, xr.Dataset):
             found[number] = point
         elif (path := place_of(folder, point)) is not None and (
@@ -112,9 +117,8 @@ def sweep(
     reused = sum(not dataset["failure"].item() for dataset in found.values())
 
     tasks = {number: point for number, (point, _) in missing.items()}
-    for number, dataset in track(
-        run_points(tasks, workers, client, scheduler), "sweep", len(tasks)
-    ):
+    for number, outcome in track(executor.run(evaluate, tasks), "sweep", len(tasks)):
+        dataset = failure(outcome) if isinstance(outcome, Exception) else outcome
         found[number], path = dataset, missing[number][1]
         if path is not None and not dataset["failure"].item():
             write_dataset(dataset.assign_attrs(stamp("point of a sweep")), path)
@@ -147,10 +151,14 @@ def _points(
             else:
                 point = Point(checked_junction(case(**values)), quantities)
             point = replace(point, **given)
+            if "times" in given:
+                point = replace(point, times=point.junction.checked_times(given["times"]))
             if timed and point.times is None:
                 raise InputError(
                     "Quantities in time need times; give times=, or ask for steady ones."
                 )
+        except OverwriteError:
+            raise
         except Exception as error:  # a user's function may raise anything at one point
             errors.append(error)
             yield number, failure(error)
@@ -205,9 +213,7 @@ def _warn(dataset: xr.Dataset) -> None:
     for variable, verb in (("warning", "gave a warning"), ("failure", "failed, and hold NaN")):
         messages = [text for text in dataset[variable].to_numpy().ravel() if text]
         if messages:
-            warnings.warn(
+            warn(
                 f"{len(messages)} of {dataset[variable].size} points {verb}; the variable "
-                f"{variable!r} has each reason. The first: {messages[0]}",
-                PhonofluxWarning,
-                stacklevel=3,
+                f"{variable!r} has each reason. The first: {messages[0]}"
             )

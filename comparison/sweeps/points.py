@@ -1,6 +1,5 @@
 """One point of a sweep, and the quantities that it can give."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +11,9 @@ import xarray as xr
 from analytic.steady.transport import conductance
 from comparison.methods.long_times import relaxation_time, steady_state
 from comparison.methods.transient import solve
-from junction.errors import InputError, PhonofluxWarning
+from junction.errors import InputError, collected_warnings
 from junction.numerics.arrays import Array
-from junction.results.result import Result
-from junction.results.steady import SteadyState
+from junction.results.result import Result, SteadyState
 from junction.solving.method import AUTO
 from junction.system import Junction
 
@@ -79,8 +77,7 @@ QUANTITIES = {
 def evaluate(point: Point) -> xr.Dataset:
     """Return the point's quantities, with any warning, or the reason why it failed."""
     units = point.junction.scale
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PhonofluxWarning)
+    with collected_warnings() as caught:
         try:
             dataset = xr.Dataset()
             for name in point.quantities:
@@ -98,7 +95,7 @@ def evaluate(point: Point) -> xr.Dataset:
     for axis in {"site", "lead"} & set(dataset.dims):
         dataset[axis] = np.arange(dataset.sizes[axis], dtype=np.int32)
     dataset["method"] = point.transient.method if "time" in dataset.dims else point.method
-    notes = [str(w.message) for w in caught if issubclass(w.category, PhonofluxWarning)]
+    notes = dict.fromkeys(map(str, caught))
     return dataset.assign(warning=" ".join(notes), failure="")
 
 

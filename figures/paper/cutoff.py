@@ -8,9 +8,11 @@ from figures.plots import style
 
 
 def draw() -> Drawing:
-    figure, axes = style.panels(1, 2, (7.0, 3.9))
+    figure, axes = style.panels(2, 2, (7.0, 4.6), height_ratios=(2.2, 1))
     studies, columns = [], {}
-    for panel, (letter, (coupling, center, end)) in zip(axes, CASES.items(), strict=True):
+    for panel, below, (letter, (coupling, center, end)) in zip(
+        axes[:2], axes[2:], CASES.items(), strict=True
+    ):
         studies.append(study := cutoff_study(coupling, center, end=end))
         panel.plot(study.times, study.full, **style.line("full"))
         columns.update({f"time_{letter}": study.times, f"energy_full_{letter}": study.full})
@@ -26,12 +28,11 @@ def draw() -> Drawing:
         panel.set(title=case_title(letter, coupling, center), xlabel=style.TIME)
         panel.set_ylabel(f"energy $E$ {style.ENERGY}")
 
-        inset = style.inset_below(panel, left=0.3)
-        inset.semilogy(study.frequencies, study.integrand, color=style.BLUE, linewidth=1)
+        below.semilogy(study.frequencies, study.integrand, color=style.BLUE, linewidth=1)
         for n, look in looks.items():
             for sign in (-1, 1):
-                inset.axvline(2 * sign * n, linewidth=0.8, **look)
-        inset.set(xlabel=r"$\omega$", ylabel="$(f_L B_L)_{uu}$")
+                below.axvline(2 * sign * n, linewidth=0.8, **look)
+        below.set(xlabel=style.FREQUENCY, ylabel="$(f_L B_L)_{uu}$")
         columns.update(
             {f"frequency_{letter}": study.frequencies, f"integrand_{letter}": study.integrand}
         )
@@ -40,7 +41,7 @@ def draw() -> Drawing:
     return Drawing(
         figure,
         "The energy of a single site, from Full and from the closed formula with the cut-off at 1, "
-        "2 and 4 bandwidths. The insets show the steady integrand, with the cut-offs marked.",
+        "2 and 4 bandwidths. The lower panels show the steady integrand, with the cut-offs marked.",
         columns,
         cutoff_claims(studies[0], studies[1], far.steady_analytic),
     )

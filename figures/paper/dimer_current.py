@@ -10,28 +10,29 @@ CASES = {"a": (1 / 2, 1.0, 30.0), "b": (1 / 4, 1 / 3, 50.0)}
 
 
 def draw() -> Drawing:
-    figure, axes = style.panels(1, 2, (7.0, 3.9))
+    figure, axes = style.panels(2, 2, (7.0, 4.2), sharex="col", height_ratios=(2.2, 1))
     studies, columns = [], {}
-    for panel, (letter, (coupling, center, end)) in zip(axes, CASES.items(), strict=True):
+    for panel, below, (letter, (coupling, center, end)) in zip(
+        axes[:2], axes[2:], CASES.items(), strict=True
+    ):
         studies.append(study := validity_study(coupling, center, end=end))
         columns[f"time_{letter}"] = times = study["full"].times
         for method, current in study.curves.items():
             panel.plot(times, current, **style.line(method))
             columns[f"current_{method}_{letter}"] = current
-        panel.set(title=case_title(letter, coupling, center), xlabel=style.TIME)
+        panel.set(title=case_title(letter, coupling, center))
         panel.set_ylabel(f"current $J_{{12}}$ {style.POWER}")
-        inset = style.inset_below(panel, left=0.3)
-        inset.axhline(0, color=style.BLACK, linewidth=0.6)
+        below.axhline(0, color=style.BLACK, linewidth=0.6)
         for method in list(study)[1:]:
             difference = study.curves[method] - study.curves["full"]
-            inset.plot(times, difference, **{**style.line(method), "linewidth": 0.9})
-        inset.set(xlabel="$t$", ylabel=r"$J - J_\mathrm{Full}$")
+            below.plot(times, difference, **{**style.line(method), "linewidth": 0.9})
+        below.set(xlabel=style.TIME, ylabel=r"$J - J_\mathrm{Full}$")
     style.shared_legend(figure, axes[0])
     return Drawing(
         figure,
         "The heat current between the two atoms of a dimer, with T_L = 5 and T_R = 1: (a) strong "
-        "coupling and a broad spectrum, (b) weak coupling and a narrow one. The insets show the "
-        "difference to Full.",
+        "coupling and a broad spectrum, (b) weak coupling and a narrow one. The lower panels "
+        "show the difference to Full.",
         columns,
         dimer_current_claims(*studies),
     )

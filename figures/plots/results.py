@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from comparison.reports import SteadyReport
 from comparison.side_by_side import Comparison
 from figures.plots import style
+from junction.errors import InputError
 from junction.numerics.arrays import spread_indices
 from junction.results.result import Result
 from junction.results.tables import kept_temperatures
@@ -18,6 +19,32 @@ MOST_CURVES = 7
 
 def plot_result(result: Result, path: Location | None = None) -> Figure:
     """Draw the energy, the currents within the center, and the leads' flows against time."""
+    return saved_figure(_result_figure(result, window=False), path)
+
+
+def show_result(result: Result, ax: Any) -> Any:
+    """Do ``Result.plot``."""
+    if ax is None:
+        return _result_figure(result, window=True)
+    axes, groups = np.ravel(np.array(ax, object)), _result_curves(result)
+    if not all(hasattr(panel, "plot") for panel in axes):
+        raise InputError(f"ax is {ax!r}; give matplotlib axes. To write a file, use plot_result.")
+    if axes.size == 1:
+        flows = {
+            name: curve
+            for title, curves in groups.items()
+            if "current" in title or "power" in title
+            for name, curve in curves.items()
+        }
+        groups = {f"heat flow ({result.units.label('power')})": flows}
+    for panel, (title, curves) in zip(axes, groups.items(), strict=False):
+        draw_curves(panel, result.times, curves)
+        panel.set(xlabel=f"time ({result.units.label('time')})", ylabel=title)
+        panel.legend()
+    return ax
+
+
+def _result_curves(result: Result) -> dict[str, dict[str, Any]]:
     label, leads = result.units.label, result.junction.leads
     groups: dict[str, dict[str, Any]] = {}
     if result.holds("energies"):
@@ -40,8 +67,15 @@ def plot_result(result: Result, path: Location | None = None) -> Figure:
         style.plain(lead.title(number)): flow(number)
         for number, lead in enumerate(leads[:MOST_CURVES])
     }
+    return groups
+
+
+def _result_figure(result: Result, window: bool) -> Figure:
+    groups, label = _result_curves(result), result.units.label
     with style.styled():
-        figure, axes = style.panels(len(groups), 1, (6.8, 0.7 + 1.9 * len(groups)), sharex=True)
+        figure, axes = style.panels(
+            len(groups), 1, (6.8, 0.7 + 1.9 * len(groups)), window, sharex=True
+        )
         for panel, (title, curves) in zip(axes, groups.items(), strict=True):
             draw_curves(panel, result.times, curves)
             panel.set_ylabel(title)
@@ -49,7 +83,7 @@ def plot_result(result: Result, path: Location | None = None) -> Figure:
             style.plain(", ".join(filter(None, [result.junction.name, result.method])))
         )
         axes[-1].set_xlabel(f"time ({label('time')})")
-    return saved_figure(figure, path)
+    return figure
 
 
 def plot_comparison(comparison: Comparison, path: Location | None = None) -> Figure:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from figures.plots.atoms import plot_currents
 from figures.plots.results import plot_result
 from figures.plots.sweeps import plot_sweep
@@ -10,12 +12,14 @@ from junction.results.netcdf import read_dataset
 from junction.runtime.files import Location
 
 
-def plot_saved(source: Location, picture: Location, times: Sequence[float] = ()) -> None:
+def plot_saved(source: Location, picture: Location, times: Sequence[float | str] = ()) -> None:
     """Draw a sweep or a result; with ``times``, the result's atoms and their currents."""
     dataset = read_dataset(source)
     if dataset.attrs.get("content") == "sweep" and not times:
         plot_sweep(dataset, picture)
     elif times:
-        plot_currents(result_in(dataset, source), times, picture)
+        result = result_in(dataset, source)
+        moments = np.unique(result.junction.quantities("--at", times, "time"))
+        plot_currents(result, moments, picture)
     else:
         plot_result(result_in(dataset, source), picture)

@@ -1,5 +1,7 @@
 """The one style of all figures. The colours are Okabe and Ito's, safe for colour-blind readers."""
 
+import io
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +14,7 @@ from matplotlib.figure import Figure
 from comparison.methods.table import METHODS
 from junction.errors import InputError
 from junction.runtime.files import Location, atomic, require_writable
+from junction.runtime.progress import in_notebook
 
 BLACK, ORANGE, SKY, GREEN = "#000000", "#E69F00", "#56B4E9", "#009E73"
 BLUE, VERMILION, PURPLE, GREY = "#0072B2", "#D55E00", "#CC79A7", "#777777"
@@ -79,11 +82,29 @@ def marker(method: str) -> str:
     return _METHOD_LINES[method][3]
 
 
+class Picture(Figure):
+    """A figure that Jupyter shows, whether pyplot is in use or not."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        with styled():
+            self.savefig(stream, format="png", dpi=110)
+        return stream.getvalue()
+
+
 def panels(
-    rows: int, columns: int, size: tuple[float, float], **options: Any
+    rows: int, columns: int, size: tuple[float, float], window: bool = False, **options: Any
 ) -> tuple[Figure, Any]:
-    """Return a figure of ``size`` inches and its axes, in one flat array."""
-    figure = Figure(size, layout="constrained")
+    """Return a figure of ``size`` inches and its axes, in one flat array.
+
+    With ``window``, ``pyplot.show`` shows it if the user's script has imported pyplot.
+    """
+    pyplot = sys.modules.get("matplotlib.pyplot") if window and not in_notebook() else None
+    figure = (
+        pyplot.figure(figsize=size, layout="constrained")
+        if pyplot
+        else Picture(size, layout="constrained")
+    )
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 

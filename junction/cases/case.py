@@ -1,6 +1,7 @@
 """A case: a junction with its times, method and tolerance."""
 
 import copy
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ from junction.numerics.arrays import Array
 from junction.reading.document import TOP_KEYS, read_document
 from junction.reading.section import Origin, Section
 from junction.runtime import checks
-from junction.runtime.files import Location
+from junction.runtime.files import Location, note_input
 from junction.runtime.limits import require_times_fit
 from junction.system import Junction
 from junction.units import unit_system
@@ -115,7 +116,18 @@ class Case:
 def read_case(path: Location) -> Case:
     """Read a case file. ``docs/cases.md`` lists its keys."""
     tables, lines = read_document(path)
+    _note_named_files(tables, Origin(Path(path), lines))
     return Case(tables, Origin(Path(path), lines))
+
+
+def _note_named_files(value: object, origin: Origin) -> None:
+    """Protect every file that a case names, also one that this command has no need to open."""
+    if isinstance(value, dict):
+        value = [item for key, item in value.items() if spelling(key) != "name"]
+    for item in value if isinstance(value, list) else ():
+        _note_named_files(item, origin)
+    if isinstance(value, str) and os.path.isfile(origin.located(value)):  # noqa: PTH113
+        note_input(origin.located(value))
 
 
 def _assign(holder: Any, steps: list[str], value: Any, path: str) -> None:
@@ -123,6 +135,14 @@ def _assign(holder: Any, steps: list[str], value: Any, path: str) -> None:
     keys: list[Any]
     if isinstance(holder, list) and (step == "*" or (step.isdecimal() and int(step) < len(holder))):
         keys = list(range(len(holder))) if step == "*" else [int(step)]
+    elif isinstance(holder, list) and (
+        named := [
+            n
+            for n, item in enumerate(holder)
+            if isinstance(item, dict) and item.get("name") == step
+        ]
+    ):
+        keys = named
     elif isinstance(holder, dict) and step:
         keys = [key for key in holder if spelling(str(key)) == spelling(step)] or [step]
         if rest and rest[0] != "*" and not rest[0].isdecimal():

@@ -38,11 +38,11 @@ def read_sweep(
     entries = dict(_flattened(table))
     listed = [entries.pop(key) for key in list(entries) if spelling(key) == "quantities"]
     if parameters:
-        return {path: _values(path, values) for path, values in parameters.items()}, next(
+        return {path: axis_values(path, values) for path, values in parameters.items()}, next(
             iter(listed), None
         )
     with case.top.blame("sweep"):
-        return {path: _values(path, values) for path, values in entries.items()}, next(
+        return {path: axis_values(path, values) for path, values in entries.items()}, next(
             iter(listed), None
         )
 
@@ -56,9 +56,10 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield prefix + key, value
 
 
-def _values(path: str, given: Any) -> list[Any]:
+def axis_values(path: str, given: Any) -> list[Any]:
+    """Return the values of an axis, from a list, a single value, or a range with start and stop."""
     if not isinstance(given, Mapping):
-        items = given.tolist() if isinstance(given, np.ndarray) else given
+        items = np.asarray(given).tolist() if hasattr(given, "__array__") else given
         return [
             _plain(item) for item in (items if isinstance(items, list | tuple | range) else [items])
         ]

@@ -8,6 +8,7 @@ import numpy as np
 from junction.errors import InputError, choice
 from junction.numerics.arrays import Array
 from junction.protocols import SHAPES, Drive, Shape, Table
+from junction.reading.headings import time_and_value, unit_in_heading
 from junction.reading.matrix_file import is_square
 from junction.reading.section import Section
 from junction.runtime import checks
@@ -79,9 +80,11 @@ def _columns(section: Section) -> tuple[Any, Any]:
     if "file" not in section:
         return section.array("times", "time").ravel(), section.array("values").ravel()
     section.refuse(["times", "values"], "beside a file")
-    table = section.array("file", "time", fits=lambda table: table.shape[1:] == (2,))
+    table = section.array("file", fits=lambda table: table.shape[1:] == (2,))
     if table.shape[1:] != (2,):
         raise InputError(
             f"{section.field('file')} has shape {table.shape}; give two columns: time, value."
         )
-    return table[:, 0], table[:, 1]
+    path = section.file("file")
+    times, values = time_and_value(path, table)
+    return times * (unit_in_heading(path, "time", section.physical) or 1.0), values

@@ -4,9 +4,10 @@ A ``Lead`` is what the user describes. Attached to a center, it gives contact ve
 a ``Spectrum`` π in the space of its r channels, with Π^R(ω) = V π(ω) Vᵀ. Solvers see only those.
 """
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from junction.leads import bose
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
 from junction.numerics.inversion import BromwichLine
+from junction.reading.quantities import measured
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import Cost
@@ -48,6 +50,17 @@ class Lead(ABC):
         """Return what to call the lead in messages and plots."""
         return f"lead {number}" if self.name is None else f"lead {number} ({self.name})"
 
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed."""
+        own: Any = self
+        names = [item.name for item in dataclasses.fields(own)]
+        changes = {
+            choice(f"argument of a {type(self).__name__}", name, names): value
+            for name, value in changes.items()
+        }
+        copy: Self = dataclasses.replace(own, **changes)
+        return copy
+
     @abstractmethod
     def attach(self, masses: Array, frequency: float) -> tuple[Array, "Spectrum"]:
         """Return the contact vectors on a center, and the spectrum, in units of ``frequency``."""
@@ -59,11 +72,14 @@ class Lead(ABC):
 
     def _check_shared_fields(self) -> None:
         if self.temperature is not None or not self.probe:
-            self._set("temperature", checks.non_negative("Lead temperature", self.temperature))
-        if isinstance(self.cutoff, str):
+            self._set(
+                "temperature",
+                measured("Lead temperature", self.temperature, "temperature", checks.non_negative),
+            )
+        if isinstance(self.cutoff, str) and self.cutoff.lstrip()[:1].isalpha():
             self._set("cutoff", choice("cutoff", self.cutoff, [SUM_RULE]))
         elif self.cutoff is not None:
-            self._set("cutoff", checks.positive("Lead cutoff", self.cutoff))
+            self._set("cutoff", measured("Lead cutoff", self.cutoff, "frequency", checks.positive))
         if self.switch is not None and not callable(self.switch):
             raise InputError(f"Lead switch is {self.switch!r}; give a function of time.")
         if self.name is not None and not isinstance(self.name, str):

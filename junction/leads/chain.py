@@ -12,6 +12,7 @@ from junction.leads.band_kernels import band_contour, thermal_kernels
 from junction.leads.base import Lead, Spectrum
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
+from junction.reading.quantities import measured
 from junction.reading.section import Section
 from junction.runtime import checks
 
@@ -58,14 +59,14 @@ class ChainLead(Lead):
                 "strength, like {0: 0.5}."
             )
         coupling = {
-            checks.integer("Lead contact coordinate", site): checks.number(
-                f"Lead coupling[{site}]", strength
+            checks.integer("Lead contact coordinate", site): measured(
+                f"Lead coupling[{site}]", strength, "spring"
             )
             for site, strength in self.coupling.items()
         }
         self._set("coupling", coupling)
-        self._set("spring", checks.positive("Lead spring", self.spring))
-        self._set("mass", checks.positive("Lead mass", self.mass))
+        self._set("spring", measured("Lead spring", self.spring, "spring", checks.positive))
+        self._set("mass", measured("Lead mass", self.mass, "mass", checks.positive))
         self._set("probe", checks.flag("Lead probe", self.probe))
         self._check_shared_fields()
 

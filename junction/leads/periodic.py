@@ -15,6 +15,7 @@ from junction.leads.dispersion import Dispersion, signed_root
 from junction.leads.surface import surface_green
 from junction.numerics.arrays import EPSILON, Array, largest, read_only
 from junction.reading.matrix_file import is_square
+from junction.reading.quantities import measured_array
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
@@ -55,9 +56,15 @@ class PeriodicLead(Lead):
     name: str | None = None
 
     def __post_init__(self) -> None:
-        onsite = checks.symmetric_matrix("Lead onsite", self.onsite)
-        hopping = checks.square_matrix("Lead hopping", self.hopping)
-        coupling = checks.array("Lead coupling", self.coupling)
+        onsite, hopping, coupling = (
+            measured_array(self, f"Lead {name}", getattr(self, name), "spring")
+            for name in ("onsite", "hopping", "coupling")
+        )
+        onsite = checks.symmetric_matrix("Lead onsite", onsite)
+        hopping = checks.square_matrix("Lead hopping", hopping)
+        masses = measured_array(
+            self, "Lead masses", 1.0 if self.masses is None else self.masses, "mass"
+        )
         if hopping.shape != onsite.shape or coupling.shape[1:] != onsite.shape[1:]:
             raise InputError(
                 f"Lead onsite has shape {onsite.shape}, hopping {hopping.shape} and coupling "
@@ -68,7 +75,7 @@ class PeriodicLead(Lead):
         self._set("onsite", read_only(onsite))
         self._set("hopping", read_only(hopping))
         self._set("coupling", read_only(coupling))
-        self._set("masses", read_only(checks.masses("Lead masses", self.masses, len(onsite))))
+        self._set("masses", read_only(checks.masses("Lead masses", masses, len(onsite))))
         self._check_shared_fields()
         if self._dispersion.highest <= 0:
             raise InputError(

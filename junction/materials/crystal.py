@@ -15,6 +15,7 @@ from junction.materials.hessians import DISPLACEMENT, force_responses, read_stru
 from junction.materials.partition import Layers, atomistic_junction
 from junction.materials.phonopy_files import load_phonopy
 from junction.numerics.arrays import Array, largest
+from junction.reading.quantities import quantities
 from junction.runtime import checks
 from junction.runtime.extras import optional
 from junction.runtime.files import Location
@@ -132,7 +133,9 @@ class Crystal:
         outer_left, left, center, right, outer_right = map(range, bounds[:-1], bounds[1:])
         weights = atoms.get_masses()
         if masses is not None:
-            weights[center] = checks.masses("masses", masses, len(center))
+            weights[center] = checks.masses(
+                "masses", quantities("masses", masses, "mass", True), len(center)
+            )
         leads = [
             Layers(left, outer_left, t_left, "left"),
             Layers(right, outer_right, t_right, "right"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
+from junction.reading.headings import unit_in_heading
 from junction.reading.matrix_file import read_matrix
 from junction.reading.text import existing_file
 from junction.runtime import checks
@@ -31,6 +32,11 @@ def read_hessian(path: Location, units: str | None) -> Array:
         return math.isqrt(values.size) ** 2 == values.size and values.size % 9 == 0
 
     factor, values = hessian_factor(units), read_matrix(path, fits, wrapped=True)
+    if (headed := unit_in_heading(path, "spring", physical=True)) not in (None, factor):
+        raise InputError(
+            f"The heading of {path} names a unit of {headed:g} eV/Å², but it is to be read in "
+            f"{units}; correct one of them."
+        )
     if not fits(values):
         raise InputError(
             f"{path} holds {values.size} numbers, but the Hessian of n atoms has (3n)²; check that "

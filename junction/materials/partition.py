@@ -1,6 +1,5 @@
 """Cuts a structure and its force constants into a center and periodic leads."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -9,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction.errors import InputError, ValidityWarning
+from junction.errors import InputError, ValidityWarning, warn
 from junction.leads.periodic import PeriodicLead
 from junction.materials.hessians import coordinates_of, hessian_of, read_structure
 from junction.materials.sum_rule import Blocks
 from junction.numerics.arrays import Array, largest
+from junction.reading.quantities import quantities
 from junction.runtime import checks
 from junction.runtime.extras import optional
 from junction.structure import Structure
@@ -75,7 +75,11 @@ def atomistic_junction(
     Asymmetry, the sum rule and dropped couplings are reported in ``junction.structure.report``.
     """
     atoms = read_structure(structure)
-    weights = checks.masses("masses", atoms.get_masses() if masses is None else masses, len(atoms))
+    weights = checks.masses(
+        "masses",
+        atoms.get_masses() if masses is None else quantities("masses", masses, "mass", True),
+        len(atoms),
+    )
     if (
         not isinstance(leads, Sequence)
         or not leads
@@ -96,6 +100,10 @@ def atomistic_junction(
     unknown = used[np.isnan(matrix.diagonal()[3 * used])]
     if unknown.size:
         raise InputError(f"Atom {unknown[0]} has no force constants; displace it too.")
+    own = coordinates_of(used)
+    if np.isnan(matrix[np.ix_(own, own)]).any():
+        a, b = own[np.argwhere(np.isnan(matrix[np.ix_(own, own)]))[0]] // 3
+        raise InputError(f"A force constant between atoms {a} and {b} is NaN; compute it again.")
     findings = _Findings(largest(matrix := np.nan_to_num(matrix)))
     average = _symmetrised(matrix, findings, checks.flag("symmetrise", symmetrise))
     _report_dropped(matrix, middle, layers, findings)
@@ -146,7 +154,7 @@ class _Findings:
         notable = size > _NOTABLE * self.scale
         self.lines.append(f"{finding} {remedy}".strip() if notable else finding)
         if notable:
-            warnings.warn(self.lines[-1], ValidityWarning, stacklevel=4)
+            warn(self.lines[-1], ValidityWarning)
 
 
 def _atom_list(field: str, atoms: object, count: int) -> Array:

@@ -5,7 +5,6 @@ import contextlib
 import gzip
 import lzma
 import tempfile
-import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from junction.errors import InputError, ValidityWarning, choice
+from junction.errors import InputError, ValidityWarning, choice, warn
 from junction.numerics.arrays import Array
 from junction.reading.text import existing_file
 from junction.runtime.extras import optional
@@ -129,9 +128,8 @@ def _cleaned_yaml(path: Any, arguments: Mapping[str, Any]) -> str:
 
 
 def _warn_of_charges() -> None:
-    warnings.warn(
+    warn(
         "The Born charges in the phonopy input are not used: a lead has force constants of finite "
         "range, so there is no LO–TO splitting at Γ.",
         ValidityWarning,
-        stacklevel=4,
     )

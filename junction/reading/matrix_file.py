@@ -4,7 +4,6 @@ import csv
 import re
 import zipfile
 from collections.abc import Callable
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +24,8 @@ _NUMPY = (".npy", ".npz")
 _COMMENT = re.compile(r"(#|%|!|//).*")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
 _SEPARATOR_HINT = re.compile(r"\s*\"?sep=.\"?\s*", re.IGNORECASE)
+_MISSING = re.compile(r"n/?a|n\.a\.|null|none|nil|missing|unknown|tbd|\?+", re.IGNORECASE)
+_HEADING = re.compile(r"mass|m(?![a-z])|weight", re.IGNORECASE)
 
 Rows = list[tuple[int, list[str]]]
 
@@ -54,7 +55,12 @@ def read_matrix(
     for separator in readings:
         try:
             rows = [(number, _cells(line, separator)) for number, line in lines]
-            found.append(_table(path, _without_titles(rows), wrapped))
+            data = _without_titles(rows)
+            table = _table(path, data, wrapped)
+            _require_true_titles(
+                path, rows[: len(rows) - len(data)], table, None if wrapped else fits
+            )
+            found.append(table)
         except InputError as error:
             failures.append(error)
     if not found:
@@ -66,14 +72,6 @@ def read_matrix(
             "write decimal points, or separate the numbers with semicolons."
         )
     return fitting[0]
-
-
-def heading(path: Location) -> list[tuple[int, str]]:
-    """Return the titles and comments above the numbers of a text file, with their line numbers."""
-    if Path(path).suffix.lower() in _NUMPY:
-        return []
-    lines = enumerate(read_lines(path), start=1)
-    return list(takewhile(lambda line: not re.match(r"[\s\"\[]*[-+.,]?\d", line[1]), lines))
 
 
 def is_square(table: Array) -> bool:
@@ -121,6 +119,26 @@ def _without_titles(rows: Rows) -> Rows:
         if not titled or (numbers == len(words) - 1 > 0 and len(cells) == len(rows[-1][1])):
             return rows[start:]
     return rows[-1:]
+
+
+def _require_true_titles(
+    path: Location, titles: Rows, table: Array, fits: Callable[[Array], bool] | None
+) -> None:
+    """Refuse a title that may be a mistyped row: by its looks, or because a row is missing."""
+    for above, (number, cells) in enumerate(reversed(titles), start=1):
+        lookalikes = [re.sub("[lI]", "1", re.sub("[oO]", "0", cell)) for cell in cells]
+        mistyped = all(
+            _MISSING.fullmatch(cell) or (looks_like_number(fixed) and re.search(r"\d", cell))
+            for cell, fixed in zip(cells, lookalikes, strict=True)
+        )
+        mistyped |= len(cells) == 1 and bool(re.fullmatch(r"\D{1,2}[\d.,]+\D?", cells[0]))
+        longer = np.vstack([table[:1]] * above + [table])
+        missed = fits is not None and not fits(table) and fits(longer) and " " not in cells[0]
+        if len(cells) == table.shape[1] and (mistyped or (missed and not _HEADING.match(cells[0]))):
+            raise InputError(
+                f"{path}, line {number}: {cells[0]!r} is not a number. Mend it, or put # in front "
+                "if the line is a title."
+            )
 
 
 def _table(path: Location, rows: Rows, wrapped: bool) -> Array:

@@ -1,21 +1,31 @@
-"""Numbers with units in case files, such as "300 K" and "2 ps"."""
+"""Numbers with units, such as "300 K" and "2 ps", in case files, options and arguments."""
 
 import re
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import constants
 
 from junction.errors import InputError, choice
-from junction.reading.matrix_file import heading
+from junction.numerics.arrays import Array
 from junction.reading.text import DECIMAL, parse_number
 from junction.runtime import checks
 from junction.units import FREQUENCY_UNITS, hessian_factor
 
 _UNITS: dict[str, dict[str, float]] = {
-    "time": {"fs": 1.0, "as": 1e-3, "ps": 1e3, "ns": 1e6, "s": 1e15},
-    "temperature": {"K": 1.0, "kelvin": 1.0},
+    "time": {"as": 1e-3, "fs": 1.0, "ps": 1e3, "ns": 1e6, "us": 1e9, "ms": 1e12, "s": 1e15},
+    "temperature": {"K": 1.0},
     "frequency": {"rad/ps": 1e-3, **{name: 1 / size for name, size in FREQUENCY_UNITS.items()}},
-    "mass": {"u": 1.0, "amu": 1.0, "Da": 1.0},
+    "mass": {"u": 1.0, "kg": 1 / constants.atomic_mass},
 }
+_SPELLED_OUT = {
+    "attosecond": "as", "femtosecond": "fs", "picosecond": "ps", "nanosecond": "ns",
+    "microsecond": "us", "millisecond": "ms", "second": "s", "sec": "s", "fsec": "fs", "psec": "ps",
+    "nsec": "ns", "µs": "us", "μs": "us", "kelvin": "K", "amu": "u", "da": "u", "dalton": "u",
+    "g/mol": "u", "kilogram": "kg", "1/cm": "cm-1", "1/fs": "rad/fs", "1/ps": "rad/ps",
+}  # fmt: skip
 DEFAULT_UNITS = {
     "time": "fs",
     "temperature": "K",
@@ -42,15 +52,75 @@ def quantity(field: str, value: object, kind: str | None, physical: bool) -> flo
         raise InputError(f"{field} is {value!r}; give a plain number, without {unit!r}.")
     if not physical:
         raise InputError(
-            f"{field} is {value!r}, but the case is in natural units; drop the unit, "
+            f"{field} is {value!r}, but the junction is in natural units; drop the unit, "
             'or set units = "physical".'
         )
+    return number * unit_size(unit, kind, field)
+
+
+def unit_size(unit: str, kind: str, field: str) -> float:
+    """Return the size of a unit in the default one of its kind."""
     if kind == "spring":
-        return number * hessian_factor(unit)
+        return hessian_factor(unit)
     if kind == "temperature" and unit == "mK":
-        return number / 1000
-    spelled = unit.replace("⁻¹", "-1").replace("^", "").replace("1/cm", "cm-1")
-    return number * _UNITS[kind][choice(f"unit of {field}", spelled, _UNITS[kind])]
+        return 1e-3
+    spelled = unit.replace("⁻¹", "-1").replace("^", "")
+    spelled = _SPELLED_OUT.get(spelled.lower()) or _SPELLED_OUT.get(
+        spelled.lower().removesuffix("s"), spelled
+    )
+    return _UNITS[kind][choice(f"unit of {field}", spelled, _UNITS[kind])]
+
+
+def quantities(field: str, values: object, kind: str | None, physical: bool) -> Array:
+    """Do ``quantity`` for one value, or for nested lists of them."""
+
+    def numbers(value: Any) -> Any:
+        if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
+            value = value.tolist()
+        if isinstance(value, list | tuple):
+            return [numbers(item) for item in value]
+        return quantity(field, value, kind, physical) if isinstance(value, str) else value
+
+    return checks.array(field, numbers(values))
+
+
+def frequencies_in(values: Any, factor: float, physical: bool) -> Array:
+    """Return frequencies; plain numbers are divided by ``factor``, and text has its own unit."""
+    numbers = quantities("frequencies", values, "frequency", physical)
+    if np.asarray(values).dtype.kind not in "UO":
+        return np.asarray(numbers / factor)
+    plain = [split_quantity(value) is None for value in np.array(values, object).flat]
+    return np.where(np.reshape(plain, numbers.shape), numbers / factor, numbers)
+
+
+class Physical(float):
+    """A number that was given with a unit, to an object that does not know its junction yet."""
+
+
+def measured(
+    field: str, value: object, kind: str, check: Callable[[str, Any], float] = checks.number
+) -> float:
+    """Return a checked number, which is ``Physical`` if it came with a unit."""
+    number = check(field, quantity(field, value, kind, physical=True))
+    return Physical(number) if isinstance(value, Physical) or split_quantity(value) else number
+
+
+def measured_array(owner: object, field: str, values: object, kind: str) -> Array:
+    """Do ``quantities``, and mark the owner if there was a unit."""
+    try:
+        return quantities(field, values, kind, physical=False)
+    except InputError:
+        vars(owner)["_with_units"] = Physical()
+        return quantities(field, values, kind, physical=True)
+
+
+def has_units(value: object) -> bool:
+    """Whether a lead, a shape or a drive holds a number that was given with a unit."""
+    if isinstance(value, Mapping):
+        value = tuple(value.values())
+    elif type(value).__module__.startswith("junction.") and hasattr(value, "__dict__"):
+        return isinstance(value, Physical) or has_units(vars(value))
+    return isinstance(value, tuple) and any(map(has_units, value))
 
 
 def split_quantity(value: object) -> tuple[float, str] | None:
@@ -59,17 +129,3 @@ def split_quantity(value: object) -> tuple[float, str] | None:
     with suppress(ValueError):
         return (parse_number(found[1]), found[2]) if found and found[2] else None
     return None
-
-
-def require_default_unit(path: Path, kind: str) -> None:
-    """Refuse a data file whose heading names another unit than the one that it is read in."""
-    for number, line in heading(path):
-        for unit in re.findall(r"(?:[(\[_/]|\bin )\s*([^\s()\[\],;\"_]+)", line):
-            size = 1.0
-            with suppress(InputError):
-                size = quantity("", f"1 {unit}", kind, physical=True)
-            if size != 1:
-                raise InputError(
-                    f"{path}, line {number}: its heading says {unit}, but a file's {kind}s are "
-                    f"read in {DEFAULT_UNITS[kind]}; convert the numbers and the heading."
-                )

@@ -1,5 +1,6 @@
 """One table of a case: typed access to its keys, with errors that name the file and line."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,8 +13,9 @@ import numpy as np
 from junction.errors import InputError, choice, spelling
 from junction.numerics.arrays import Array
 from junction.reading.document import TOP_KEYS, KeyPath
+from junction.reading.headings import unit_in_heading
 from junction.reading.matrix_file import read_matrix
-from junction.reading.quantities import quantity, require_default_unit
+from junction.reading.quantities import quantity
 from junction.reading.text import looks_like_number
 from junction.runtime import checks
 
@@ -27,9 +29,10 @@ class Origin:
     path: Path | None
     lines: Mapping[KeyPath, int]
 
-    @property
-    def folder(self) -> Path:
-        return Path() if self.path is None else self.path.parent
+    def located(self, name: str) -> Path:
+        """Return the path of a file that the case names."""
+        folder = Path() if self.path is None else self.path.parent
+        return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
 
 
 class Section:
@@ -132,7 +135,7 @@ class Section:
 
     def file(self, key: str, default: Any = ...) -> Any:
         """Return a path, which is relative to the case file."""
-        return self.read(key, lambda f, value: self._located(_text(f, value)), default)
+        return self.read(key, lambda f, value: self.origin.located(_text(f, value)), default)
 
     def array(
         self,
@@ -150,10 +153,9 @@ class Section:
 
         def read(field: str, value: object) -> Array:
             if isinstance(value, str) and not looks_like_number(re.split(r"[\s,]", value)[0]):
-                table = read_matrix(self._located(value), fits)
-                if self.physical and kind is not None:
-                    require_default_unit(self._located(value), kind)
-                return table
+                path = self.origin.located(value)
+                table = read_matrix(path, fits)
+                return table * ((kind and unit_in_heading(path, kind, self.physical)) or 1.0)
             if isinstance(value, str) and "," in value:
                 raise InputError(
                     f"{field} is {value}, which may be a list or a decimal number; put a list in "
@@ -228,9 +230,6 @@ class Section:
 
     def _path_to(self, key: str | None) -> KeyPath:
         return self.path if key is None else (*self.path, str(key))
-
-    def _located(self, name: str) -> Path:
-        return self.origin.folder / Path(name.replace("\\", "/")).expanduser()
 
 
 def _text(field: str, value: object) -> str:

@@ -3,11 +3,10 @@
 import codecs
 import math
 import re
-import warnings
 from pathlib import Path
 
-from junction.errors import InputError, PhonofluxWarning
-from junction.runtime.files import Location
+from junction.errors import InputError, warn
+from junction.runtime.files import Location, note_input
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,6 +31,7 @@ def existing_file(path: Location) -> Path:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}. Check the name.") from None
+    note_input(location)
     return location
 
 
@@ -47,11 +47,9 @@ def read_lines(path: Location) -> list[str]:
         text = "\0" if encoding else raw.decode("cp1252", errors="replace")
         if "\0" not in text:
             line = raw[: error.start].count(b"\n") + 1
-            warnings.warn(
+            warn(
                 f"{path}, line {line}: not UTF-8, so it is read as Windows-1252. Numbers are not "
-                "affected; if a name looks wrong, save the file as UTF-8.",
-                PhonofluxWarning,
-                stacklevel=2,
+                "affected; if a name looks wrong, save the file as UTF-8."
             )
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as plain text in UTF-8.")

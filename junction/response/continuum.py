@@ -5,6 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from junction.leads import bose
+from junction.model import Model
 from junction.numerics.adaptive import FrequencyRule, adapted_rule
 from junction.numerics.arrays import Array, batches
 from junction.response.green import Green
@@ -83,3 +85,17 @@ def integrate_states(
     noisy = max(lead.spectrum.noise_frequency for lead in leads)
     watch = partial(track, label="frequency integral")
     return adapted_rule(groups, edges, max(lowest, 1e-14), tol, noisy, watch)
+
+
+def landauer_currents(model: Model, tol: float) -> Array:
+    """Return the steady current out of each lead, with exact leads."""
+    green, temperatures = Green(model), [lead.temperature for lead in model.reservoirs]
+
+    def flows(omega: Array, states: Array, sources: Array) -> list[Array]:
+        extra = np.stack(
+            [bose.occupation_difference(omega, t, min(temperatures)) for t in temperatures], 1
+        )
+        net = green.transmissions(states, sources) * (extra[:, :, None] - extra[:, None, :])
+        return [net.sum(axis=2) * omega[:, None] / (2 * np.pi)]
+
+    return integrate_states(green, flows, temperatures, tol).integrals[0]

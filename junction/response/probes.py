@@ -1,6 +1,5 @@
 """Finds the temperatures at which probes carry no net steady current."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -27,8 +26,10 @@ def balance_probes(junction: Junction) -> Junction:
         temperatures = _balanced(Green(junction.model), temperatures, floating)
     for number in np.flatnonzero(floating):
         temperature = temperatures[number] * junction.scale.temperature
-        leads[number] = dataclasses.replace(leads[number], temperature=temperature)
-    return junction.replace(leads=leads)
+        leads[number] = leads[number].replace(temperature=temperature)
+    return junction.replace(leads=leads, temperature=junction.temperature).deriving(
+        *junction.derived
+    )
 
 
 def _balanced(green: Green, temperatures: Array, floating: Array) -> Array:

@@ -1,11 +1,9 @@
 """Local temperatures: the T at which the coupled junction in equilibrium has the same <p_j²>."""
 
-import warnings
-
 import numpy as np
 import scipy
 
-from junction.errors import ValidityWarning
+from junction.errors import ValidityWarning, warn
 from junction.leads import bose
 from junction.leads.band_kernels import band_contour
 from junction.model import Model
@@ -43,11 +41,10 @@ class Thermometer:
         """
         wanted = thermal @ groups
         if (wanted < -noise * groups.sum(axis=0)).any():
-            warnings.warn(
+            warn(
                 "Some <p²> lie below their zero-point value in the coupled junction, where no "
                 "temperature matches; these local temperatures are given as 0.",
                 ValidityWarning,
-                stacklevel=3,
             )
         hottest = 1e3 * max(self._top, float(wanted.max()))
         grid = np.exp(np.arange(np.log(1e-6 * self._top), np.log(hottest), 0.01))

@@ -1,6 +1,10 @@
 """Reads a result back from its file."""
 
+import dataclasses
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,13 +12,19 @@ import xarray as xr
 from junction.errors import InputError
 from junction.results.description import rebuild
 from junction.results.netcdf import SERIES, read_dataset
-from junction.results.result import Result
+from junction.results.result import Result, SteadyState
+from junction.results.steady import SteadyParts
 from junction.runtime.files import Location
+from junction.system import Junction
 
 
-def load(path: Location) -> Result:
-    """Return the result that ``Result.save`` or ``phonoflux run -o FILE.nc`` wrote."""
-    return result_in(read_dataset(path), path)
+def load(path: Location) -> Any:
+    """Return the ``Result`` or ``SteadyState`` in a NetCDF file that phonoflux wrote."""
+    dataset = read_dataset(path)
+    if dataset.attrs.get("content") != "steady state":
+        return result_in(dataset, path)
+    with _undamaged(path):
+        return _steady_in(dataset)
 
 
 def result_in(dataset: xr.Dataset, path: Location) -> Result:
@@ -22,8 +32,14 @@ def result_in(dataset: xr.Dataset, path: Location) -> Result:
     content = dataset.attrs.get("content")
     if content != "transient":
         raise InputError(f"{path} holds a {content}, not a transient; open it with xarray.")
-    try:
+    with _undamaged(path):
         return from_dataset(dataset)
+
+
+@contextmanager
+def _undamaged(path: Location) -> Iterator[None]:
+    try:
+        yield
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise InputError(f"{path} is damaged or was edited: {error!r}.") from None
 
@@ -31,7 +47,6 @@ def result_in(dataset: xr.Dataset, path: Location) -> Result:
 def from_dataset(dataset: xr.Dataset) -> Result:
     """Undo ``to_dataset``."""
     facts, times = dataset.attrs, np.array(dataset["time"], float)
-    arrays = {str(name).removeprefix("case_"): values for name, values in dataset.items()}
     series = {}
     for key in facts["series"].split():
         name = SERIES[key][0]
@@ -44,7 +59,7 @@ def from_dataset(dataset: xr.Dataset) -> Result:
         else:
             series[key] = np.array(dataset[name], float)
     return Result(
-        rebuild(facts["case"], arrays),
+        _junction_in(dataset),
         str(facts["method"]),
         times,
         float(facts["tol"]),
@@ -52,3 +67,20 @@ def from_dataset(dataset: xr.Dataset) -> Result:
         json.loads(facts["details"]),
         series,
     )
+
+
+def _steady_in(dataset: xr.Dataset) -> SteadyState:
+    junction = _junction_in(dataset)
+    parts = {"undamped": np.zeros((junction.size, 0)), **json.loads(dataset.attrs["details"])}
+    for item in dataclasses.fields(SteadyParts):
+        if (name := f"part_{item.name}") in dataset:
+            parts[item.name] = np.array(dataset[name], float)
+        if f"{name}_imag" in dataset:
+            parts[item.name] = parts[item.name] + 1j * dataset[f"{name}_imag"].to_numpy()
+    return SteadyState(junction, str(dataset.attrs["method"]), SteadyParts(**parts))
+
+
+def _junction_in(dataset: xr.Dataset) -> Junction:
+    arrays = {str(name).removeprefix("case_"): values for name, values in dataset.items()}
+    junction = rebuild(dataset.attrs["case"], arrays)
+    return junction.deriving(*json.loads(dataset.attrs.get("case_defaults", "[]")))

@@ -1,7 +1,6 @@
 """Results as xarray datasets and NetCDF files. ``docs/files.md`` describes the format."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,11 @@ import xarray as xr
 
 from junction.errors import InputError
 from junction.results.description import describe
+from junction.results.steady import Steady
+from junction.results.tables import steady_tables
 from junction.results.transient import Transient
 from junction.runtime.files import Location, atomic
+from junction.system import Junction
 from junction.version import VERSION
 
 FORMAT_VERSION = 1
@@ -58,10 +60,7 @@ def to_dataset(result: Transient) -> xr.Dataset:
         attributes = {"units": units.label("energy"), "long_name": "energy of the center"}
         variables["energy"] = ("time", result.energy(), attributes)
 
-    case, arrays = describe(result.junction)
-    for name, values in arrays.items():
-        axes = tuple(f"case_{name}_axis{axis}" for axis in range(values.ndim))
-        variables[f"case_{name}"] = (axes, values, {"units": f"as given, in {units.name} units"})
+    case = _add_junction(result.junction, variables)
     coordinates: dict[str, Any] = {
         "time": ("time", result.times, {"units": units.label("time")}),
         "site": np.arange(result.junction.size, dtype=np.int32),
@@ -78,18 +77,85 @@ def to_dataset(result: Transient) -> xr.Dataset:
         "error_estimate": result.error_estimate,
         "details": json.dumps(result.details),
         "series": " ".join(result.series),
-        "case": case,
+        **case,
     }
     return xr.Dataset(variables, coordinates, facts)
 
 
+def steady_dataset(state: Steady) -> xr.Dataset:
+    """Return the tables of a steady state, the integrals behind them, and its whole junction."""
+    variables: dict[str, Any] = {}
+    for table, columns in steady_tables(state).items():
+        for heading, values in columns.items():
+            name, _, unit = heading.removesuffix(")").partition(" (")
+            name = name if name == table[:-1] else f"{table[:-1]}_{name}"
+            if len(values):
+                variables[name] = (table[:-1], np.array(values), {"units": unit} if unit else {})
+    facts = {
+        **stamp("steady state"),
+        "unit_system": state.units.name,
+        "method": state.method,
+        "error_estimate": state.error_estimate,
+    }
+    scalars = {}
+    for name, values in vars(state.parts).items():
+        if not isinstance(values, np.ndarray):
+            scalars[name] = values
+            continue
+        axes = [f"part_{name}_axis{axis}" for axis in range(values.ndim)]
+        halves = (
+            {"": values.real, "_imag": values.imag} if np.iscomplexobj(values) else {"": values}
+        )
+        variables |= {
+            f"part_{name}{end}": (axes, half, {"units": "dimensionless"})
+            for end, half in halves.items()
+            if half.size
+        }
+    facts |= {"details": json.dumps(scalars), **_add_junction(state.junction, variables)}
+    return xr.Dataset(variables, attrs=facts)
+
+
+def _add_junction(junction: Junction, variables: dict[str, Any]) -> dict[str, str]:
+    """Put the junction's arrays among the variables, and return the attributes for the rest."""
+    case, arrays = describe(junction)
+    for name, values in arrays.items():
+        axes = tuple(f"case_{name}_axis{axis}" for axis in range(values.ndim))
+        variables[f"case_{name}"] = (
+            axes,
+            values,
+            {"units": f"as given, in {junction.units} units"},
+        )
+    return {"case": case, "case_defaults": json.dumps(junction.derived)}
+
+
+_LARGEST_FIXED = 2**30
+
+
 def write_dataset(dataset: xr.Dataset, path: Location) -> None:
     """Write atomically, in the classic format that every NetCDF reader opens."""
-    # Only along a record axis may a classic variable exceed 2 GiB.
-    records = ["time"] if "time" in dataset.dims and dataset.nbytes > 2**30 else []
-    with atomic(path) as draft, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResourceWarning)
+    dataset, records = _without_long_integers(dataset), []
+    if dataset.nbytes > _LARGEST_FIXED:
+        # Only along a record axis may a variable exceed 2 GiB, and that axis must be its first.
+        largest = max(dataset.data_vars.values(), key=lambda values: values.nbytes)
+        fits = largest.nbytes / largest.shape[0] <= _LARGEST_FIXED
+        records = [largest.dims[0 if fits else int(np.argmax(largest.shape))]]
+        if any(records[0] in values.dims[1:] for values in dataset.variables.values()):
+            dataset = dataset.transpose(*records, ...)
+    with atomic(path) as draft:
         dataset.to_netcdf(draft, engine="scipy", format="NETCDF3_64BIT", unlimited_dims=records)
+
+
+def _without_long_integers(dataset: xr.Dataset) -> xr.Dataset:
+    """The format has no 64-bit integers. They become floats, or text if that would round them."""
+    dataset = dataset.copy()
+    for name, values in list(dataset.variables.items()):
+        if (
+            values.dtype.kind in "iu"
+            and (size := np.abs(values.to_numpy().astype(float)).max(initial=0)) >= 2**31
+        ):
+            converted = values.to_numpy().astype(float if size < 2**53 else str)
+            dataset[name] = (values.dims, converted, values.attrs)
+    return dataset
 
 
 def read_dataset(path: Location) -> xr.Dataset:

@@ -1,15 +1,24 @@
-"""The result of every transient method: its observables, and the ways to store them."""
+"""What users get from a solver: the observables, and the ways to show and store them."""
 
-from typing import TYPE_CHECKING
+import importlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from junction.errors import InputError, PhonofluxWarning, ignoring
+from junction.results.steady import Steady
+from junction.results.tables import long_form, method_lines, result_columns, steady_tables
 from junction.results.transient import Transient
-from junction.runtime.files import Location
+from junction.results.xyz import write_xyz
+from junction.runtime.display import Summarised, Summary
+from junction.runtime.files import Location, csv_text, write_text
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
 
 
-class Result(Transient):
+class Result(Transient, Summarised):
     __doc__ = Transient.__doc__
 
     def to_xarray(self) -> "xarray.Dataset":
@@ -18,8 +27,76 @@ class Result(Transient):
 
         return to_dataset(self)
 
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """Return the columns of the CSV file, with one row for each time."""
+        return _dataframe(result_columns(self))
+
     def save(self, path: Location) -> None:
-        """Write a NetCDF file that ``load`` and xarray open. The write is atomic."""
+        """Write a ``.csv`` table or ``.xyz`` frames; any other name gets NetCDF, for ``load``."""
+        if Path(path).suffix.lower() == ".xyz":
+            write_xyz(self, path)
+        else:
+            _save(self, path, result_columns)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the energy and the currents, and return the figure.
+
+        Given matplotlib axes, draw the currents into them, and return them. A list of axes gets
+        one panel each.
+        """
+        # Drawing is a layer above this one, and is looked up only when it is asked for.
+        return importlib.import_module("figures.plots.results").show_result(self, ax)
+
+    def summary(self) -> Summary:
+        with ignoring(PhonofluxWarning):
+            columns = list(result_columns(self).items())[1:]
+            values = {
+                "quantity": [name for name, _ in columns],
+                **{f"t = {self.times[n]:g}": [column[n] for _, column in columns] for n in (0, -1)},
+            }
+        title = f"Result at {self.times.size} times, for {self.junction.size} coordinates"
+        return Summary([title, *method_lines(self)], [values])
+
+
+class SteadyState(Steady, Summarised):
+    __doc__ = Steady.__doc__
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return everything as a labelled dataset, the junction included."""
+        from junction.results.netcdf import steady_dataset
+
+        return steady_dataset(self)
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """Return one row for each number: its quantity, its place, its value and its unit."""
+        return _dataframe(long_form(steady_tables(self)))
+
+    def save(self, path: Location) -> None:
+        """Write ``to_dataframe`` as ``.csv``; any other name gets NetCDF, for ``load``."""
+        if Path(path).suffix.lower() == ".xyz":
+            raise InputError(
+                f"Cannot write {path}: a steady state has no frames; write .csv or .nc."
+            )
+        _save(self, path, lambda state: long_form(steady_tables(state)))
+
+    def summary(self) -> Summary:
+        title = (
+            f"Steady state by {self.method!r}, with an error estimate of {self.error_estimate:.1e}"
+        )
+        with ignoring(PhonofluxWarning):
+            return Summary([title], list(steady_tables(self).values())[:2])
+
+
+def _dataframe(columns: dict[str, Any]) -> Any:
+    import pandas
+
+    return pandas.DataFrame(columns)
+
+
+def _save(found: Result | SteadyState, path: Location, columns: Callable[[Any], Any]) -> None:
+    if Path(path).suffix.lower() == ".csv":
+        write_text(path, csv_text(columns(found)))
+    else:
         from junction.results.netcdf import write_dataset
 
-        write_dataset(self.to_xarray(), path)
+        write_dataset(found.to_xarray(), path)

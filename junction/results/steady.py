@@ -31,8 +31,8 @@ class SteadyParts:
     error: float
 
 
-@dataclass(frozen=True, eq=False)
-class SteadyState(AtomObservables):
+@dataclass(frozen=True, eq=False, repr=False)
+class Steady(AtomObservables):
     """The observables of a ``Result`` at t → ∞, without the time axis.
 
     One that does not exist raises ``NoSteadyStateError``. Lead currents always exist.
@@ -78,15 +78,15 @@ class SteadyState(AtomObservables):
             self._refuse("commutator from the leads alone")
         return complex(observables.commutator(self.parts.rho, site))
 
-    def lead_current(self, lead: int) -> float:
+    def lead_current(self, lead: int | str) -> float:
         """Return Landauer's heat current out of a lead, into the center."""
         lead = self.junction.checked_lead(lead)
         return float(self.parts.lead_currents[lead]) * self.junction.scale.power
 
-    def lead_power(self, lead: int) -> float:
+    def lead_power(self, lead: int | str) -> float:
         """Return <p·F> of a lead. It differs from ``lead_current`` only with a zero mode."""
         current, model = self.lead_current(lead), self.junction.model
-        reservoir, modes = model.reservoirs[int(lead)], model.zero_modes
+        reservoir, modes = model.reservoirs[self.junction.checked_lead(lead)], model.zero_modes
         if largest(reservoir.contacts.T @ self.parts.undamped) > _NODE:
             self._refuse(f"power of lead {lead}")
         if not modes.size:

@@ -1,11 +1,12 @@
 """What a solver returns, in the dimensionless units of the model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
+from junction.results import observables
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Trajectory:
     error: float = 0.0
     details: dict[str, float | str] = field(default_factory=dict)
     """How the solver got there: its step, its number of exponentials."""
+    doubts: Array | None = None
+    """The absolute errors of the flows, the energies and <p²> in the last quarter of the run."""
 
     def distance(self, other: "Trajectory") -> float:
         """Return the largest difference to another solution, relative to the largest of ρ."""
@@ -36,7 +39,29 @@ class Trajectory:
     def select(self, which: Array) -> "Trajectory":
         """Return the trajectory at some of its times."""
         rate = None if self.force_rate is None else self.force_rate[which]
-        return Trajectory(self.rho[which], self.force[which], rate, self.error, self.details)
+        return replace(self, rho=self.rho[which], force=self.force[which], force_rate=rate)
+
+    def doubts_from(self, other: "Trajectory", model: Model, times: Array, floor: float) -> Array:
+        """Return ``doubts`` from the difference to another solution at the same ``times``.
+
+        ``floor`` is the relative error that the two may share.
+        """
+        late = np.flatnonzero(last_quarter(times))
+        late = late[spread_indices(late.size, 24)]
+        own, theirs = (one.select(late).observed(model, times[late]) for one in (self, other))
+        gaps = [largest(a - b) for a, b in zip(own, theirs, strict=True)]
+        return np.array([gap + floor * largest(own[2]) for gap in gaps])
+
+    def observed(self, model: Model, times: Array) -> tuple[Array, Array, Array]:
+        """Return all flows, the energies with the contacts' share, and <p²>."""
+        power, current, contact = lead_flows(model, times, self.force, self.force_rate)
+        j, k = np.nonzero(np.triu(model.stiffness, 1))
+        flows = [power, observables.bond_currents(self.rho, model.stiffness, j, k)]
+        return (
+            np.hstack(flows if current is None else [*flows, current]),
+            observables.site_energies(self.rho, model.stiffness) + contact,
+            observables.momentum_squares(self.rho),
+        )
 
 
 def lead_flows(
@@ -59,3 +84,9 @@ def tested_times(count: int, most: int) -> Array:
     """Return which of ``count`` times an error check looks at: spread evenly, and early."""
     early = np.geomspace(1, count, most // 2).astype(int) - 1
     return np.union1d(spread_indices(count, most), early)
+
+
+def last_quarter(times: Array) -> Array:
+    """Return which of the times are late; there the ringing of the start no longer hides errors."""
+    late: Array = times >= 0.75 * times[-1]
+    return late

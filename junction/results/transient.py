@@ -13,6 +13,7 @@ from junction.numerics.derivative import derivative
 from junction.response.thermometer import Thermometer
 from junction.results import observables
 from junction.results.by_atom import AtomObservables
+from junction.results.resolution import ERRORS, flows_are_faint, is_unresolved, warn_unresolved
 from junction.results.trajectory import Trajectory, lead_flows
 from junction.runtime import checks
 from junction.system import Junction, bonds_of
@@ -21,7 +22,7 @@ KEEPABLE = ("rho", "energies", "currents", "temperatures", "commutators")
 """What ``keep=`` can name. The flows of the leads and of the drive are always kept."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Transient(AtomObservables):
     """ρ(t) of a junction, and the observables that follow from it, in the junction's units.
 
@@ -33,7 +34,8 @@ class Transient(AtomObservables):
     error_estimate
         Of the dimensionless ρ, relative to its largest entry; comparable with ``tol``.
     details
-        How the method got there, such as its ``step``.
+        How the method got there, such as its ``step``; and the absolute ``flow_error``,
+        ``energy_error`` and ``momentum_error`` (of <p²>) in the last quarter of the run.
     series
         The stored arrays by name, time first. Read them through the methods.
     """
@@ -68,6 +70,13 @@ class Transient(AtomObservables):
         details = dict(trajectory.details)
         if "step" in details:
             details["step"] = float(details["step"]) * scale.time
+        doubts = trajectory.doubts
+        if doubts is None:
+            doubts = np.full(3, trajectory.error * largest(trajectory.rho))
+        for name, doubt, unit in zip(
+            ERRORS, doubts, (scale.power, scale.energy, scale.energy), strict=True
+        ):
+            details[name] = float(doubt * unit)
         series["rho"] = observables.with_dimensions(trajectory.rho, junction.frequency_scale)
         return cls(junction, method, times, tol, trajectory.error, details, series)
 
@@ -135,6 +144,10 @@ class Transient(AtomObservables):
         return bonds_of(np.abs(self._stiffness).max(axis=0))
 
     @cached_property
+    def _bond_columns(self) -> dict[tuple[int, int], int]:
+        return {bond: number for number, bond in enumerate(self.bonds)}
+
+    @cached_property
     def _stiffness(self) -> Array:
         static = self.junction.model.stiffness * self.junction.frequency_scale**2
         stiffness: Array = static + self.series.get("drive", 0.0)
@@ -153,25 +166,27 @@ class Transient(AtomObservables):
         """Return the heat flow from one coordinate to another, shape (times,)."""
         j, k = observables.checked_bond(self.junction.size, source, target)
         flow = self._currents(np.array([min(j, k)]), np.array([max(j, k)]))[:, 0]
-        return flow if j < k else -flow
+        return self._resolved_flow(flow if j < k else -flow, "A bond's current")
 
     def commutator(self, site: int) -> Array:
         """Return <[u_j, p_j]>, shape (times,); it is i in an exact theory."""
         site = checks.index("site", site, self.junction.size, "the center")
         return self.group("commutators")[:, site]
 
-    def lead_power(self, lead: int) -> Array:
+    def lead_power(self, lead: int | str) -> Array:
         """Return <p·F>, the work that a lead's force does on the center per time."""
-        return self.series["lead_power"][:, self.junction.checked_lead(lead)]
+        power = self.series["lead_power"][:, self.junction.checked_lead(lead)]
+        return self._resolved_flow(power, "A lead's power")
 
-    def lead_current(self, lead: int) -> Array:
+    def lead_current(self, lead: int | str) -> Array:
         """Return the heat flow across a lead's contact into the center, ½(<p·F> − <u·dF/dt>)."""
         if not self.exact:
             raise InputError(
                 f"The method {self.method!r} has no lead current, because a wide-band lead has no "
                 "contact bond. Use lead_power, or an exact method such as 'full'."
             )
-        return self.series["lead_current"][:, self.junction.checked_lead(lead)]
+        current = self.series["lead_current"][:, self.junction.checked_lead(lead)]
+        return self._resolved_flow(current, "A lead's current")
 
     def drive_power(self) -> Array:
         """Return ½ <u·(dΔK/dt)·u>. With the lead powers it sums to dE/dt."""
@@ -182,7 +197,7 @@ class Transient(AtomObservables):
         if "rho" in self.series:
             flows = observables.bond_currents(self.rho, self._stiffness, sources, targets)
             return flows * self.units.power
-        kept, column = self.group("currents"), {bond: n for n, bond in enumerate(self.bonds)}
+        kept, column = self.group("currents"), self._bond_columns
         columns = np.array(
             [column.get(bond, -1) for bond in zip(sources, targets, strict=True)], int
         )
@@ -190,13 +205,34 @@ class Transient(AtomObservables):
         flows[:, columns >= 0] = kept[:, columns[columns >= 0]]
         return flows
 
+    def _error(self, name: str) -> float:
+        return float(self.details.get(name, 0.0))
+
+    @cached_property
+    def _faint(self) -> bool:
+        return flows_are_faint(self.junction, self._error("flow_error"))
+
+    def _resolved_flow(self, flows: Array, quantity: str) -> Array:
+        if is_unresolved(flows, self.times, error := self._error("flow_error")) and self._faint:
+            warn_unresolved(quantity, error, self.units.label("power"), self.method)
+        return flows
+
     def _energies_with_contacts(self) -> Array:
         energies: Array = self.site_energies() + self.series["contact_energy"]
+        if is_unresolved(energies, self.times, error := self._error("energy_error")):
+            warn_unresolved("The atoms' energy", error, self.units.label("energy"), self.method)
         return energies
 
     def _temperatures(self, groups: Array) -> Array:
         squares = self.group("temperatures") / self.junction.frequency_scale
         thermometer = Thermometer(self.junction.model, not self.exact)
         noise = 10 * max(self.error_estimate, 1e-10) * largest(squares)
-        found = thermometer.temperatures(squares - thermometer.zero_point, groups, noise)
+        thermal, error = squares - thermometer.zero_point, self._error("momentum_error")
+        error += 1e-13 * largest(squares) * self.junction.scale.energy
+        means = thermal @ groups / groups.sum(axis=0) * self.junction.scale.energy
+        warm = any(lead.temperature for lead in self.junction.model.reservoirs)
+        if warm and any(is_unresolved(mean, self.times, error) for mean in means.T):
+            quantity = "The thermal part of <p²>, which gives the local temperature,"
+            warn_unresolved(quantity, error, self.units.label("energy"), self.method)
+        found = thermometer.temperatures(thermal, groups, noise)
         return found * self.junction.scale.temperature

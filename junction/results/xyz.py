@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.results.transient import Transient
-from junction.runtime import checks
 from junction.runtime.extras import optional
 from junction.runtime.files import Location, atomic
 
@@ -15,7 +14,7 @@ def frames_at(result: Transient, times: ArrayLike | None) -> Array:
     """Return the positions of the result's times that are nearest to ``times``, or of all."""
     if times is None:
         return np.arange(result.times.size)
-    wanted = checks.times(times)
+    wanted = result.junction.checked_times(times)
     if wanted[-1] > result.times[-1] * (1 + 1e-9):
         raise InputError(
             f"The time {wanted[-1]:g} is after the result's last, {result.times[-1]:g}."

@@ -1,12 +1,16 @@
 """Checks that turn what users pass into clean values, or raise ``InputError``."""
 
+import inspect
 import math
 import numbers
 import reprlib
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from junction.errors import InputError
+from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
 
 _SYMMETRY_TOLERANCE = 1e-10
@@ -141,3 +145,29 @@ def times(values: object, field: str = "times") -> Array:
             f"{checked[first + 1]:g}; sort them and drop repeats."
         )
     return checked
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def wide_band_by_default(argument: str, exact: str) -> Callable[[Function], Function]:
+    """Warn where a caller leaves ``argument`` at a default that means the wide band."""
+
+    def decorate(function: Function) -> Function:
+        position = list(inspect.signature(function).parameters).index(argument)
+
+        @wraps(function)
+        def warning_function(*arguments: Any, **keywords: Any) -> Any:
+            value = function(*arguments, **keywords)
+            if len(arguments) <= position and argument not in keywords:
+                warn(
+                    f"{function.__name__} uses the paper's wide-band approximation by default, "
+                    f"which can be far off. Give {argument}={exact} for exact leads ('multipole' "
+                    f"and 'full' have them), or name the default to keep it without this warning.",
+                    ValidityWarning,
+                )
+            return value
+
+        return cast(Function, warning_function)
+
+    return decorate

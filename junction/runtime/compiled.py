@@ -29,7 +29,11 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
 def compiled(function: Kernel) -> Kernel:
-    """Compile a function of arrays, which then runs without the GIL."""
+    """Compile a function of arrays, which then runs without the GIL.
+
+    numba's cache sees changes in the function's own file only, so a kernel takes no function and
+    no constant from another. A test holds every kernel to that.
+    """
     import numba  # it takes longer to import than most runs take
 
     try:

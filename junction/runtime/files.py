@@ -5,15 +5,15 @@ import io
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from junction.errors import InputError
+from junction.errors import InputError, OverwriteError
 
 Location = str | PathLike[str]
 
@@ -23,6 +23,8 @@ def require_writable(path: Location) -> Path:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder; give the name of a file.")
+    if (ledger := _ledger.get()) is not None and _identity(target) in ledger.read:
+        _refuse_to_overwrite(path, ledger.read[_identity(target)])
     if not target.parent.is_dir():
         raise InputError(
             f"Cannot write {path}: the folder {target.parent} does not exist; create it."
@@ -41,15 +43,60 @@ def require_writable(path: Location) -> Path:
     return target
 
 
+@dataclass
+class _Ledger:
+    """The files of one command, each by what it is, not by how it is spelled."""
+
+    read: dict[Hashable, Location] = field(default_factory=dict)
+    written: dict[Hashable, Location] = field(default_factory=dict)
+
+
+_ledger: ContextVar[_Ledger | None] = ContextVar("files of the command", default=None)
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Within this block, no file that is read can be written, whichever comes first."""
+    token = _ledger.set(_Ledger())
+    try:
+        yield
+    finally:
+        _ledger.reset(token)
+
+
+def note_input(path: Location) -> None:
+    """Record that a file is read."""
+    if (ledger := _ledger.get()) is not None and not _is_stream(Path(path)):
+        ledger.read[_identity(path)] = path
+        if (clash := ledger.written.get(_identity(path))) is not None:
+            _refuse_to_overwrite(clash, path)
+
+
 def require_distinct_and_writable(source: Location, destinations: Sequence[Location]) -> None:
-    """Check each destination, and that none would replace the input or another one."""
-    taken = {Path(source).resolve()}
+    """Check each destination, and that none would replace an input or another one."""
+    taken = {_identity(source): source}
     for path in destinations:
-        if require_writable(path).resolve() in taken:
-            raise InputError(
-                f"Cannot write {path}: this command already uses that file; rename one."
-            )
-        taken.add(Path(path).resolve())
+        if _identity(require_writable(path)) in taken and not _is_stream(Path(path)):
+            _refuse_to_overwrite(path, taken[_identity(path)])
+        taken[_identity(path)] = path
+        if (ledger := _ledger.get()) is not None:
+            ledger.written[_identity(path)] = path
+
+
+def _identity(path: Location) -> Hashable:
+    try:
+        status = Path(path).stat()
+    except (OSError, ValueError):
+        return os.path.normcase(os.path.realpath(str(path).replace("\0", "")))
+    return (status.st_dev, status.st_ino) if status.st_ino else Path(path).resolve()
+
+
+def _refuse_to_overwrite(destination: Location, source: Location) -> None:
+    alias = "" if Path(source) == Path(destination) else f", as {source}"
+    raise OverwriteError(
+        f"Cannot write {destination}: this command already uses that file{alias}, and would "
+        "overwrite it; choose another name."
+    )
 
 
 def writable_folder(path: Location) -> Path:
@@ -98,7 +145,12 @@ def write_text(path: Location, text: str) -> None:
 
 def csv_text(columns: Mapping[str, Any]) -> str:
     """Return columns as CSV with one header row. Shorter columns end in empty cells."""
-    cells = [[_cell(value) for value in np.ravel(values).tolist()] for values in columns.values()]
+    import numpy as np  # the command imports this module before it knows that there is work
+
+    cells = [
+        [_cell(value) for value in np.ravel(np.asarray(values, object)).tolist()]
+        for values in columns.values()
+    ]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_cell(name) for name in columns)
@@ -109,7 +161,7 @@ def csv_text(columns: Mapping[str, Any]) -> str:
 
 def _cell(value: object) -> str:
     if not isinstance(value, str):
-        return "" if value != value else repr(value)  # a point that failed has no number
+        return "" if value != value else str(value)  # a point that failed has no number
     text = " ".join(value.split())
     # A spreadsheet would run these as a formula.
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text

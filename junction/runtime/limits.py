@@ -1,8 +1,10 @@
 """What a run may cost before it is refused."""
 
 import os
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -46,11 +48,42 @@ class Cost:
 
 
 def memory_limit() -> float:
-    """Return the memory of the machine or its container in bytes, unless the user set a limit."""
-    available = float(psutil.virtual_memory().total)
-    with suppress(OSError, ValueError):
-        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    """Return the bytes that the machine, its cgroups and ulimit allow, unless the user set them."""
+    available = min([psutil.virtual_memory().total, *cgroup_limits(), *_resource_limits()])
     return _setting("PHONOFLUX_MAX_GIB", available / 2**30) * 2**30
+
+
+@cache
+def cgroup_limits(root: Path = Path("/")) -> list[int]:
+    """Return the memory limits of this process's cgroups and all above them, of either version."""
+    groups = ["0::/"]
+    with suppress(OSError):
+        groups += (root / "proc/self/cgroup").read_text().splitlines()
+    limits = []
+    for _, controllers, group in (line.split(":", 2) for line in groups if line.count(":") > 1):
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):  # a container sees its own group as the top one
+            with suppress(OSError, ValueError):
+                limits.append(int((root / "sys/fs/cgroup" / mount / folder / name).read_text()))
+    return limits
+
+
+def _resource_limits() -> list[int]:
+    """ulimit -v and -d count address space, of which libraries and stacks hold a part unused."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    limits = {"vms": resource.RLIMIT_AS, "data": resource.RLIMIT_DATA}
+    found = []
+    for kind, limit in limits.items():
+        if (size := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+            used = psutil.Process().memory_info()
+            found.append(max(1, size - max(0, getattr(used, kind, 0) - used.rss)))
+    return found
 
 
 def time_limit() -> float:

@@ -1,20 +1,18 @@
 """Runs a method on a junction: checks the input, and vouches for the result."""
 
-import warnings
 from collections.abc import Collection, Iterable, Sized
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction.errors import AccuracyError, AccuracyWarning, choice
+from junction.errors import AccuracyError, AccuracyWarning, choice, warn
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array
 from junction.response.probes import balance_probes
 from junction.results.result import Result
 from junction.results.trajectory import Trajectory
 from junction.results.transient import KEEPABLE
-from junction.runtime import checks
 from junction.runtime.files import Location
 from junction.runtime.limits import require_times_fit
 from junction.runtime.threads import blas_threads_for
@@ -71,7 +69,7 @@ def checked_workload(
     checked_junction(junction).require_stable()
     if isinstance(times, Sized) and getattr(times, "shape", None) != ():
         require_times_fit(len(times))
-    moments = checks.times(times)
+    moments = junction.checked_times(times)
     return moments, Workload.of(junction, moments[-1], moments.size, tol, step, keep)
 
 
@@ -104,10 +102,9 @@ def _error_of_input(model: Model, end: float) -> float:
 def vouched(result: Result, step: float | None) -> Result:
     """Return the result, with a warning if it misses its ``tol``."""
     if not result.converged and step is None:
-        warnings.warn(
+        warn(
             f"{result.method!r} reached an error of {result.error_estimate:.1e}, not "
             f"tol = {result.tol:g}.",
             AccuracyWarning,
-            stacklevel=4,
         )
     return result

@@ -33,7 +33,11 @@ class Workload:
     ) -> "Workload":
         """Check ``tol`` and ``step``, and convert from the junction's units."""
         unit = junction.scale.time
-        fixed = None if step is None else checks.positive("step", step) / unit
+        fixed = (
+            None
+            if step is None
+            else checks.positive("step", junction.quantity("step", step, "time")) / unit
+        )
         return cls(
             junction.model,
             min(float(end) / unit, 1e100),

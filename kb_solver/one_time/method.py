@@ -8,7 +8,7 @@ import numpy as np
 
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
-from junction.results.trajectory import Trajectory, tested_times
+from junction.results.trajectory import Trajectory, last_quarter, tested_times
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import Method
 from junction.solving.workload import Workload
@@ -35,14 +35,19 @@ def evolve(model: Model, times: Array, tol: float) -> Iterator[Trajectory]:
     scale = max(largest(check.rho) for check in checks)
 
     length, start = max(1, _CHUNK // (2 * model.size) ** 2), 0
+    doubts = np.zeros(3)
     for piece in Motions(model, end, fine).integrate(times, length):
-        error = 1e-13 * (1 + end / 30)
-        for position, check in zip(tested - start, checks, strict=True):
-            if 0 <= position < len(piece.rho):
-                gap = check.distance(piece.select(np.array([position])))
-                error = max(error, gap * largest(check.rho) / scale)
+        error = floor = 1e-13 * (1 + end / 30)
+        for number, check in zip(tested, checks, strict=True):
+            if 0 <= number - start < len(piece.rho):
+                own = piece.select(np.array([number - start]))
+                error = max(error, check.distance(own) * largest(check.rho) / scale)
+                if last_quarter(times)[number]:
+                    doubts = np.maximum(
+                        doubts, own.doubts_from(check, model, times[[number]], floor)
+                    )
         start += len(piece.rho)
-        yield replace(piece, error=error)
+        yield replace(piece, error=error, doubts=doubts)
 
 
 def _cost(workload: Workload) -> Cost:

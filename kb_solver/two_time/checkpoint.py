@@ -6,13 +6,12 @@ state of the stepper and the diagonal of every panel so far, from which any time
 
 import hashlib
 import time
-import warnings
 import zipfile
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from junction.errors import InputError, PhonofluxWarning
+from junction.errors import InputError, warn
 from junction.model import Model
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
@@ -120,11 +119,9 @@ class Checkpoint:
         if all(self._end <= saved.horizon for saved in passes.values()):
             self.passes, self._end = passes, max(end, self._end)
             return
-        warnings.warn(
+        warn(
             f"The new end is {self._end / end:.3g} times that of the checkpoint, beyond the reach "
-            "of its fit of the leads. The run starts again, at 1/16 more work or less.",
-            PhonofluxWarning,
-            stacklevel=2,
+            "of its fit of the leads. The run starts again, at 1/16 more work or less."
         )
 
     def _time_dependence(self, passes: dict[int, SavedPass]) -> Array:

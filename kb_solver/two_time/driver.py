@@ -62,6 +62,7 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
             previous = error
             error = fine.distance(coarse) / _TRUSTED_GAIN + _rounding_error(problem)
             error += accuracy  # two fits may have the same terms, and then the same error
+            fine = _with_doubts(problem, fine, coarse, accuracy)
             rho = fine.trajectory.rho
             excess = error * largest(rho) / largest(rho[problem.wanted]) / tol
             if excess <= 1 or error < 3 * _rounding_error(problem):
@@ -86,10 +87,18 @@ def _at_step(problem: Problem, step: float) -> tuple[Pass, float]:
     solution = problem.run(mesh, 10 * FINEST_ACCURACY)
     # A coarser pass is the cheaper check, where there are enough panels to take some away.
     if mesh.stretches[0].panels >= 8 and len(mesh.stretches) <= 2 and phase < 5:
-        coarser = problem.run(mesh.rescaled(1 / REFINEMENT), 300 * FINEST_ACCURACY, 1, check=True)
-        error = solution.distance(coarser) / _TRUSTED_GAIN
+        other = problem.run(mesh.rescaled(1 / REFINEMENT), 300 * FINEST_ACCURACY, 1, check=True)
+        error = solution.distance(other) / _TRUSTED_GAIN
     else:
-        error = 2 * solution.distance(
-            problem.run(mesh.rescaled(1.5), FINEST_ACCURACY, 2, check=True)
-        )
+        other = problem.run(mesh.rescaled(1.5), FINEST_ACCURACY, 2, check=True)
+        error = 2 * solution.distance(other)
+    solution = _with_doubts(problem, solution, other, 0.0)
     return solution, error + unresolved_drive(problem.model, mesh) + _rounding_error(problem)
+
+
+def _with_doubts(problem: Problem, found: Pass, other: Pass, accuracy: float) -> Pass:
+    floor = accuracy + _rounding_error(problem)
+    doubts = found.trajectory.doubts_from(
+        other.trajectory, problem.model, problem.sampled_times, floor
+    )
+    return replace(found, trajectory=replace(found.trajectory, doubts=doubts))

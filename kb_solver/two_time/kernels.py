@@ -4,7 +4,6 @@ import numpy as np
 
 from junction.numerics.arrays import Array
 from junction.runtime.compiled import compiled
-from kb_solver.two_time.panel import NODES
 
 _NEGLIGIBLE = 1e-150  # flushed to zero, because subnormal numbers are slow
 
@@ -19,7 +18,7 @@ def advance_tiles(
     feed_start: Array,
     decay: Array,
 ) -> Array:
-    width, count = len(feed) * NODES, states.shape[-1]
+    width, count = len(feed) * len(readout), states.shape[-1]
     inputs = transfer.shape[1]
     work = np.empty((inputs + len(transfer), count))
     fed = np.empty((feed.shape[1], count))
@@ -50,12 +49,13 @@ def advance(
 ) -> None:
     """The rows of ``work`` are: history, φ, collision term, contact displacements, next φ."""
     channels, parts, reach = feed.shape
-    width = channels * NODES
+    nodes = len(readout)
+    width = channels * nodes
     inputs = transfer.shape[1]
     size = inputs - width
     for a in range(channels):
         memory = state[size + a * parts : size + (a + 1) * parts]
-        np.dot(readout, memory, work[a * NODES : (a + 1) * NODES])
+        np.dot(readout, memory, work[a * nodes : (a + 1) * nodes])
     _copy(state[:size], work[width:inputs])
     np.dot(transfer, work[:inputs], work[inputs:])
     _copy(work[inputs + 2 * width :], state[:size])

@@ -76,7 +76,11 @@ def fixed_mesh(model: Model, end: float, step: float) -> Mesh:
     for start, stop in _smooth_intervals(model, end):
         whole = int((stop - start) / length + 1e-9)
         if whole:
-            stretches.append(Stretch(start, length, whole))
+            inner = range(1, whole) if model.time_dependent else ()
+            cuts = [n for n in inner if not _smooth_at(model, start + n * length, length, 1e-12)]
+            stretches += [
+                Stretch(start + a * length, length, b - a) for a, b in pairwise([0, *cuts, whole])
+            ]
         rest = start + whole * length
         if stop - rest > 1e-9 * length or not whole:
             stretches.append(Stretch(rest, stop - rest, 1))
@@ -114,7 +118,11 @@ def adaptive_mesh(
                 model, begin, length, frequency, phase, accuracy
             ):
                 waiting += [(begin + length / 2, length / 2), (begin, length / 2)]
-            elif len(stretches) > first and stretches[-1].length == length:
+            elif (
+                len(stretches) > first
+                and stretches[-1].length == length
+                and _smooth_at(model, begin, length, accuracy)
+            ):
                 stretches[-1] = stretches[-1]._replace(panels=stretches[-1].panels + 1)
             else:
                 stretches.append(Stretch(begin, length, 1))
@@ -144,6 +152,11 @@ def _too_long(
 ) -> bool:
     unresolved, stiffening = _roughness(model, start, length)
     return unresolved > accuracy or (frequency**2 + stiffening) * length**2 > (1.25 * phase) ** 2
+
+
+def _smooth_at(model: Model, time: float, length: float, accuracy: float) -> bool:
+    """Finer passes move the boundaries within a stretch, so one that holds a jump must end it."""
+    return _roughness(model, time - length / 16, length / 8)[0] <= accuracy / 100
 
 
 def unresolved_drive(model: Model, mesh: Mesh) -> float:

@@ -6,7 +6,7 @@ A subcommand imports what it needs when it runs, so that help is instant.
 import click
 
 from junction.version import VERSION
-from phonoflux.cli import check, compare, figures, plot, run, steady, sweep
+from phonoflux.cli import check, compare, example, figures, plot, run, steady, sweep
 from phonoflux.cli.terminal import Commands
 
 _SUBCOMMANDS = [
@@ -17,6 +17,7 @@ _SUBCOMMANDS = [
     sweep.sweep,
     plot.plot_file,
     figures.figures,
+    example.example,
 ]
 
 
@@ -28,20 +29,7 @@ def main() -> None:
     """Heat flow through a vibrating system that is suddenly coupled to reservoirs.
 
     \b
-    Example: save this as dimer.toml,
-        [center]
-        sites = 2
-        spring = "1/3"
-        [[leads]]
-        site = 0
-        coupling = 0.25
-        temperature = 5
-        [[leads]]
-        site = 1
-        coupling = 0.25
-        temperature = 1
-        [time]
-        end = 50
-    and then run
+    Example:
+        phonoflux example dimer
         phonoflux run dimer.toml -o dimer.csv --plot dimer.png
     """

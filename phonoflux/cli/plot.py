@@ -15,12 +15,11 @@ from phonoflux.cli.options import PATH, check_destinations
 @click.option(
     "--at",
     "times",
-    type=float,
     multiple=True,
     metavar="TIME",
-    help="Draw the atoms and their currents at this time (fs); may be repeated.",
+    help='Draw the atoms and their currents at this time (fs, or like "2 ps"); may be repeated.',
 )
-def plot_file(file: Path, output: Path | None, times: tuple[float, ...]) -> None:
+def plot_file(file: Path, output: Path | None, times: tuple[str, ...]) -> None:
     """Draw a saved result or sweep.
 
     \b
@@ -31,5 +30,5 @@ def plot_file(file: Path, output: Path | None, times: tuple[float, ...]) -> None
 
     picture = output or file.parent / f"{file.stem}.png"
     check_destinations(file, picture)
-    plot_saved(file, picture, sorted(set(times)))
+    plot_saved(file, picture, times)
     click.echo(picture)

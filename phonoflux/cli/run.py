@@ -18,7 +18,7 @@ from phonoflux.cli.options import (
 @case_argument
 @method_option
 @tol_option
-@click.option("--step", type=float, help="Fix the step of a two-time method.")
+@click.option("--step", metavar="TIME", help="Fix the step of a two-time method.")
 @click.option(
     "-o", "--output", "outputs", type=PATH, multiple=True, metavar="FILE",
     help="Write .csv, .nc (NetCDF) or .xyz (atoms); may be repeated.  [default: CSV on stdout]",
@@ -34,7 +34,7 @@ def run(
     case_file: Path,
     method: str | None,
     tol: float | None,
-    step: float | None,
+    step: str | None,
     outputs: tuple[Path, ...],
     plot: Path | None,
     checkpoint: Path | None,

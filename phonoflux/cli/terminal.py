@@ -15,6 +15,7 @@ from typing import Any
 import click
 
 from junction.errors import InputError, PhonofluxWarning
+from junction.runtime.files import protecting_inputs
 from junction.runtime.progress import progress_bars
 
 _INTERRUPTED = 130
@@ -24,11 +25,14 @@ _GRACE_SECONDS = 1.2
 class Commands(click.Group):
     """Runs each subcommand with progress bars, plain warnings and the project's exit codes."""
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def main(self, *arguments: Any, **options: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):  # a console in a legacy code page has no ρ
-                stream.reconfigure(errors="replace")
-        with warnings.catch_warnings(), progress_bars(), _prompt_interrupt():
+            if hasattr(stream, "reconfigure"):  # junction.console spells out what a code page lacks
+                stream.reconfigure(errors="phonoflux")
+        return super().main(*arguments, **options)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings(), progress_bars(), protecting_inputs(), _prompt_interrupt():
             warnings.simplefilter("default", PhonofluxWarning)
             warnings.showwarning = lambda message, *_, **__: click.echo(
                 f"Warning: {message}", err=True

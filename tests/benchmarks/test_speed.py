@@ -36,6 +36,13 @@ def threads():
     numba.set_num_threads(most)
 
 
+@pytest.fixture
+def full_size(benchmark):
+    """`make test` leaves out the long runs that add only a time."""
+    if not benchmark.enabled:
+        pytest.skip("timed runs only")
+
+
 @cache
 def exact_6c():
     return pf.solve(CASE_6C, TIMES, "one-time", 1e-10).rho
@@ -52,7 +59,7 @@ class TestMethods:
         result = measure(pf.solve, CASE_6C, TIMES, "analytic", 1e-9, evaluation="quadrature")
         assert error(result.rho, pf.solve(CASE_6C, TIMES, "analytic").rho) < 1e-9
 
-    def test_normal_modes_of_a_discretised_bath(self, measure):
+    def test_normal_modes_of_a_discretised_bath(self, measure, full_size):
         # 680 modes for each lead are the fewest, in steps of 20, that reach 1e-6.
         rho = measure(lambda: ClosedSystem.of_chains(CASE_6C, 1000, 680).rho(TIMES), rounds=1)
         assert error(rho, exact_6c()) < 1e-6
@@ -72,7 +79,9 @@ def test_early_and_late(measure, method, time):
 @pytest.mark.benchmark(group="steps of 0.1 on one thread, error estimate included")
 @pytest.mark.parametrize("method", STEPPED)
 @pytest.mark.parametrize("steps", [1000, 8000])
-def test_scaling_in_steps(measure, threads, method, steps):
+def test_scaling_in_steps(measure, threads, method, steps, request):
+    if steps > 1000:
+        request.getfixturevalue("full_size")
     threads(1)
     times = TIMES[steps / 10 >= TIMES]
     result = measure(pf.solve, CASE_6C, times, method, step=0.1, rounds=5 if steps == 1000 else 2)
@@ -89,7 +98,9 @@ def test_every_entry_of_the_plane_at_1000_steps(measure, threads):
 
 @pytest.mark.benchmark(group="steps of 0.1 on one thread, error estimate included")
 @pytest.mark.parametrize("steps", [1000, 8000])
-def test_switched_and_driven(measure, threads, steps):
+def test_switched_and_driven(measure, threads, steps, request):
+    if steps > 1000:
+        request.getfixturevalue("full_size")
     # The solver cannot know that these functions change nothing.
     junction = CASE_6C.with_leads(switch=lambda t: 1.0).replace(drive=lambda t: np.zeros((4, 4)))
     threads(1)
@@ -100,10 +111,11 @@ def test_switched_and_driven(measure, threads, steps):
 
 @pytest.mark.benchmark(group="8000 steps by threads")
 @pytest.mark.parametrize("count", [1, 2])
-def test_threads(measure, threads, count):
+def test_threads(measure, threads, count, benchmark):
+    points = 800 if benchmark.enabled else 200
     threads(count)
-    result = measure(pf.solve, CASE_6C, TIMES[:800], step=0.1)
-    assert error(result.rho, exact_6c()[:800]) < 1e-9
+    result = measure(pf.solve, CASE_6C, TIMES[:points], step=0.1)
+    assert error(result.rho, exact_6c()[:points]) < 1e-9
 
 
 @pytest.mark.benchmark(group="sites, 100 times to t = 50")
@@ -120,7 +132,9 @@ def test_scaling_in_sites(measure, method, sites):
 @pytest.mark.benchmark(group="other")
 def test_relaxation_time(measure):
     chain = pf.spring_chain(8, 0.625, 0.125, 1, 11, 9, units="physical")
-    assert measure(pf.relaxation_time, chain, rounds=10) == pytest.approx(154_020, rel=2e-3)
+    assert measure(pf.relaxation_time, chain, "analytic", rounds=10) == pytest.approx(
+        154_020, rel=2e-3
+    )
 
 
 @pytest.mark.benchmark(group="other")

@@ -46,3 +46,16 @@ def test_page(page, tmp_path, monkeypatch):
             if not NOT_RUN.match(line):
                 run = subprocess.run(line, shell=True, capture_output=True, text=True)
                 assert run.returncode == 0, f"{line}\n{run.stderr}"
+
+
+def test_the_tutorial_notebook(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
+    nbclient.execute(notebook, cwd=str(tmp_path))
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    shown = [output.get("data", {}) for output in outputs]
+    assert sum("image/png" in data for data in shown) == 2
+    assert sum("<table" in data.get("text/html", "") for data in shown) == 6
+    assert not any("Warning" in output.get("text", "") for output in outputs)

@@ -1,5 +1,4 @@
 import os
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -49,8 +48,7 @@ def test_the_wheel_runs_where_it_cannot_write(installed, tmp_path):
         "HOME": str(tmp_path / "home"),
         "TMPDIR": str(tmp_path / "temporary"),
     }
-    shutil.copy(ROOT / "examples" / "dimer.toml", tmp_path)
-    for arguments in (["figures", "3"], ["run", "dimer.toml", "-m", "full"]):
+    for arguments in (["example", "dimer"], ["figures", "3"], ["run", "dimer.toml", "-m", "full"]):
         run = subprocess.run(
             [sys.executable, "-m", "phonoflux", *arguments],
             cwd=tmp_path,

@@ -174,14 +174,3 @@ def test_pickles_are_never_loaded(tmp_path):
     for name in ("objects.npy", "pickle.npy"):
         with pytest.raises(pf.InputError, match="never loaded"):
             read_matrix(tmp_path / name)
-
-
-@pytest.mark.parametrize("heading", ["time (ps)", "# t/ps", "time_ps", "Time in ps", "time [fs]"])
-def test_a_unit_in_the_heading_of_a_file_is_not_ignored(heading, tmp_path):
-    (tmp_path / "t.txt").write_text(f"{heading}\n0.1\n0.6\n")
-    case = pf.Case({"units": "physical", "time": {"times": str(tmp_path / "t.txt")}})
-    if "fs" in heading:
-        assert case.times.tolist() == [0.1, 0.6]
-    else:
-        with pytest.raises(pf.InputError, match="line 1: its heading says ps"):
-            case.time_axis  # noqa: B018

@@ -1,0 +1,56 @@
+"""Keeps the digits of a closed formula's currents, where they are far below the entries of ρ.
+
+At 2 K they are 1e-12 of ρ. A closed formula is a constant plus terms that decay, and only the
+constant has an error that lasts. It is replaced by the integral over the difference of the Bose
+functions.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from analytic.steady.state import steady_parts
+from junction.model import Model
+from junction.numerics.arrays import largest
+from junction.results.steady import SteadyParts
+from junction.results.trajectory import Trajectory, lead_flows
+
+
+class ExactLimit:
+    """The steady flows of a model, integrated once and only if they are needed."""
+
+    def __init__(self, model: Model, wide_band: bool) -> None:
+        self._model, self._wide_band = model, wide_band
+
+    @cached_property
+    def _parts(self) -> SteadyParts:
+        return steady_parts(self._model, self._wide_band, 1e-8)
+
+    def imposed(self, found: Trajectory, limit: Trajectory, allowed: float) -> Trajectory | None:
+        """Return ``found`` with the exact flows in place of those of its own ``limit``.
+
+        No entry changes by more than ``allowed``, which is its error. The answer is None if that
+        is not enough, or if the last flows stand far above that error anyway.
+        """
+        model, size, once = self._model, self._model.size, np.ones(1)
+        last = found.select(np.array([-1])).observed(model, once)[0]
+        if np.abs(last[last != 0]).min(initial=np.inf) > 1e4 * allowed or model.zero_modes.size:
+            return None
+        if largest(limit.observed(model, once)[0]) > 1e4 * allowed:
+            return None
+        power, current, _ = lead_flows(model, once, limit.force, limit.force_rate)
+        loops = self._parts.rho.real[size:, :size] - limit.rho[0].real[size:, :size]
+        gaps = self._parts.lead_currents - np.vstack([power, power if current is None else current])
+        if max(largest(loops), largest(gaps)) > allowed:
+            return None
+        found.rho.real[:, size:, :size] += loops
+        found.rho.real[:, :size, size:] += loops.T
+        for lead, channels, (more_power, more_current) in zip(
+            model.reservoirs, model.channels, gaps.T, strict=True
+        ):
+            unit = lead.contacts.T / max(float(np.sum(lead.contacts**2)), 1e-300)
+            found.force[:, channels, size:] += more_power * unit
+            if found.force_rate is not None:
+                found.force_rate[:, channels, :size] += (more_power - 2 * more_current) * unit
+        return replace(found, error=found.error + largest(loops) / largest(found.rho))
