@@ -22,6 +22,7 @@ dependencies:
   # The extra "atoms"
   - ase>=3.26
   - phonopy>=4.0
+  - spglib>=2.5
   # The extra "dask"
   - distributed>=2024.12
   # The extra "dev"

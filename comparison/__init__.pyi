@@ -1,4 +1,5 @@
 from .diagnosis import check as check
+from .inspection import inspect_material as inspect_material
 from .methods.long_times import relaxation_time as relaxation_time
 from .methods.long_times import steady_state as steady_state
 from .methods.table import METHODS as METHODS
@@ -14,6 +15,7 @@ from .studies.error_map import error_map_study as error_map_study
 from .studies.length import length_study as length_study
 from .studies.pump import pump_study as pump_study
 from .studies.relaxation import relaxation_study as relaxation_study
+from .studies.ribbon import carbon_cage as carbon_cage
 from .studies.ribbon import graphene_ribbon as graphene_ribbon
 from .studies.switching import switching_study as switching_study
 from .studies.time_shift import time_shift_study as time_shift_study

@@ -42,7 +42,9 @@ def solve_case(
     workload = _workload(case, tol, step)
     junction = case.junction
     if ".xyz" in kinds and junction.structure is None:
-        raise InputError("An .xyz file needs a case with [atoms] or [crystal]; write .csv or .nc.")
+        raise InputError(
+            "An .xyz file needs a case with [molecule], [atoms] or [crystal]; write .csv or .nc."
+        )
     with case.top.blame():
         junction.require_stable()
         warn_outside_wide_band(

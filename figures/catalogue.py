@@ -33,6 +33,7 @@ FIGURES = {
     14: "extensions.length",
     15: "extensions.error_map",
     16: "extensions.ribbon",
+    17: "extensions.molecule",
 }
 _TIMED = 10
 

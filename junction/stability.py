@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import scipy
 
 from junction.leads.base import Lead
 from junction.model import ZERO_MODE, Model
-from junction.units import Units
+from junction.units import FREQUENCY_UNITS, Units
 
 
 def instability(model: Model, leads: Sequence[Lead], scale: Units, unit: float) -> str | None:
@@ -35,20 +36,47 @@ def instability(model: Model, leads: Sequence[Lead], scale: Units, unit: float) 
             "relax the structure."
         )
 
-    def lowest(rate: float) -> float:
-        """Negative as long as some mode grows faster than ``rate``."""
-        at = np.array([1j * rate])
-        shift = sum(r.embed(r.spectrum.self_energy(at)[0].real) for r in model.reservoirs)
-        return float(np.linalg.eigvalsh(model.stiffness + shift)[0]) + rate**2
-
     slowest = max(lead.spectrum.resolution for lead in model.reservoirs)
-    margin = lowest(slowest)
+    margin = _lowest(model, slowest)
     if margin >= -ZERO_MODE * values[-1]:
         return None
-    rate = scipy.optimize.brentq(lowest, slowest, 2 * model.top_frequency, rtol=1e-6)
+    rate = growth_rate(model, leads, unit)
     return (
         f"The junction is unstable: K + Λ₀ has the eigenvalue {margin * unit**2:.6g}, "
         "so the coupled "
         f"system has an imaginary mode at {scale.show_frequency(rate, imaginary=True)}. Weaken the "
         "coupling, or stiffen the center's force_constants at the contacts."
     )
+
+
+def growth_rate(model: Model, leads: Sequence[Lead], unit: float) -> float:
+    """Return the largest imaginary frequency of the whole system; no part has a larger one."""
+    floor = max(
+        *(r.spectrum.resolution for r in model.reservoirs),
+        *(1.001 * lead.imaginary_frequency / unit for lead in leads),
+    )
+    if _lowest(model, floor) >= 0:
+        return floor
+    highest = 2 * model.top_frequency + math.sqrt(abs(model.normal_modes[0][0]))
+    return float(scipy.optimize.brentq(partial(_lowest, model), floor, highest, rtol=1e-6))
+
+
+def curing_pinning(rate: float) -> float:
+    """Return a pinning of two digits that lifts an imaginary frequency with some room to spare."""
+    digit = 10.0 ** (math.floor(math.log10(rate)) - 1)
+    return float(f"{math.ceil(1.1 * rate / digit) * digit:.3g}")
+
+
+def pinning_remedy(pinning: float) -> str:
+    """``pinning`` is in rad/fs."""
+    return (
+        f"To run it as it is, give pinning={pinning:.3g} (rad/fs; "
+        f"{pinning * FREQUENCY_UNITS['THz']:.3g} THz), which blocks all waves below that."
+    )
+
+
+def _lowest(model: Model, rate: float) -> float:
+    """Negative as long as some mode grows faster than ``rate``."""
+    at = np.array([1j * rate])
+    shift = sum(r.embed(r.spectrum.self_energy(at)[0].real) for r in model.reservoirs)
+    return float(np.linalg.eigvalsh(model.stiffness + shift)[0]) + rate**2

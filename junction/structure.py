@@ -7,6 +7,7 @@ import numpy as np
 from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.runtime import checks
+from junction.version import LATER_FIELD
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +24,19 @@ class Structure:
         The unit vector along which heat flows, from the first lead into the center.
     report
         What was found, and done, when the force constants were read.
+    pinning
+        The frequency by which every atom was tied to its place, in rad/fs.
+    lifted
+        The pinning was chosen automatically. The junction then keeps its force constants as they
+        were read, and adds it only for the solvers.
     """
 
     symbols: tuple[str, ...]
     positions: Array = field(repr=False)
     axis: Array = field(default_factory=lambda: np.array([1.0, 0.0, 0.0]), repr=False)
     report: tuple[str, ...] = ()
+    pinning: float = field(default=0.0, metadata=LATER_FIELD)
+    lifted: bool = field(default=False, metadata=LATER_FIELD)
 
     def __post_init__(self) -> None:
         positions = checks.array("positions", self.positions)

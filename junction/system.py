@@ -1,8 +1,9 @@
 """The junction: a center between leads, as users describe it."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from junction.errors import InputError, NoSteadyStateError, choice
 from junction.leads.base import SUM_RULE, Lead
+from junction.leads.dispersion import signed_root
 from junction.model import Model, Reservoir
 from junction.numerics.arrays import Array, read_only
 from junction.protocols import sample_drive, sample_switch
 from junction.reading.quantities import frequencies_in, has_units, quantities, quantity
 from junction.runtime import checks
 from junction.runtime.display import Summarised, Summary
-from junction.stability import instability
+from junction.stability import curing_pinning, growth_rate, instability, pinning_remedy
 from junction.structure import Structure
 from junction.units import Units, unit_system
 
@@ -79,7 +81,7 @@ class Junction(Summarised):
         checked_leads = _checked_leads(leads)
         vars(self)["derived"] = tuple(
             name
-            for name, given in (("temperature", temperature), ("masses", masses))
+            for name, given in (("masses", masses), ("temperature", temperature))
             if given is None
         )
         if self.units != "physical" and has_units((*checked_leads, drive)):
@@ -181,8 +183,7 @@ class Junction(Summarised):
                 "floats" if lead.temperature is None else lead.temperature for lead in self.leads
             ],
             "band top": [
-                self.scale.show_frequency(lead.band_top / self.frequency_scale)
-                for lead in self.leads
+                self.scale.show_frequency(r.spectrum.cutoff) for r in self.model.reservoirs
             ],
         }
         return Summary(lines, [leads])
@@ -202,10 +203,20 @@ class Junction(Summarised):
         """The pairs j < k of coordinates that a force constant joins."""
         return bonds_of(self.model.stiffness)
 
-    @property
+    def mode_frequencies(self, unit: str | None = None) -> Array:
+        """Return the rising frequencies of the center's normal modes, with the leads held still."""
+        return (
+            signed_root(self.model.normal_modes[0])
+            * self.scale.frequency
+            * self.scale.frequency_factor(unit)
+        )
+
+    @cached_property
     def frequency_scale(self) -> float:
         """w, half the highest band top of the leads, as √(spring/mass)."""
-        return max(lead.band_top for lead in self.leads) / 2
+        if self._lifted is not None:
+            return self._lifted.frequency_scale
+        return max(lead.band_top_in(unit_system(self.units)) for lead in self.leads) / 2
 
     @cached_property
     def scale(self) -> Units:
@@ -215,10 +226,12 @@ class Junction(Summarised):
     @cached_property
     def model(self) -> Model:
         """The dimensionless, mass-weighted form that the solvers work on."""
+        if self._lifted is not None:
+            return self._lifted.model
         reservoirs = tuple(self._reservoir(number) for number in range(len(self.leads)))
         stiffness = self._weighted(self.force_constants)
         for lead, reservoir in zip(self.leads, reservoirs, strict=True):
-            if lead.probe:
+            if lead.stiffens:
                 stiffness -= reservoir.embed(reservoir.spectrum.static())
         protocols = [self.drive, *(lead.switch for lead in self.leads)]
         kinks = set(self.breakpoints).union(*(getattr(f, "breakpoints", ()) for f in protocols))
@@ -233,7 +246,13 @@ class Junction(Summarised):
     @cached_property
     def instability(self) -> str | None:
         """Which part has an imaginary mode and at what frequency, or None if all is stable."""
-        return instability(self.model, self.leads, self.scale, self.frequency_scale)
+        if self._lifted is not None:
+            return self._lifted.instability
+        found = instability(self.model, self.leads, self.scale, self.frequency_scale)
+        if found is None or self.structure is None or not self.model.measured:
+            return found
+        rate = growth_rate(self.model, self.leads, self.frequency_scale) * self.scale.frequency
+        return f"{found} {pinning_remedy(math.hypot(curing_pinning(rate), self.structure.pinning))}"
 
     def require_stable(self) -> None:
         """Raise ``InputError`` if any part of the junction has an imaginary mode."""
@@ -275,6 +294,21 @@ class Junction(Summarised):
                 "junction in time with the method 'full'."
             )
 
+    def pinned(self, frequency: float, **changes: Any) -> "Junction":
+        """Return a copy with frequency² added to the mass-weighted diagonal of center and leads."""
+        square = (frequency * unit_system(self.units).time) ** 2
+        return self.replace(
+            force_constants=self.force_constants + square * np.diag(self.masses),
+            leads=[lead.pinned(square) for lead in self.leads],
+            **changes,
+        )
+
+    @cached_property
+    def _lifted(self) -> "Junction | None":
+        if self.structure is None or not self.structure.lifted:
+            return None
+        return self.pinned(self.structure.pinning, structure=replace(self.structure, lifted=False))
+
     def _require_representable(self) -> None:
         model = self.model
         ratios = {
@@ -304,11 +338,13 @@ class Junction(Summarised):
     def _reservoir(self, number: int) -> Reservoir:
         lead = self.leads[number]
         try:
-            contacts, spectrum = lead.attach(self.masses, self.frequency_scale)
+            contacts, spectrum = lead.attach(
+                self.masses, self.frequency_scale, unit_system(self.units)
+            )
         except InputError as error:
             raise InputError(f"leads[{number}]: {error}") from None
         if lead.cutoff is None:
-            cutoff = spectrum.band_top
+            cutoff = spectrum.cutoff
         elif lead.cutoff == SUM_RULE:
             cutoff = -np.pi / 2 * np.trace(spectrum.static()) / np.trace(spectrum.friction())
         else:

@@ -97,7 +97,7 @@ def unit_system(name: object) -> Units:
     return systems[choice("units", name, systems)]
 
 
-_BOHR = constants.value("Bohr radius") / constants.angstrom
+BOHR = constants.value("Bohr radius") / constants.angstrom
 
 
 _HARTREE = constants.value("Hartree energy in eV")
@@ -105,8 +105,8 @@ _HARTREE = constants.value("Hartree energy in eV")
 
 HESSIAN_UNITS: dict[str, float] = {
     "eV/angstrom^2": 1.0,
-    "hartree/bohr^2": _HARTREE / _BOHR**2,
-    "rydberg/bohr^2": _HARTREE / 2 / _BOHR**2,
+    "hartree/bohr^2": _HARTREE / BOHR**2,
+    "rydberg/bohr^2": _HARTREE / 2 / BOHR**2,
     "N/m": constants.angstrom**2 / constants.eV,
     "kcal/mol/angstrom^2": constants.kilo * constants.calorie / constants.N_A / constants.eV,
     "kJ/mol/nm^2": constants.kilo / constants.N_A / constants.eV / 100,

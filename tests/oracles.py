@@ -1,6 +1,7 @@
 """Brute-force answers that share no code with the product, and the reference values."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
 TRANSIENTS = json.loads((DATA / "transients.json").read_text())
 RELAXATION = json.loads((DATA / "relaxation.json").read_text())
+EXTENSIONS = json.loads((DATA / "extensions.json").read_text())
+PUBLIC = Path(os.environ.get("PHONOFLUX_PUBLIC_DATA", ROOT.parent / "shared" / "data")).resolve()
 EXACT = ["full", "multipole", "one-time"]
 STEPPED = ["full", "wb", "wb-1", "wb-2"]
 METHODS = [*STEPPED, "analytic", "analytic-slip", "multipole", "one-time"]
@@ -31,6 +34,19 @@ def reference_junction(name):
         for lead in case["leads"]
     ]
     return pf.Junction(case["force_constants"], leads, case["temperature"])
+
+
+def extension_dimer(**changes):
+    case = EXTENSIONS["dimer"]
+    leads = [
+        pf.ChainLead({int(j): c for j, c in x["coupling"].items()}, x["spring"], x["temperature"])
+        for x in case["leads"]
+    ]
+    return pf.Junction(case["force_constants"], leads, case["temperature"], **changes)
+
+
+def reference_rho(entry, key="rho"):
+    return np.array(entry[key]["real"]) + 1j * np.array(entry[key]["imag"])
 
 
 def free_pair():

@@ -115,5 +115,7 @@ def steady_parts(
             reason = reason or "a mode is trapped in the center, with no width that can be resolved"
         if not undamped.size:
             error = max(error, largest(missing))
+    if undamped.size:  # then only currents are given, and a nearly dark mode carries none
+        error = float(rule.errors[:2].max())
     lead_currents, _, _, thermal, _ = rule.integrals
     return SteadyParts(rho, thermal, lead_currents, undamped, reason, wide_band, error)

@@ -12,8 +12,6 @@ from junction.results.observables import with_dimensions
 from junction.runtime import checks
 from junction.system import Junction, checked_junction
 
-_LOWEST = 1e-7  # at ω = 0 a zero mode makes these 0/0, so the limit is taken
-
 
 def transmission(
     junction: Junction,
@@ -31,7 +29,7 @@ def transmission(
     green = _exact_green(junction)
     source, drain = _two_leads(junction, source, drain)
     given = _dimensionless(junction, frequencies, unit)
-    omega = np.maximum(np.abs(given.ravel()), _LOWEST)
+    omega = np.maximum(np.abs(given.ravel()), _lowest(junction))
     damping = _dimensionless(junction, broadening, unit)
     checks.non_negative("broadening", damping)
     values = np.empty(omega.size)
@@ -50,7 +48,9 @@ def local_density_of_states(
     Over ω > 0 it integrates to 1 for each coordinate, less the weight of undamped modes.
     """
     green = _exact_green(junction)
-    omega = np.maximum(np.abs(_dimensionless(junction, frequencies, unit).ravel()), _LOWEST)
+    omega = np.maximum(
+        np.abs(_dimensionless(junction, frequencies, unit).ravel()), _lowest(junction)
+    )
     values = np.empty((omega.size, junction.size))
     for part in batches(omega.size, junction.model.contacts.size):
         values[part] = (np.abs(green.scattering_states(omega[part])[0]) ** 2).sum(axis=2)
@@ -194,3 +194,9 @@ def _two_leads(junction: Junction, source: int | str, drain: int | str) -> tuple
 
 def _dimensionless(junction: Junction, frequencies: ArrayLike, unit: str | None) -> Array:
     return np.asarray(junction.frequencies(frequencies, unit) / junction.scale.frequency)
+
+
+def _lowest(junction: Junction) -> float:
+    """At ω = 0 a zero mode gives 0/0, so the limit is taken: above the leads' rounding errors."""
+    spectra = [lead.spectrum for lead in junction.model.reservoirs]
+    return max([1e-7, *(spectrum.resolution for spectrum in spectra if spectrum.noise_frequency)])

@@ -1,11 +1,13 @@
-"""A graphene ribbon, with force constants computed on the spot through ASE."""
+"""Structures of carbon, with force constants computed on the spot through ASE."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 import scipy
 
 from junction.materials.hessians import finite_difference_hessian
+from junction.materials.molecule import Molecule
 from junction.materials.partition import Layers, atomistic_junction
 from junction.runtime import checks
 from junction.runtime.extras import optional
@@ -34,8 +36,7 @@ def graphene_ribbon(
     stretched by ``strain``, which keeps it from buckling. A ``vacancy`` removes one atom from the
     middle, and the center relaxes around it.
     """
-    module = optional("ase.calculators.tersoff", "atoms")
-    calculator = module.Tersoff({("C", "C", "C"): module.TersoffParameters(**_TERSOFF_CARBON)})
+    calculator = _tersoff()
     # A vacancy in a narrower ribbon leaves a dangling atom, which is unstable.
     chains = checks.integer("chains", chains, 4 if vacancy else 2)
     cells = checks.integer("cells", cells, 7 if vacancy else 1)
@@ -88,3 +89,30 @@ def _relax(atoms: Any, free: Any, stretch: bool = False) -> None:
     # The bounds keep a trial step from breaking a bond.
     bounds, options = [(-0.3, 0.3)] * start.size, {"gtol": 1e-6, "ftol": 0.0, "maxcor": 40}
     energy(scipy.optimize.minimize(energy, start, jac=True, bounds=bounds, options=options).x)
+
+
+def carbon_cage() -> Molecule:
+    """Return the fullerene C₂₀ under Tersoff's potential. Atoms 0 and 19 are its poles."""
+    golden = (1 + 5**0.5) / 2
+    faces = [
+        np.roll([0, a / golden, b * golden], n) for a in (1, -1) for b in (1, -1) for n in range(3)
+    ]
+    corners = np.vstack([list(product((1, -1), repeat=3)), faces])
+    atoms = optional("ase", "atoms").Atoms(
+        "C20", 1.2 * corners[np.argsort(corners.sum(axis=1), kind="stable")]
+    )
+    atoms.calc = _tersoff()
+
+    def outward_force(size: float) -> float:
+        atoms.positions *= size / np.linalg.norm(atoms.positions[0])
+        return float(np.vdot(atoms.get_forces(), atoms.positions))
+
+    outward_force(
+        scipy.optimize.brentq(outward_force, 2.0, 2.3)
+    )  # by symmetry only the size relaxes
+    return Molecule.from_calculator(atoms, atoms.calc)
+
+
+def _tersoff() -> Any:
+    module = optional("ase.calculators.tersoff", "atoms")
+    return module.Tersoff({("C", "C", "C"): module.TersoffParameters(**_TERSOFF_CARBON)})

@@ -206,7 +206,9 @@ def _dimension(parameter: str) -> str:
     """Return a name that NetCDF allows, and that no quantity has."""
     parts = "".join(c if c.isascii() and c.isalnum() else " " for c in parameter).split()
     name = "_".join(parts)
-    return f"swept_{name}" if name in {*QUANTITIES, "time", "site", "lead", "method"} else name
+    return (
+        f"swept_{name}" if name in {*QUANTITIES, "time", "site", "lead", "mode", "method"} else name
+    )
 
 
 def _warn(dataset: xr.Dataset) -> None:

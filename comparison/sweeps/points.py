@@ -32,7 +32,7 @@ class Point:
     @cached_property
     def transient(self) -> Result:
         assert self.times is not None
-        kept = ["energies", "currents"]
+        kept = ["energies", "currents", *["modes"] * ("mode_energy" in self.quantities)]
         return solve(self.junction, self.times, self.method, self.tol, self.step, keep=kept)
 
     @cached_property
@@ -57,6 +57,7 @@ class Quantity:
 QUANTITIES = {
     "energy": Quantity("energy", ("time",), lambda p: p.transient.energy()),
     "site_energy": Quantity("energy", ("time", "site"), lambda p: p.transient.site_energies()),
+    "mode_energy": Quantity("energy", ("time", "mode"), lambda p: p.transient.mode_energies()),
     "current": Quantity("power", ("time",), lambda p: p.transient.middle_current()),
     "lead_power": Quantity("power", ("time", "lead"), lambda p: p.by_lead(p.transient.lead_power)),
     "lead_current": Quantity(
@@ -92,7 +93,7 @@ def evaluate(point: Point) -> xr.Dataset:
     if "time" in dataset.dims:
         dataset["time"] = ("time", point.times, {"units": units.label("time")})
         dataset["error_estimate"] = point.transient.error_estimate
-    for axis in {"site", "lead"} & set(dataset.dims):
+    for axis in {"site", "lead", "mode"} & set(dataset.dims):
         dataset[axis] = np.arange(dataset.sizes[axis], dtype=np.int32)
     dataset["method"] = point.transient.method if "time" in dataset.dims else point.method
     notes = dict.fromkeys(map(str, caught))

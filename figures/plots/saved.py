@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from figures.plots.atoms import plot_currents
+from figures.plots.materials import plot_energies
 from figures.plots.results import plot_result
 from figures.plots.sweeps import plot_sweep
 from junction.results.loading import result_in
@@ -12,10 +13,14 @@ from junction.results.netcdf import read_dataset
 from junction.runtime.files import Location
 
 
-def plot_saved(source: Location, picture: Location, times: Sequence[float | str] = ()) -> None:
+def plot_saved(
+    source: Location, picture: Location, times: Sequence[float | str] = (), energies: bool = False
+) -> None:
     """Draw a sweep or a result; with ``times``, the result's atoms and their currents."""
     dataset = read_dataset(source)
-    if dataset.attrs.get("content") == "sweep" and not times:
+    if energies:
+        plot_energies(result_in(dataset, source), picture)
+    elif dataset.attrs.get("content") == "sweep" and not times:
         plot_sweep(dataset, picture)
     elif times:
         result = result_in(dataset, source)

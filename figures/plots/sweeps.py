@@ -65,7 +65,7 @@ def require_plottable(axes: int) -> None:
 
 def _reduced(values: xr.DataArray, swept: list[str]) -> tuple[xr.DataArray, str]:
     title = _title(values)
-    for axis, index in (("lead", 0), ("site", 0), ("time", -1)):
+    for axis, index in (("lead", 0), ("site", 0), ("mode", 0), ("time", -1)):
         if axis in values.dims and values.ndim > 2:
             values = values.isel({axis: index})
             title += f", {axis} {float(values[axis]):g}"

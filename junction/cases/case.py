@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from junction.cases.lattices import lattice_junction
-from junction.cases.materials import atoms_junction, crystal_junction
+from junction.cases.materials import atoms_junction, crystal_junction, molecule_junction
 from junction.cases.time_dependence import read_drive
 from junction.errors import InputError, spelling
 from junction.numerics.arrays import Array
@@ -22,6 +22,8 @@ from junction.runtime.files import Location, note_input
 from junction.runtime.limits import require_times_fit
 from junction.system import Junction
 from junction.units import unit_system
+
+_MATERIALS = {"atoms": atoms_junction, "crystal": crystal_junction, "molecule": molecule_junction}
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Case:
     def __init__(self, tables: Mapping[str, Any], origin: Origin | None = None) -> None:
         self.tables, self.origin = tables, origin or Origin(None, {})
         self.top = top = Section(tables, TOP_KEYS, self.origin)
-        material = "atoms" in top or "crystal" in top
+        material = any(key in top for key in _MATERIALS)
         default = unit_system("physical" if material else "natural")
         self.units = top.read("units", lambda _, name: unit_system(name), default)
         top.physical = self.units.name == "physical"
@@ -63,12 +65,9 @@ class Case:
     @cached_property
     def junction(self) -> Junction:
         top = self.top
-        if "atoms" in top:
-            top.refuse(["crystal", "probes"], "beside [atoms]")
-            junction = atoms_junction(top)
-        elif "crystal" in top:
-            top.refuse(["probes"], "beside [crystal]")
-            junction = crystal_junction(top)
+        if kinds := [key for key in _MATERIALS if key in top]:
+            top.refuse([*kinds[1:], "probes"], f"beside [{kinds[0]}]")
+            junction = _MATERIALS[kinds[0]](top)
         else:
             junction = lattice_junction(top)
         extras = {"drive": read_drive(top, junction.size), "name": top.text("name", None)}

@@ -18,7 +18,7 @@ from junction.runtime.limits import require_sweep_fits
 _KINDS = {
     **dict.fromkeys(("spring", "coupling"), "spring"),
     **dict.fromkeys(("end", "start", "duration", "step"), "time"),
-    **dict.fromkeys(("frequency", "cutoff"), "frequency"),
+    **dict.fromkeys(("frequency", "cutoff", "friction", "width", "top", "pinning"), "frequency"),
     **dict.fromkeys(("mass", "masses"), "mass"),
     "temperature": "temperature",
 }

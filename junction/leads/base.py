@@ -6,7 +6,7 @@ a ``Spectrum`` π in the space of its r channels, with Π^R(ω) = V π(ω) Vᵀ.
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ from junction.reading.quantities import measured
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import Cost
+from junction.units import Units
 
 SUM_RULE = "sum-rule"
 
@@ -46,6 +47,19 @@ class Lead(ABC):
         """The size of the lead's most unstable frequency, or 0 if it is stable."""
         return 0.0
 
+    @property
+    def stiffens(self) -> bool:
+        """Whether −Π^R(0) belongs to the center's force constants, from before t = 0."""
+        return self.probe
+
+    def band_top_in(self, units: Units) -> float:
+        """Return ``band_top`` as √(spring/mass), for a lead that states it as a frequency."""
+        return self.band_top
+
+    def pinned(self, square: float) -> "Lead":
+        """Return the lead with that much more on its mass-weighted diagonal, if it has atoms."""
+        return self
+
     def title(self, number: int) -> str:
         """Return what to call the lead in messages and plots."""
         return f"lead {number}" if self.name is None else f"lead {number} ({self.name})"
@@ -62,7 +76,7 @@ class Lead(ABC):
         return copy
 
     @abstractmethod
-    def attach(self, masses: Array, frequency: float) -> tuple[Array, "Spectrum"]:
+    def attach(self, masses: Array, frequency: float, units: Units) -> tuple[Array, "Spectrum"]:
         """Return the contact vectors on a center, and the spectrum, in units of ``frequency``."""
 
     @classmethod
@@ -126,6 +140,11 @@ class Spectrum(ABC):
         return float(self.bands.max())
 
     @property
+    def cutoff(self) -> float:
+        """The default ω_c of the wide-band methods."""
+        return self.band_top
+
+    @property
     def singular_frequencies(self) -> Array:
         """Where the self-energy is not smooth."""
         return np.unique(self.bands)
@@ -168,3 +187,25 @@ class Spectrum(ABC):
         mirrored = both * np.array([-1, 1])[:, None, None]
         rates = -1j * line.frequencies
         return ExponentialSum(np.concatenate([rates, -rates]), np.concatenate([both, mirrored]))
+
+
+def checked_coupling(coupling: object, kind: str | None) -> dict[int, float]:
+    """Return the strength on each contact coordinate; ``kind`` says which unit it may carry."""
+    if not isinstance(coupling, Mapping) or not coupling:
+        raise InputError(
+            f"Lead coupling is {coupling!r}; map each contact coordinate to its strength, like "
+            f"{{0: 0.5}}."
+        )
+    return {
+        checks.integer("Lead contact coordinate", site): measured(
+            f"Lead coupling[{site}]", strength, kind
+        )
+        for site, strength in coupling.items()
+    }
+
+
+def contact_vector(coupling: Mapping[int, float], size: int) -> Array:
+    vector = np.zeros(size)
+    for site, strength in coupling.items():
+        vector[checks.index("Lead contact coordinate", site, size, "the center")] = strength
+    return vector

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from junction.errors import InputError
+from junction.errors import InputError, choice
 from junction.leads.band_kernels import band_contour, thermal_kernels
-from junction.leads.base import Lead, Spectrum
+from junction.leads.base import Lead, Spectrum, checked_coupling, contact_vector
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
 from junction.reading.quantities import measured
 from junction.reading.section import Section
 from junction.runtime import checks
+from junction.units import Units
+from junction.version import LATER_FIELD
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,13 @@ class ChainLead(Lead):
         Add c cᵀ/k to the center's force constants, so that the lead damps without softening.
     name
         Shown in tables and plots.
+    contact
+        With ``"entry"`` the end site has 2k on its diagonal whatever c is, so a weak contact
+        leaves it tied to the ground, and blocks long waves. ``"spring"`` makes c a real spring to
+        one coordinate: the end site has k + c, and c is added to the center's force constants.
     """
 
-    CASE_KEYS = ("site", "spring", "mass", "probe")
+    CASE_KEYS = ("site", "spring", "mass", "probe", "contact")
 
     coupling: Mapping[int, float]
     spring: float = 1.0
@@ -51,20 +57,18 @@ class ChainLead(Lead):
     switch: Callable[[float], float] | None = None
     probe: bool = False
     name: str | None = None
+    contact: str = field(default="entry", metadata=LATER_FIELD)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.coupling, Mapping) or not self.coupling:
+        self._set("coupling", checked_coupling(self.coupling, "spring"))
+        self._set("contact", choice("contact", self.contact, ["entry", "spring"]))
+        if self.contact == "spring" and (
+            len(self.coupling) > 1 or min(self.coupling.values()) <= 0
+        ):
             raise InputError(
-                f"Lead coupling is {self.coupling!r}; map each contact coordinate to its "
-                "strength, like {0: 0.5}."
+                f"Lead coupling is {self.coupling}, but a contact that is a spring joins one "
+                "coordinate, with a positive strength."
             )
-        coupling = {
-            checks.integer("Lead contact coordinate", site): measured(
-                f"Lead coupling[{site}]", strength, "spring"
-            )
-            for site, strength in self.coupling.items()
-        }
-        self._set("coupling", coupling)
         self._set("spring", measured("Lead spring", self.spring, "spring", checks.positive))
         self._set("mass", measured("Lead mass", self.mass, "mass", checks.positive))
         self._set("probe", checks.flag("Lead probe", self.probe))
@@ -77,6 +81,7 @@ class ChainLead(Lead):
             table.number("spring", "spring", checks.positive, 1.0),
             mass=table.number("mass", "mass", checks.positive, 1.0),
             probe=table.flag("probe"),
+            contact=table.text("contact", "entry"),
             **shared,
         )
 
@@ -84,12 +89,16 @@ class ChainLead(Lead):
     def band_top(self) -> float:
         return 2 * math.sqrt(self.spring / self.mass)
 
-    def attach(self, masses: Array, frequency: float) -> tuple[Array, Spectrum]:
-        contacts = np.zeros((masses.size, 1))
-        for site, strength in self.coupling.items():
-            checks.index("Lead contact coordinate", site, masses.size, "the center")
-            contacts[site] = strength / math.sqrt(masses[site] * self.spring) / frequency
-        return contacts, ChainSpectrum(self.band_top / frequency)
+    @property
+    def stiffens(self) -> bool:
+        return self.probe or self.contact == "spring"
+
+    def attach(self, masses: Array, frequency: float, units: Units) -> tuple[Array, Spectrum]:
+        strengths, top = contact_vector(self.coupling, masses.size), self.band_top / frequency
+        if self.contact == "spring":
+            ratio = float(strengths.max()) / self.spring
+            return np.sqrt(strengths / masses)[:, None] / frequency, SpringSpectrum(top, ratio)
+        return (strengths / np.sqrt(masses * self.spring))[:, None] / frequency, ChainSpectrum(top)
 
 
 @dataclass(frozen=True)
@@ -118,3 +127,48 @@ class ChainSpectrum(Spectrum):
         x, rest, weights = band_contour(horizon * self.top, accuracy, edge_power=1.5)
         width = 4 * x * np.sqrt(rest * (1 + x)) * weights * self.top
         return thermal_kernels(self.top * x, width[:, None, None], temperature)
+
+
+@dataclass(frozen=True)
+class SpringSpectrum(ChainSpectrum):
+    """A chain that ends in the spring c = ``ratio``·k: π^R = −rz/(1 + (r − 1)z), for V = √c.
+
+    Beyond r = 2 the end site has a mode of its own above the band.
+    """
+
+    ratio: float
+
+    @property
+    def band_top(self) -> float:
+        return self.top * (
+            self.ratio / (2 * math.sqrt(self.ratio - 1)) * (1 + 1e-6) if self.ratio > 2 else 1
+        )
+
+    @property
+    def cutoff(self) -> float:
+        return self.top
+
+    def self_energy(self, frequencies: Array) -> Array:
+        plain = super().self_energy(frequencies)
+        values: Array = self.ratio * plain / (1 - (self.ratio - 1) * plain + 1e-100)
+        return values
+
+    def friction(self) -> Array:
+        return super().friction() / self.ratio
+
+    def kernels(self, temperature: float, horizon: float, accuracy: float) -> ExponentialSum:
+        r = self.ratio
+        x, rest, weights = band_contour(horizon * self.top + 1 / r, accuracy, edge_power=0.5)
+        inside = rest * (1 + x)
+        widths = (
+            4 * r * x * np.sqrt(inside) / (r**2 * inside + ((r - 2) * x) ** 2) * weights * self.top
+        )
+        frequencies = self.top * x
+        if r > 2:
+            own = self.top * r / (2 * math.sqrt(r - 1))
+            residue = r**2 * (r - 2) / (r - 1) ** 2 * self.top**2 / 4
+            frequencies, widths = (
+                np.append(frequencies, own),
+                np.append(widths, np.pi * residue / own),
+            )
+        return thermal_kernels(frequencies, widths[:, None, None], temperature)

@@ -1,28 +1,35 @@
 """A periodic crystal, and the junction that it forms along one of its axes."""
 
-import dataclasses
-from collections import defaultdict
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction.errors import InputError
+from junction.errors import InputError, ValidityWarning, warn
+from junction.materials.dipoles import Dipoles
 from junction.materials.hessians import DISPLACEMENT, force_responses, read_structure
+from junction.materials.lattice import (
+    CellBlocks,
+    blocks_of_pairs,
+    blocks_of_supercell,
+    matrix_at,
+    pairs_of_blocks,
+    primitive_lattice,
+    smaller_cell,
+)
 from junction.materials.partition import Layers, atomistic_junction
 from junction.materials.phonopy_files import load_phonopy
-from junction.numerics.arrays import Array, largest
+from junction.materials.source import Source, in_unit, weighed
+from junction.numerics.arrays import Array, adjoint, largest
 from junction.reading.quantities import quantities
 from junction.runtime import checks
-from junction.runtime.extras import optional
 from junction.runtime.files import Location
 from junction.runtime.limits import require_center_fits
 from junction.system import Junction
-
-_EQUALLY_FAR = 1e-5  # Å
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +43,19 @@ class Crystal:
     blocks
         For each lattice vector, as three whole numbers: the force constants in eV/Å² from the
         cell at the origin (rows) to that cell.
+    unresolved
+        The largest force constant at the edge of the supercell, relative to the largest between
+        two atoms; infinite if there was no supercell, and the cell is too small to stand for one.
+    dipoles
+        Of a polar crystal. ``frequencies`` has their whole range, and ``blocks`` that of the
+        supercell.
     """
 
     atoms: Any
-    blocks: dict[tuple[int, ...], Array] = field(repr=False)
+    blocks: CellBlocks = field(repr=False)
+    unresolved: float = field(default=0.0, repr=False)
+    dipoles: Dipoles | None = field(default=None, repr=False)
+    source: Source = field(default=Source(), repr=False)
 
     @classmethod
     def from_phonopy(cls, source: Any = None, **files: Location | ArrayLike | None) -> "Crystal":
@@ -48,8 +64,10 @@ class Crystal:
         ``source`` is a ``phonopy_params.yaml`` (compressed or not), or a ``Phonopy`` object. The
         keywords are ``force_sets``, ``force_constants`` (text or HDF5, full or compact), and in
         place of a source ``unitcell``, ``supercell``, ``primitive`` and ``calculator``.
+        ``symprec`` goes to phonopy.
         """
-        return cls._from_supercell(*load_phonopy(source, files))
+        atoms, large, origins, rows, _ = load_phonopy(source, files)
+        return cls(atoms, *blocks_of_supercell(atoms, large, origins, rows))
 
     @classmethod
     def from_calculator(
@@ -60,39 +78,125 @@ class Crystal:
         displacement: float = DISPLACEMENT,
     ) -> "Crystal":
         """Displace the atoms of a unit cell in a ``supercell``, under an ASE calculator."""
-        atoms = read_structure(structure)
-        large = atoms.repeat(_counts("supercell", supercell, 3))
+        atoms, counts = (
+            read_structure(structure).copy(),
+            np.array(whole_numbers("supercell", supercell, 3)),
+        )
+        spanned = atoms.cell.lengths() > 0
+        if (counts[~spanned] > 1).any():
+            raise InputError(
+                f"supercell is {supercell!r}, but the cell has no vector along some of these "
+                "directions; give 1 there."
+            )
+        atoms.pbc = spanned & (atoms.pbc | (counts > 1))
+        large = atoms.repeat(counts)
         groups = [[atom] for atom in range(len(atoms))]
         rows = force_responses(large, calculator, groups, displacement).swapaxes(1, 2)
-        return cls._from_supercell(atoms, large, large.positions[: len(atoms)], rows)
+        return cls(atoms, *blocks_of_supercell(atoms, large, large.positions[: len(atoms)], rows))
 
-    @classmethod
-    def _from_supercell(cls, atoms: Any, large: Any, origins: Array, rows: Array) -> "Crystal":
-        """``rows[a, j]`` joins atom a, standing at ``origins[a]``, to atom j of the supercell.
+    @property
+    def gamma_only(self) -> bool:
+        """Whether the force constants say nothing about any other wave vector."""
+        return math.isinf(self.unresolved)
 
-        Each goes to the nearest periodic images of j in equal shares, as in phonopy.
+    @property
+    def hessian(self) -> Array:
+        """The force constants at Γ in eV/Å², shape (3n, 3n)."""
+        return matrix_at(self.blocks, np.zeros(3)).real
+
+    def frequencies(self, q: ArrayLike = (0, 0, 0), unit: str = "THz") -> Array:
+        """Return the rising frequencies at wave vectors of shape (..., 3); imaginary ones negative.
+
+        ``q`` is in reduced coordinates of ``atoms.cell``.
         """
-        geometry = optional("ase.geometry", "atoms")
-        lattice = np.array(atoms.cell.complete())
-        reduced = geometry.minkowski_reduce(large.cell.complete(), large.pbc)[0]
-        images = np.array(list(product(*([-1, 0, 1] if p else [0] for p in large.pbc)))) @ reduced
-        count = len(atoms)
-        blocks: dict[tuple[int, ...], Array] = defaultdict(lambda: np.zeros((count, 3, count, 3)))
-        for a, (origin, row) in enumerate(zip(origins, rows, strict=True)):
-            nearest = geometry.find_mic(large.positions - origin, large.cell, large.pbc)[0]
-            for j in np.flatnonzero(np.abs(row).max(axis=(1, 2)) > 1e-10 * largest(rows)):
-                candidates = nearest[j] + images
-                lengths = np.linalg.norm(candidates, axis=1)
-                shortest = candidates[lengths < lengths.min() + _EQUALLY_FAR]
-                for vector in shortest:
-                    cells = np.linalg.solve(
-                        lattice.T, (atoms.positions[a] + vector - atoms.positions).T
-                    ).T
-                    b = np.abs(cells - cells.round()).sum(axis=1).argmin()
-                    blocks[tuple(map(int, cells[b].round()))][a, :, b] += row[j] / len(shortest)
-        return cls(
-            atoms.copy(), {cell: block.reshape(3 * count, -1) for cell, block in blocks.items()}
+        waves = checks.array("q", q)
+        if waves.shape[-1:] != (3,):
+            raise InputError(f"q has shape {waves.shape}; give three reduced coordinates.")
+        if self.gamma_only and largest(waves - waves.round()) > 1e-9:
+            self.require_resolved()
+        root, polar = np.sqrt(np.repeat(self.atoms.get_masses(), 3)), self.dipoles
+        squares = []
+        for wave in waves.reshape(-1, 3):
+            matrix = (
+                matrix_at(polar.short_range, wave) + polar.at(wave)
+                if polar
+                else matrix_at(self.blocks, wave)
+            )
+            squares.append(
+                np.linalg.eigvalsh((matrix + adjoint(matrix)) / (2 * np.outer(root, root)))
+            )
+        return in_unit(np.reshape(squares, (*waves.shape[:-1], root.size)), unit)
+
+    def with_masses(self, masses: object) -> "Crystal":
+        """Return a copy with one mass for all, one for each atom, or some by element."""
+        return replace(self, atoms=weighed(self.atoms, masses))
+
+    def primitive(self, symprec: float = 1e-3) -> "Crystal":
+        """Return the crystal in a smallest cell; atoms within ``symprec`` (Å) count as copies."""
+        return self.in_cell(primitive_lattice(self.atoms, checks.positive("symprec", symprec)))
+
+    def in_cell(self, lattice: Array) -> "Crystal":
+        """Return the crystal in a cell that tiles its own, with the mean of the force constants."""
+        if np.allclose(lattice, self.atoms.cell, atol=1e-8):
+            return self
+        small, owner = smaller_cell(self.atoms, lattice)
+
+        def reduced(blocks: CellBlocks) -> CellBlocks:
+            first, vectors, constants = pairs_of_blocks(self.atoms, blocks)
+            return blocks_of_pairs(
+                small, owner[first], vectors, constants * len(small) / owner.size, 0.1
+            )
+
+        blocks, polar = reduced(self.blocks), self.dipoles
+        before, after = (
+            sum(float(np.sum(b**2)) for b in own.values()) for own in (self.blocks, blocks)
         )
+        if (spread := math.sqrt(max(0.0, 1 - after * owner.size / len(small) / before))) > 0.02:
+            warn(
+                f"The force constants differ by {spread:.0%} between copies of the smaller cell, "
+                "and were averaged; check that the atoms are in the order of the calculation.",
+                ValidityWarning,
+            )
+        if polar is not None:
+            charges = polar.charges[np.unique(owner, return_index=True)[1]]
+            grid = tuple(max(points, 2) for points in polar.grid)
+            polar = replace(
+                polar,
+                atoms=small,
+                short_range=reduced(polar.short_range),
+                charges=charges,
+                grid=grid,
+            )
+        return replace(self, atoms=small, blocks=blocks, dipoles=polar)
+
+    def require_resolved(self) -> list[str]:
+        """Refuse a cell that gives Γ only. Return, and warn of, what else limits its leads."""
+        if self.gamma_only:
+            raise InputError(
+                "These force constants hold Γ only: their cell is so small that an atom's "
+                "nearest neighbours are images of one another, so they give no dispersion and no "
+                "lead. Compute them in a larger supercell."
+            )
+        remarks = []
+        if self.unresolved > 0.1:
+            remarks.append(
+                f"Force constants of up to {self.unresolved:.0%} of the largest reach the edge of "
+                "the supercell, so the dispersion is rough between the supercell's own wave "
+                "vectors. Use a larger one."
+            )
+        if self.dipoles is not None:
+            remarks.append(
+                "A lead has force constants of finite range, so the dipoles act only within the "
+                "supercell, and there is no LO–TO splitting at Γ."
+            )
+        for remark in remarks:
+            warn(remark, ValidityWarning)
+        return [*self.source.assumed, *remarks]
+
+    @property
+    def axes(self) -> list[int]:
+        """The lattice vectors along which force constants join the cells."""
+        return [axis for axis in range(3) if any(cell[axis] for cell in self.blocks)]
 
     def layer_thickness(self, axis: int = 0) -> int:
         """Return how many cells along ``axis`` the force constants reach: a lead's layer."""
@@ -100,7 +204,7 @@ class Crystal:
         thickness = max(abs(cell[axis]) for cell in self.blocks)
         if not thickness:
             raise InputError(
-                f"No force constant joins the cells along axis {axis}; choose another."
+                f"No force constant joins the cells along axis {axis}; choose from {self.axes}."
             )
         return thickness
 
@@ -114,16 +218,18 @@ class Crystal:
         t_center: float | None = None,
         masses: ArrayLike | None = None,
         sum_rule: bool = False,
+        pinning: float | str | None = None,
     ) -> Junction:
         """Return ``cells`` cells of the crystal between two semi-infinite halves of it.
 
         Heat flows along the lattice vector ``axis``. The other two directions are periodic, with
         a period of ``transverse`` cells. The center is one layer long by default, and ``masses``
-        replaces those of its atoms.
+        replaces those of its atoms. ``pinning`` is as in ``atomistic_junction``.
         """
+        remarks = self.require_resolved()
         thickness = self.layer_thickness(axis)
         length = thickness if cells is None else checks.integer("cells", cells, minimum=thickness)
-        shape = _counts("transverse", transverse, 2)
+        shape = whole_numbers("transverse", transverse, 2)
         per_cell = len(self.atoms) * shape[0] * shape[1]
         require_center_fits(3 * per_cell * (length + 4 * thickness))
         shape.insert(int(axis), length + 4 * thickness)
@@ -140,11 +246,14 @@ class Crystal:
             Layers(left, outer_left, t_left, "left"),
             Layers(right, outer_right, t_right, "right"),
         ]
-        junction = atomistic_junction(atoms, matrix, center, leads, t_center, weights, sum_rule)
+        junction = atomistic_junction(
+            atoms, matrix, center, leads, t_center, weights, sum_rule, pinning=pinning
+        )
         # Sections must be parallel to the periodic directions, also in an oblique cell.
         assert junction.structure is not None
         normal = np.linalg.inv(atoms.cell.complete())[:, int(axis)]
-        return junction.replace(structure=dataclasses.replace(junction.structure, axis=normal))
+        report = (*remarks, *junction.structure.report)
+        return junction.replace(structure=replace(junction.structure, axis=normal, report=report))
 
     def _slab(self, axis: int, shape: list[int]) -> tuple[Any, Array]:
         """Return the atoms and Hessian of a block of cells that is open along ``axis``."""
@@ -156,14 +265,14 @@ class Crystal:
             other = np.add(cell, offset)
             if 0 <= other[axis] < shape[axis]:
                 matrix[position[cell], :, position[tuple(other % shape)]] += block
-        atoms = self.atoms.repeat((len(cells), 1, 1))
+        atoms = self.atoms[np.tile(np.arange(len(self.atoms)), len(cells))]
         shifts = np.array(cells) @ np.array(self.atoms.cell.complete())
         atoms.positions = (shifts[:, None] + self.atoms.positions).reshape(-1, 3)
         atoms.cell, atoms.pbc = self.atoms.cell, False
         return atoms, matrix.reshape(len(cells) * size, -1)
 
 
-def _counts(name: str, values: object, length: int) -> list[int]:
+def whole_numbers(name: str, values: object, length: int) -> list[int]:
     numbers = checks.array(name, values)
     if numbers.shape != (length,):
         raise InputError(f"{name} is {values!r}; give {length} whole numbers.")

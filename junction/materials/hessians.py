@@ -2,6 +2,7 @@
 
 import math
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.reading.headings import unit_in_heading
 from junction.reading.matrix_file import read_matrix
+from junction.reading.program_output import Output
 from junction.reading.text import existing_file
 from junction.runtime import checks
 from junction.runtime.extras import optional
@@ -42,11 +44,16 @@ def read_hessian(path: Location, units: str | None) -> Array:
             f"{path} holds {values.size} numbers, but the Hessian of n atoms has (3n)²; check that "
             "the file is whole, and holds the full matrix and nothing else."
         )
+    if largest(values) > 1e30:
+        raise InputError(f"{path} holds a number that is out of all range; it is damaged.")
+    if Path(path).suffix.lower() not in (".npy", ".npz"):
+        output = Output(path)
+        output.require_whole(len(output.lines) - 1)
     flat = values.ndim == 1 or values.shape[0] == 1 != values.shape[-1] > 3
-    return factor * _as_matrix(values.reshape(math.isqrt(values.size), -1) if flat else values)
+    return factor * as_matrix(values.reshape(math.isqrt(values.size), -1) if flat else values)
 
 
-def read_structure(structure: Any) -> Any:
+def read_structure(structure: Any, format: str | None = None) -> Any:
     """Return ASE ``Atoms``, from the object or from any file that ASE reads."""
     if not isinstance(structure, str | PathLike):
         if not hasattr(structure, "get_chemical_symbols"):
@@ -54,33 +61,21 @@ def read_structure(structure: Any) -> Any:
         return structure
     reader, path = optional("ase.io", "atoms"), existing_file(structure).resolve()
     try:
-        return reader.read(path, do_not_split_by_at_sign=True)
+        atoms = reader.read(path, format=format, do_not_split_by_at_sign=True)
     except Exception as error:  # ASE's many readers raise every kind of error
         raise InputError(
             f"ASE cannot read {structure}: {error!r}. Check its format and suffix."
         ) from None
-
-
-def hessian_of(atoms: Any, source: Any, units: str | None) -> Array:
-    """Return the Hessian in eV/Å² from a file, an array, ``VibrationsData`` or a calculator."""
-    if isinstance(source, str | PathLike):
-        matrix = read_hessian(source, units)
-    elif hasattr(source, "get_hessian_2d"):
-        # Only some atoms may have been displaced; the rest is unknown, not zero.
-        known = coordinates_of(source.get_indices())
-        matrix = np.full((3 * len(source.get_atoms()),) * 2, np.nan)
-        matrix[np.ix_(known, known)] = source.get_hessian_2d()
-    elif hasattr(source, "get_forces"):
-        matrix = finite_difference_hessian(atoms, source)
-    else:
-        factor = 1.0 if units is None else hessian_factor(units)
-        matrix = factor * _as_matrix(checks.array("force_constants", source))
-    if len(matrix) != 3 * len(atoms):
+    sensible = np.abs(np.vstack([atoms.positions, atoms.cell])) < 1e6
+    if not (
+        len(atoms)
+        and sensible.all()
+        and ((atoms.get_masses() > 0) & (atoms.get_masses() < 1e6)).all()
+    ):
         raise InputError(
-            f"The force constants are for {len(matrix) / 3:g} atoms, but the structure has "
-            f"{len(atoms)}; give those of the same atoms, in the same order."
+            f"{structure} has no atoms, or a position or a mass that no atom has; it is damaged."
         )
-    return matrix
+    return atoms
 
 
 def finite_difference_hessian(
@@ -131,6 +126,8 @@ def force_responses(
                 positions[group, direction] += sign * displacement
                 moved.set_positions(positions)
                 responses[number, direction] -= sign * moved.get_forces() / (2 * displacement)
+    if not np.isfinite(responses).all():
+        raise InputError("The calculator returned a force that is NaN; check it on this structure.")
     responses[np.abs(responses) < 1e-11 * largest(responses)] = 0.0  # rounding is no bond
     return responses
 
@@ -141,7 +138,7 @@ def coordinates_of(atoms: Any) -> Array:
     return coordinates
 
 
-def _as_matrix(values: Array) -> Array:
+def as_matrix(values: Array) -> Array:
     """Accept (3n, 3n), phonopy's (n, n, 3, 3) and ASE's (n, 3, n, 3)."""
     if values.ndim == 4:
         count = len(values)
@@ -152,3 +149,67 @@ def _as_matrix(values: Array) -> Array:
         if values.shape == (count, 3, count, 3):
             values = values.reshape(3 * count, -1)
     return checks.square_matrix("The Hessian", values)
+
+
+def hessian_of(atoms: Any, source: Any, units: str | None) -> Array:
+    """Return the Hessian in eV/Å² from a file, an array, ``VibrationsData`` or a calculator."""
+    if isinstance(source, str | PathLike):
+        source, units = read_hessian(source, units), None
+    if hasattr(source, "hessian") and hasattr(source, "atoms"):
+        require_same_atoms(atoms, source.atoms)
+        matrix = source.hessian
+    elif hasattr(source, "get_hessian_2d"):
+        require_same_atoms(atoms, source.get_atoms())
+        # Only some atoms may have been displaced; the rest is unknown, not zero.
+        known = coordinates_of(source.get_indices())
+        matrix = np.full((3 * len(source.get_atoms()),) * 2, np.nan)
+        matrix[np.ix_(known, known)] = source.get_hessian_2d()
+    elif hasattr(source, "get_forces"):
+        matrix = finite_difference_hessian(atoms, source)
+    else:
+        factor = 1.0 if units is None else hessian_factor(units)
+        matrix = factor * as_matrix(checks.array("force_constants", source))
+    if len(matrix) != 3 * len(atoms):
+        raise InputError(
+            f"The force constants are for {len(matrix) / 3:g} atoms, but the structure has "
+            f"{len(atoms)}; give those of the same atoms, in the same order."
+        )
+    checked: Array = matrix
+    return checked
+
+
+def shortest_vectors(atoms: Any, vectors: Array) -> Array:
+    if not atoms.pbc.any():
+        return vectors
+    shortest: Array = optional("ase.geometry", "atoms").find_mic(vectors, atoms.cell, atoms.pbc)[0]
+    return shortest
+
+
+def require_same_atoms(atoms: Any, others: Any) -> None:
+    """Refuse force constants that were computed for other atoms, or in another order."""
+    if len(atoms) != len(others):
+        raise InputError(
+            f"The force constants are for {len(others)} atoms, but the structure has "
+            f"{len(atoms)}; give those of the same atoms, in the same order."
+        )
+    shifts = atoms.get_positions() - others.get_positions()
+    moved = np.linalg.norm(shortest_vectors(others, shifts - shifts[0]), axis=1)
+    wrong = np.flatnonzero(
+        (atoms.get_atomic_numbers() != others.get_atomic_numbers()) | (moved > 0.05)
+    )
+    if wrong.size:
+        a = wrong[0]
+        raise InputError(
+            f"The force constants are of other atoms, or in another order: atom {a} is "
+            f"{others[a].symbol} there and {atoms[a].symbol} in the structure, {moved[a]:.2g} Å "
+            "apart. Give the structure that they were computed for."
+        )
+
+
+def atom_list(field: str, atoms: object, count: int) -> Array:
+    listed = checks.array(field, atoms).ravel()
+    if not listed.size:
+        raise InputError(f"{field} is empty; list its atoms, counting from 0.")
+    return np.array(
+        [checks.index(f"An atom in {field}", a, count, "the structure") for a in listed]
+    )

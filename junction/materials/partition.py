@@ -1,27 +1,33 @@
 """Cuts a structure and its force constants into a center and periodic leads."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction.errors import InputError, ValidityWarning, warn
+from junction.errors import InputError
 from junction.leads.periodic import PeriodicLead
-from junction.materials.hessians import coordinates_of, hessian_of, read_structure
+from junction.materials.findings import Findings, chosen_pinning, question_size, symmetrised
+from junction.materials.hessians import (
+    atom_list,
+    coordinates_of,
+    hessian_of,
+    read_structure,
+    shortest_vectors,
+)
 from junction.materials.sum_rule import Blocks
 from junction.numerics.arrays import Array, largest
 from junction.reading.quantities import quantities
 from junction.runtime import checks
-from junction.runtime.extras import optional
+from junction.stability import growth_rate
 from junction.structure import Structure
 from junction.system import Junction
 
-_NOTABLE = 1e-6  # of the largest force constant; above it a finding is also a warning
-_WORST_ASYMMETRY = 0.05
 _MISPLACED = 0.05  # Å
+_SMALL_CORRECTION = 1e-3  # of the largest force constant; it moves a mode by 3% of the band top
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,7 @@ def atomistic_junction(
     hessian_units: str | None = None,
     name: str | None = None,
     symmetrise: bool = True,
+    pinning: float | str | None = None,
 ) -> Junction:
     """Return the junction, in physical units, of some atoms between periodic leads.
 
@@ -59,7 +66,9 @@ def atomistic_junction(
     structure
         ASE ``Atoms``, or a file that ASE reads.
     force_constants
-        An array, a file, ASE ``VibrationsData``, or an ASE calculator. Not mass-weighted.
+        An array or a plain file that is not mass-weighted, what ``read_force_constants`` returns,
+        ASE ``VibrationsData``, or an ASE calculator. The second layers need not have been
+        displaced.
     center
         The atoms of the center. The result numbers them from 0 in this order.
     masses
@@ -71,6 +80,9 @@ def atomistic_junction(
     symmetrise
         False takes the blocks that join the center to a lead, and a layer to the next, from the
         rows of the former as they stand, like DFTB+. Diagonal blocks are always averaged.
+    pinning
+        A frequency ν, in rad/fs or like ``"0.5 THz"``: ν² is added to every mass-weighted diagonal
+        entry. By default it lifts an imaginary frequency of up to 1% of the band top.
 
     Asymmetry, the sum rule and dropped couplings are reported in ``junction.structure.report``.
     """
@@ -86,7 +98,7 @@ def atomistic_junction(
         or not all(isinstance(x, Layers) for x in leads)
     ):
         raise InputError(f"leads is {leads!r}; give a list of Layers(first, second, temperature).")
-    middle = _atom_list("center", center, len(atoms))
+    middle = atom_list("center", center, len(atoms))
     layers = [_matched_layers(atoms, lead, number) for number, lead in enumerate(leads)]
     used = np.concatenate([middle, *(atom for pair in layers for atom in pair)])
     if np.unique(used).size < used.size:
@@ -97,15 +109,9 @@ def atomistic_junction(
         )
 
     matrix = hessian_of(atoms, force_constants, hessian_units)
-    unknown = used[np.isnan(matrix.diagonal()[3 * used])]
-    if unknown.size:
-        raise InputError(f"Atom {unknown[0]} has no force constants; displace it too.")
-    own = coordinates_of(used)
-    if np.isnan(matrix[np.ix_(own, own)]).any():
-        a, b = own[np.argwhere(np.isnan(matrix[np.ix_(own, own)]))[0]] // 3
-        raise InputError(f"A force constant between atoms {a} and {b} is NaN; compute it again.")
-    findings = _Findings(largest(matrix := np.nan_to_num(matrix)))
-    average = _symmetrised(matrix, findings, checks.flag("symmetrise", symmetrise))
+    matrix = _completed(matrix, atoms, middle, layers)
+    findings = Findings(largest(matrix))
+    average = symmetrised(matrix, findings, checks.flag("symmetrise", symmetrise))
     _report_dropped(matrix, middle, layers, findings)
 
     def block(rows: Array, columns: Array) -> Array:
@@ -130,60 +136,100 @@ def atomistic_junction(
         for own, lead, (first, _) in zip(blocks.leads, leads, layers, strict=True)
     ]
     positions, symbols = atoms.get_positions(), atoms.get_chemical_symbols()
-    inward = _shortest(atoms, positions[layers[0][0][:1]] - positions[layers[0][1][:1]])[0]
+    inward = shortest_vectors(atoms, positions[layers[0][0][:1]] - positions[layers[0][1][:1]])[0]
     kept = Structure(
         tuple(symbols[a] for a in middle), positions[middle], inward, tuple(findings.lines)
     )
     center_masses = np.repeat(weights[middle], 3)
-    return Junction(
+    junction = Junction(
         blocks.center, periodic, temperature, "physical", center_masses, name=name, structure=kept
     )
+    return _pinned(junction, pinning, findings)
 
 
-class _Findings:
-    """The lines of the report. One that matters is also a warning, with its remedy."""
-
-    def __init__(self, largest_constant: float) -> None:
-        self.scale = largest_constant
-        self.lines: list[str] = []
-
-    def amount(self, size: float) -> str:
-        return f"{size:.2g} eV/Å² ({size / self.scale:.1e} of the largest force constant)"
-
-    def add(self, finding: str, size: float = 0.0, remedy: str = "") -> None:
-        notable = size > _NOTABLE * self.scale
-        self.lines.append(f"{finding} {remedy}".strip() if notable else finding)
-        if notable:
-            warn(self.lines[-1], ValidityWarning)
-
-
-def _atom_list(field: str, atoms: object, count: int) -> Array:
-    listed = checks.array(field, atoms).ravel()
-    if not listed.size:
-        raise InputError(f"{field} is empty; list its atoms, counting from 0.")
-    return np.array(
-        [checks.index(f"An atom in {field}", a, count, "the structure") for a in listed]
+def _pinned(junction: Junction, pinning: object, findings: Findings) -> Junction:
+    """Return the junction with its pinning, and with all findings in its report."""
+    unit, rate = junction.scale.frequency, 0.0
+    question_size(findings, 2 * unit)
+    if pinning is None and junction.instability is not None:
+        rate = unit * growth_rate(junction.model, junction.leads, junction.frequency_scale)
+    chosen = chosen_pinning(pinning, rate, 2 * unit, findings)
+    assert junction.structure is not None
+    if not chosen and junction.structure.report == tuple(findings.lines):
+        return junction
+    lifted = pinning is None and chosen > 0
+    structure = replace(
+        junction.structure, report=tuple(findings.lines), pinning=chosen, lifted=lifted
+    )
+    return (
+        junction.pinned(chosen, structure=structure)
+        if chosen and not lifted
+        else junction.replace(structure=structure)
     )
 
 
-def _shortest(atoms: Any, vectors: Array) -> Array:
-    if not atoms.pbc.any():
-        return vectors
-    shortest: Array = optional("ase.geometry", "atoms").find_mic(vectors, atoms.cell, atoms.pbc)[0]
-    return shortest
+def _completed(
+    matrix: Array, atoms: Any, center: Array, layers: list[tuple[Array, Array]]
+) -> Array:
+    """Return the matrix without NaN, which marks atoms that were not displaced.
+
+    Where a second layer was not, its bonds to the first are those of the first layer to its copy
+    one step inwards, in the center.
+    """
+    blocks = matrix.reshape(len(atoms), 3, len(atoms), 3).copy()
+    missing: Any = np.isnan(blocks).all(axis=(1, 2, 3))
+    inner = np.concatenate([center, *(first for first, _ in layers)])
+    if missing[inner].any():
+        raise InputError(
+            f"Atom {inner[missing[inner]][0]} has no force constants; displace it too."
+        )
+    if (
+        damaged := np.argwhere(np.isnan(blocks).any(axis=(1, 3)) & ~missing & ~missing[:, None])
+    ).size:
+        raise InputError(
+            f"A force constant between atoms {damaged[0, 0]} and {damaged[0, 1]} is NaN; compute "
+            "it again."
+        )
+    blocks, positions, kinds = (
+        np.nan_to_num(blocks),
+        atoms.get_positions(),
+        atoms.get_atomic_numbers(),
+    )
+    for number, (first, second) in enumerate(layers):
+        if not missing[second].any():
+            continue
+        gaps = (2 * positions[first] - positions[second])[:, None] - positions[center]
+        misses = np.linalg.norm(shortest_vectors(atoms, gaps.reshape(-1, 3)), axis=1).reshape(
+            gaps.shape[:2]
+        )
+        matches = (misses < _MISPLACED) & (kinds[first][:, None] == kinds[center])
+        for a, copies in zip(first, matches, strict=True):
+            if copies.any():
+                blocks[a, :, second] = blocks[center[copies.argmax()], :, first]
+                blocks[second, :, a] = blocks[a, :, second].mT
+        # If the center's edge is a copy of the lead, the forces on the first layer add up to zero.
+        if (
+            largest(blocks[first].sum(axis=2)) > 0.02 * largest(blocks[first])
+            and not matches.any(axis=1).all()
+        ):
+            raise InputError(
+                f"leads[{number}]: its second layer was not displaced, and the center does not "
+                f"end in a copy of its layers; displace atoms {second.tolist()} too."
+            )
+    return blocks.reshape(matrix.shape)
 
 
 def _matched_layers(atoms: Any, lead: Layers, number: int) -> tuple[Array, Array]:
     """Return both layers, with the second in the order of the first."""
-    first = _atom_list(f"leads[{number}].first", lead.first, len(atoms))
-    second = _atom_list(f"leads[{number}].second", lead.second, len(atoms))
+    first = atom_list(f"leads[{number}].first", lead.first, len(atoms))
+    second = atom_list(f"leads[{number}].second", lead.second, len(atoms))
     positions, kinds = atoms.get_positions(), atoms.get_atomic_numbers()
     if first.size == second.size:
         gaps = positions[second] - positions[first][:, None]
         alike = kinds[first][:, None] == kinds[second]
         # In a transversely periodic layer several shifts match; the order given comes first.
         for step in gaps[0, alike[0]]:
-            misses = _shortest(atoms, (gaps - step).reshape(-1, 3)).reshape(gaps.shape)
+            misses = shortest_vectors(atoms, (gaps - step).reshape(-1, 3)).reshape(gaps.shape)
             matches = alike & (np.linalg.norm(misses, axis=2) < _MISPLACED)
             if (matches.sum(axis=0) == 1).all() and (matches.sum(axis=1) == 1).all():
                 return first, second[matches.argmax(axis=1)]
@@ -194,21 +240,8 @@ def _matched_layers(atoms: Any, lead: Layers, number: int) -> tuple[Array, Array
     )
 
 
-def _symmetrised(matrix: Array, findings: _Findings, everywhere: bool) -> Array:
-    asymmetry = largest(matrix - matrix.T)
-    if not findings.scale or asymmetry > _WORST_ASYMMETRY * findings.scale:
-        raise InputError(
-            f"The force constants are zero or far from symmetric, by {asymmetry:.2g} eV/Å²; check "
-            "the order of their axes, and converge the forces."
-        )
-    where = "" if everywhere else " in the diagonal blocks"
-    findings.add(f"Asymmetry of {findings.amount(asymmetry)} was symmetrised{where}.", asymmetry)
-    symmetric: Array = (matrix + matrix.T) / 2
-    return symmetric
-
-
 def _report_dropped(
-    matrix: Array, center: Array, layers: list[tuple[Array, Array]], findings: _Findings
+    matrix: Array, center: Array, layers: list[tuple[Array, Array]], findings: Findings
 ) -> None:
     used = np.concatenate([center, *(atoms for pair in layers for atoms in pair)])
     others = np.setdiff1d(np.arange(len(matrix) // 3), used)
@@ -243,7 +276,7 @@ def _report_dropped(
         findings.add("No coupling reaches past one layer.")
 
 
-def _checked_sum_rule(blocks: Blocks, enforce: bool, findings: _Findings) -> Blocks:
+def _checked_sum_rule(blocks: Blocks, enforce: bool, findings: Findings) -> Blocks:
     violation = blocks.violation()
     found = f"The acoustic sum rule is off by {findings.amount(violation)}"
     if not enforce:
@@ -251,5 +284,10 @@ def _checked_sum_rule(blocks: Blocks, enforce: bool, findings: _Findings) -> Blo
         return blocks
     blocks = blocks.with_sum_rule()
     left = blocks.violation()
+    if violation > _SMALL_CORRECTION * findings.scale:
+        findings.remark(
+            f"{found}, so enforcing it is no small correction, and changes the conductance. If "
+            "the atoms are tied to a substrate, leave sum_rule out; otherwise converge the forces."
+        )
     findings.add(f"{found}; it was enforced, to {left:.1e} eV/Å².", left, "Use thicker layers.")
     return blocks

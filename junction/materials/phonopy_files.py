@@ -1,8 +1,6 @@
 """Reads phonopy's files through phonopy, safely and in the units of their calculator."""
 
-import bz2
 import contextlib
-import gzip
 import lzma
 import tempfile
 from collections.abc import Mapping
@@ -14,8 +12,10 @@ import numpy as np
 
 from junction.errors import InputError, ValidityWarning, choice, warn
 from junction.numerics.arrays import Array
-from junction.reading.text import existing_file
+from junction.reading.text import OPENERS, existing_file
+from junction.runtime import checks
 from junction.runtime.extras import optional
+from junction.units import FREQUENCY_UNITS
 
 _FILES = {
     "force_sets": "force_sets_filename",
@@ -26,29 +26,47 @@ _SETTINGS = {
     "supercell": "supercell_matrix",
     "primitive": "primitive_matrix",
     "calculator": "calculator",
+    "symprec": "symprec",
 }
 PHONOPY_KEYS = (*_FILES, *_SETTINGS)
 PHONOPY_FILES = tuple(_FILES)
-_OPENERS: dict[str, Any] = {
-    ".xz": lzma.open,
-    ".lzma": lzma.open,
-    ".gz": gzip.open,
-    ".bz2": bz2.open,
-}
 
 
-def load_phonopy(source: Any, options: Mapping[str, Any]) -> tuple[Any, Any, Array, Array]:
+def load_phonopy(source: Any, options: Mapping[str, Any]) -> tuple[Any, Any, Array, Array, Array]:
     """Return the unit cell and supercell as ASE ``Atoms``, where the unit cell's atoms stand in
-    the supercell, and their force constants in eV/Å²."""
-    phonon = source if hasattr(source, "supercell_matrix") else _from_files(source, options)
+    the supercell, their force constants in eV/Å², and the vectors of the primitive cell.
+
+    ``source`` may also be the tables of a YAML file.
+    """
+    given = {choice("phonopy argument", key, PHONOPY_KEYS): value for key, value in options.items()}
+    given = {key: value for key, value in given.items() if value is not None}
+    if hasattr(source, "supercell_matrix"):
+        phonon, factor = source, source.unit_conversion_factor
+        _require_agreement(
+            given, phonon.supercell_matrix, phonon.calculator or "vasp", "The Phonopy object"
+        )
+        if unused := given.keys() - {"supercell", "calculator"}:
+            raise InputError(
+                f"{', '.join(sorted(unused))} has no meaning beside a Phonopy object; set it there."
+            )
+    else:
+        phonon, factor = _from_files(source, given)
     if phonon.force_constants is None:
         raise InputError(
-            f"{source or 'The phonopy input'} holds neither forces nor force constants; give "
-            "force_sets or force_constants too."
+            f"{source if isinstance(source, str | PathLike) else 'The phonopy input'} holds "
+            "neither forces nor force constants; give force_sets or force_constants too."
         )
     if phonon.nac_params is not None:
         _warn_of_charges()
     constants = phonon.force_constants
+    if constants.shape[1] != len(phonon.supercell) or len(constants) not in (
+        len(phonon.primitive),
+        len(phonon.supercell),
+    ):
+        raise InputError(
+            f"The force constants have shape {constants.shape}, but the supercell has "
+            f"{len(phonon.supercell)} atoms; give those of this structure."
+        )
     if constants.shape[0] != constants.shape[1]:
         expand = optional("phonopy.harmonic.force_constants", "atoms").compact_fc_to_full_fc
         constants = expand(phonon.primitive, constants)
@@ -66,20 +84,68 @@ def load_phonopy(source: Any, options: Mapping[str, Any]) -> tuple[Any, Any, Arr
         )
 
     large, own = as_ase(phonon.supercell), np.array(phonon.supercell.u2s_map)
-    rows = constants[own] * (units.factor / units_of("vasp").factor) ** 2
-    return as_ase(phonon.unitcell), large, large.positions[own], rows
+    rows = constants[own] * (_factor(factor, units.factor) / units_of("vasp").factor) ** 2
+    return (
+        as_ase(phonon.unitcell),
+        large,
+        large.positions[own],
+        rows,
+        phonon.primitive.cell * units.distance_to_A,
+    )
 
 
-def _from_files(source: Any, options: Mapping[str, Any]) -> Any:
+def _factor(own: float | None, usual: float) -> float:
+    """phonopy's factor gives THz, unless it was changed so as to print another unit."""
+    terahertz = FREQUENCY_UNITS["THz"]
+    printed = [
+        1,
+        2 * np.pi,
+        FREQUENCY_UNITS["meV"] / terahertz / 1000,
+        *(size / terahertz for size in FREQUENCY_UNITS.values()),
+    ]
+    if own is None or np.isclose(own / usual, printed, rtol=1e-3, atol=0).any():
+        return usual
+    warn(
+        f"phonopy's unit conversion factor is {own:g} here, not the calculator's {usual:g}; it is "
+        "taken to give THz.",
+        ValidityWarning,
+    )
+    return own
+
+
+def _require_agreement(
+    given: Mapping[str, Any], supercell: Any, calculator: str, source: object
+) -> None:
+    if "supercell" in given:
+        matrix = checks.array("supercell", given["supercell"])
+        if not np.array_equal(
+            np.diag(matrix)
+            if matrix.shape == (3,)
+            else matrix.reshape(-1, 3)
+            if matrix.size == 9
+            else matrix,
+            supercell,
+        ):
+            raise InputError(
+                f"supercell is {given['supercell']}, but {source} has "
+                f"{np.array(supercell).tolist()}; leave it out."
+            )
+    if str(given.get("calculator", calculator)).lower() != calculator:
+        raise InputError(
+            f"calculator is {given['calculator']!r}, but {source} is in the units of "
+            f"{calculator!r}; leave it out."
+        )
+
+
+def _from_files(source: Any, options: Mapping[str, Any]) -> tuple[Any, float | None]:
     phonopy = optional("phonopy", "atoms")
     arguments: dict[str, Any] = {}
-    for spelled, value in options.items():
-        key = choice("phonopy argument", spelled, PHONOPY_KEYS)
-        if value is not None and key in _FILES:
+    for key, value in options.items():
+        if key in _FILES:
             arguments[_FILES[key]] = str(existing_file(value).resolve())
-        elif value is not None:
+        else:
             arguments[_SETTINGS[key]] = value
-    if not isinstance(source, str | PathLike) and not (
+    if not isinstance(source, str | PathLike | dict) and not (
         source is None and {"unitcell_filename", "supercell_matrix"} <= arguments.keys()
     ):
         raise InputError("Give a phonopy_params.yaml, or both unitcell and supercell.")
@@ -87,14 +153,36 @@ def _from_files(source: Any, options: Mapping[str, Any]) -> Any:
         arguments.setdefault("primitive_matrix", "P")
     if str(arguments.get("unitcell_filename", "")).lower().endswith((".yaml", ".yml")):
         raise InputError("unitcell is a YAML file; give it as the source instead.")
-    text = None if source is None else _cleaned_yaml(source, arguments)
+    text, factor = None, None
+    if source is not None:
+        if "unitcell" in options:
+            raise InputError(
+                "unitcell has no meaning beside a YAML file, which holds the cell; leave it out."
+            )
+        data = source if isinstance(source, dict) else read_yaml(source)
+        source = "the YAML file" if isinstance(source, dict) else source
+        header = data.get("phonopy") or {}
+        factor = header.get("frequency_unit_conversion_factor")
+        if "symmetry_tolerance" in header:
+            arguments.setdefault("symprec", float(header["symmetry_tolerance"]))
+        # A file that names no calculator is VASP's, unless its lengths say otherwise.
+        angstrom = "angstrom" in str(data.get("physical_unit", {}).get("length", "angstrom"))
+        usual = angstrom and (factor is None or abs(factor / 15.6333 - 1) < 1e-3)
+        calculator = header.get("calculator") or (
+            "vasp" if usual else options.get("calculator", "vasp")
+        )
+        _require_agreement(
+            options, data.get("supercell_matrix", np.eye(3)), str(calculator).lower(), source
+        )
+        arguments.pop("supercell_matrix", None)
+        text = _cleaned_yaml(data, arguments)
 
     # In an empty folder, phonopy cannot pick up a stray FORCE_CONSTANTS or BORN file.
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         if text is not None:
             Path("phonopy.yaml").write_text(text, encoding="utf-8")
         try:
-            return phonopy.load(text and "phonopy.yaml", is_nac=False, **arguments)
+            return phonopy.load(text and "phonopy.yaml", is_nac=False, **arguments), factor
         except Exception as error:  # phonopy's readers raise every kind of error
             names = [source, *(options.get(key) for key in _FILES)]
             raise InputError(
@@ -103,12 +191,12 @@ def _from_files(source: Any, options: Mapping[str, Any]) -> Any:
             ) from None
 
 
-def _cleaned_yaml(path: Any, arguments: Mapping[str, Any]) -> str:
+def read_yaml(path: Any) -> dict[str, Any]:
     """phonopy's own loader would build any Python object that a file names; this one does not."""
     yaml = optional("yaml", "atoms")
     location = existing_file(path)
     try:
-        with _OPENERS.get(location.suffix.lower(), open)(location, "rb") as stream:
+        with OPENERS.get(location.suffix.lower(), open)(location, "rb") as stream:
             data = yaml.load(stream, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         # Older versions wrote "Angstrom", which newer ones take for another unit.
         units = data.get("physical_unit", {})
@@ -117,6 +205,11 @@ def _cleaned_yaml(path: Any, arguments: Mapping[str, Any]) -> str:
         )
     except (yaml.YAMLError, OSError, EOFError, lzma.LZMAError, AttributeError) as error:
         raise InputError(f"{path} is not a plain phonopy YAML file: {error}") from None
+    return dict(data)
+
+
+def _cleaned_yaml(data: dict[str, Any], arguments: Mapping[str, Any]) -> str:
+    yaml = optional("yaml", "atoms")
     if "nac" in data or "born_effective_charge" in data:
         _warn_of_charges()
     data.setdefault("primitive_matrix", np.eye(3).tolist())

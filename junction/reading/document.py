@@ -13,7 +13,7 @@ KeyPath = tuple[str | int, ...]
 
 TOP_KEYS = (
     "units", "name", "method", "tol", "step", "keep", "center", "leads", "probes", "drive",
-    "atoms", "crystal", "time", "sweep",
+    "atoms", "crystal", "molecule", "time", "sweep",
 )  # fmt: skip
 
 _HEADER = re.compile(r"\s*(\[\[?)\s*([^\[\]=,]+?)\s*\]\]?\s*(#.*)?")

@@ -12,6 +12,7 @@ from junction.runtime.files import Location
 
 _NAMES = {
     "time": r"times?|t|zeit",
+    "frequency": r"frequenc(?:y|ies)|freq|omega|w|ω|nu",
     "mass": r"mass(?:es)?|m",
     "spring": r"force[ _-]?constants?|hessian|springs?|couplings?|onsite|hopping|k",
     None: r"values?|g|g\(t\)|switch|amplitude|shape|factor|strength|coupling|y",

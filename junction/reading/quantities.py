@@ -25,6 +25,7 @@ _SPELLED_OUT = {
     "microsecond": "us", "millisecond": "ms", "second": "s", "sec": "s", "fsec": "fs", "psec": "ps",
     "nsec": "ns", "µs": "us", "μs": "us", "kelvin": "K", "amu": "u", "da": "u", "dalton": "u",
     "g/mol": "u", "kilogram": "kg", "1/cm": "cm-1", "1/fs": "rad/fs", "1/ps": "rad/ps",
+    "fs-1": "rad/fs", "ps-1": "rad/ps", "/fs": "rad/fs", "/ps": "rad/ps",
 }  # fmt: skip
 DEFAULT_UNITS = {
     "time": "fs",
@@ -33,7 +34,7 @@ DEFAULT_UNITS = {
     "mass": "u",
     "spring": "eV/Å²",
 }
-_QUANTITY = re.compile(rf"\s*({DECIMAL}(?:\s*/\s*{DECIMAL})?)\s*([^\W\d].*?|°.*?)?\s*")
+_QUANTITY = re.compile(rf"\s*({DECIMAL}(?:\s*/\s*{DECIMAL})?)\s*((?:1?/)?[^\W\d].*?|°.*?)?\s*")
 
 
 def quantity(field: str, value: object, kind: str | None, physical: bool) -> float:
@@ -98,7 +99,7 @@ class Physical(float):
 
 
 def measured(
-    field: str, value: object, kind: str, check: Callable[[str, Any], float] = checks.number
+    field: str, value: object, kind: str | None, check: Callable[[str, Any], float] = checks.number
 ) -> float:
     """Return a checked number, which is ``Physical`` if it came with a unit."""
     number = check(field, quantity(field, value, kind, physical=True))

@@ -185,7 +185,7 @@ class Section:
 
         return self.read(key, expand, default)
 
-    def contacts(self, size: int, kind: str | None) -> dict[int, float]:
+    def contacts(self, size: int, kind: str | None, default: Any = ...) -> dict[int, float]:
         """Return the strength on each coordinate, from ``site`` and ``coupling``."""
 
         def coordinate(field: str, value: object) -> int:
@@ -202,10 +202,10 @@ class Section:
                 raise InputError(f"{field} names one site twice; keep one.")
             return contacts
 
-        if isinstance(self.raw("coupling"), Mapping):
+        if isinstance(self._entries.get("coupling"), Mapping):
             self.refuse(["site"], "where coupling lists the sites")
             return dict(self.read("coupling", by_site))
-        return {self.read("site", coordinate): self.number("coupling", kind)}
+        return {self.read("site", coordinate): self.number("coupling", kind, default=default)}
 
     def masses(self, count: int) -> Any:
         """Return ``count`` masses from one for each or one for all, or None if there are none."""

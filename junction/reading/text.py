@@ -1,12 +1,18 @@
 """Text and numbers as people save them: any usual encoding, line ending and way to write 1/3."""
 
+import bz2
 import codecs
+import gzip
+import lzma
 import math
 import re
+import zlib
 from pathlib import Path
+from typing import Any
 
 from junction.errors import InputError, warn
 from junction.runtime.files import Location, note_input
+from junction.runtime.limits import memory_limit
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,6 +27,12 @@ _LOOKALIKES = str.maketrans(
 DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 _NUMBER = re.compile(rf"({DECIMAL})(?:\s*/\s*({DECIMAL}))?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+OPENERS: dict[str, Any] = {
+    ".xz": lzma.open,
+    ".lzma": lzma.open,
+    ".gz": gzip.open,
+    ".bz2": bz2.open,
+}
 
 
 def existing_file(path: Location) -> Path:
@@ -35,9 +47,26 @@ def existing_file(path: Location) -> Path:
     return location
 
 
-def read_lines(path: Location) -> list[str]:
-    """Return the lines of a text file."""
-    raw = existing_file(path).read_bytes()
+def read_bytes(path: Location, most: int | None = None) -> bytes:
+    """Return the contents of a file, or the first ``most`` bytes, unpacked by its suffix."""
+    location, limit = existing_file(path), int(memory_limit() / 20)
+    try:
+        with OPENERS.get(location.suffix.lower(), open)(location, "rb") as stream:
+            pieces = [stream.read(most or 2**24)]
+            while not most and pieces[-1] and len(pieces) * 2**24 < limit:
+                pieces.append(stream.read(2**24))
+    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+        raise InputError(f"Cannot unpack {path}: {error}. It is cut or damaged.") from None
+    if not most and pieces[-1]:
+        raise InputError(
+            f"{path} holds over {limit / 2**30:.1f} GiB, which is too much to read here."
+        )
+    return b"".join(pieces)
+
+
+def read_lines(path: Location, most: int | None = None) -> list[str]:
+    """Return the lines of a text file, or of its first ``most`` bytes."""
+    raw = read_bytes(path, most)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:64]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"

@@ -47,8 +47,8 @@ class AtomObservables(ABC):
         """The atoms of the center."""
         if self.junction.structure is None:
             raise InputError(
-                "This junction has no atoms; build it with atomistic_junction or from a Crystal, "
-                "or use the observables by coordinate."
+                "This junction has no atoms; build it with atomistic_junction or from a Molecule "
+                "or a Crystal, or use the observables by coordinate."
             )
         return self.junction.structure
 

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from junction.errors import InputError
+from junction.leads.densities import DENSITIES
 from junction.leads.kinds import LEAD_KINDS
 from junction.numerics.arrays import Array
+from junction.numerics.piecewise import Piecewise
 from junction.protocols import SHAPES, Drive
 from junction.structure import Structure
 from junction.system import Junction
@@ -37,6 +39,8 @@ _TYPES: dict[str, Any] = {
     **LEAD_KINDS,
     "structure": Structure,
     "function": UnsavedFunction,
+    "piecewise": Piecewise,
+    **DENSITIES,
     **SHAPES,
 }
 _NAMES = {kind: name for name, kind in _TYPES.items()}

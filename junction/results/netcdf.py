@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 SERIES = {
     "rho": ("rho", ("row", "column"), None, "<phi_column phi_row> with phi = (u, p)"),
     "energies": ("site_energy", ("site",), "energy", "energy of each coordinate"),
+    "modes": ("mode_energy", ("mode",), "energy", "energy of each normal mode of the center"),
     "currents": ("current", ("bond",), "power", "heat flow from bond_source to bond_target"),
     "temperatures": ("momentum_square", ("site",), None, "<p^2> of each coordinate"),
     "commutators": ("commutator", ("site",), None, "<[u, p]> of each coordinate"),

@@ -74,3 +74,14 @@ def with_dimensions(rho: Array, frequency: float) -> Array:
 def dimensionless(rho: Array, frequency: float) -> Array:
     """Return the ρ that errors refer to."""
     return with_dimensions(rho.copy(), 1 / frequency)
+
+
+def mode_energies(rho: Array, stiffness: Array, modes: Array) -> Array:
+    """Return ``site_energies`` in the basis whose vectors are the columns of ``modes``."""
+    size = len(modes)
+    kinetic = np.einsum("...jn,jn->...n", rho.real[..., size:, size:] @ modes, modes)
+    potential = np.einsum(
+        "...jn,...jn->...n", rho.real[..., :size, :size] @ modes, stiffness @ modes
+    )
+    energies: Array = (kinetic + potential) / 2
+    return energies

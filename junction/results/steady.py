@@ -66,6 +66,15 @@ class Steady(AtomObservables):
         energies = observables.site_energies(self.parts.rho, self.junction.model.stiffness)
         return energies * self.junction.scale.energy
 
+    def mode_energies(self) -> Array:
+        """Return the energy of each of ``junction.mode_frequencies``, shape (N,)."""
+        self._require_settled("energy")
+        model = self.junction.model
+        return (
+            observables.mode_energies(self.parts.rho, model.stiffness, model.normal_modes[1])
+            * self.junction.scale.energy
+        )
+
     def current(self, source: int, target: int) -> float:
         """Return the heat flow from one coordinate to another."""
         j, k = observables.checked_bond(self.junction.size, source, target)

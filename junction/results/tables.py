@@ -33,6 +33,10 @@ def result_columns(result: Transient) -> dict[str, Any]:
         columns.update(
             {f"temperature_{n}": values for n, values in enumerate(kept_temperatures(result).T)}
         )
+    if "modes" in result.series:
+        columns.update(
+            {f"mode_energy_{n}": values for n, values in enumerate(result.mode_energies().T)}
+        )
     if "commutators" in result.series:
         columns.update(
             {

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from junction.errors import InputError
+from junction.errors import InputError, choice
 from junction.numerics.arrays import Array, largest
 from junction.numerics.derivative import derivative
 from junction.response.thermometer import Thermometer
@@ -18,7 +18,7 @@ from junction.results.trajectory import Trajectory, lead_flows
 from junction.runtime import checks
 from junction.system import Junction, bonds_of
 
-KEEPABLE = ("rho", "energies", "currents", "temperatures", "commutators")
+KEEPABLE = ("rho", "energies", "currents", "temperatures", "commutators", "modes")
 """What ``keep=`` can name. The flows of the leads and of the drive are always kept."""
 
 
@@ -115,6 +115,9 @@ class Transient(AtomObservables):
             return self.series[name]
         if name == "energies":
             return observables.site_energies(self.rho, self._stiffness) * self.units.energy
+        if name == "modes":
+            modes = self.junction.model.normal_modes[1]
+            return observables.mode_energies(self.rho, self._stiffness, modes) * self.units.energy
         if name == "currents":
             return self._currents(*np.array(self.bonds, int).reshape(-1, 2).T)
         if name == "temperatures":
@@ -161,6 +164,21 @@ class Transient(AtomObservables):
     def site_energies(self) -> Array:
         """Return the energy of each coordinate, shape (times, N); they sum to ``energy``."""
         return self.group("energies")
+
+    def mode_energies(self) -> Array:
+        """Return the energy of each of ``junction.mode_frequencies``; they sum to ``energy``."""
+        return self.group("modes")
+
+    def energy_changes(self, by: str = "sites") -> Array:
+        """Return the energy that ``"sites"``, ``"atoms"`` or ``"modes"`` gained since the start."""
+        parts = {
+            "sites": self.site_energies,
+            "atoms": self.atom_energies,
+            "modes": self.mode_energies,
+        }
+        energies = parts[choice("by", by, parts)]()
+        changes: Array = energies - energies[0]
+        return changes
 
     def current(self, source: int, target: int) -> Array:
         """Return the heat flow from one coordinate to another, shape (times,)."""

@@ -64,6 +64,16 @@ def protecting_inputs() -> Iterator[None]:
         _ledger.reset(token)
 
 
+@contextmanager
+def unrecorded() -> Iterator[None]:
+    """Look into files without their counting as input, as when searching for a companion."""
+    token = _ledger.set(None)
+    try:
+        yield
+    finally:
+        _ledger.reset(token)
+
+
 def note_input(path: Location) -> None:
     """Record that a file is read."""
     if (ledger := _ledger.get()) is not None and not _is_stream(Path(path)):

@@ -6,7 +6,7 @@ A subcommand imports what it needs when it runs, so that help is instant.
 import click
 
 from junction.version import VERSION
-from phonoflux.cli import check, compare, example, figures, plot, run, steady, sweep
+from phonoflux.cli import check, compare, example, figures, inspect, plot, run, steady, sweep
 from phonoflux.cli.terminal import Commands
 
 _SUBCOMMANDS = [
@@ -18,6 +18,7 @@ _SUBCOMMANDS = [
     plot.plot_file,
     figures.figures,
     example.example,
+    inspect.inspect,
 ]
 
 

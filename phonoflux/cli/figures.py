@@ -13,7 +13,7 @@ from phonoflux.cli.options import PATH
     "-o", "--output", type=PATH, default="out/figures", show_default=True, metavar="FOLDER"
 )
 def figures(numbers: tuple[int, ...], output: Path) -> None:
-    """Compute figures: 1-8 are the paper's, and 9-16 go past it.
+    """Compute figures: 1-8 are the paper's, and the others go past it.
 
     \b
     Example:

@@ -1,6 +1,7 @@
 """What several subcommands share."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -41,3 +42,29 @@ def check_destinations(source: Path, picture: Path | None, *files: Path | None) 
         from figures.plots.style import picture_format
 
         picture_format(picture)
+
+
+def reading_options(command: Any) -> Any:
+    """Add what ``read_force_constants`` may need to be told."""
+    options = [
+        click.option(
+            "--structure", type=PATH, metavar="FILE", help="[default: found beside the file]"
+        ),
+        click.option("--format", metavar="NAME", help="Such as lammps.  [default: recognised]"),
+        click.option("--masses", metavar="MASSES", help="In u: 28.09, a list, or Si=28,O=18."),
+        click.option("--units", metavar="UNITS", help="Of a bare Hessian or of a LAMMPS matrix."),
+        click.option(
+            "--supercell", type=(int, int, int), metavar="A B C", help="If no file holds it."
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def listed_masses(text: str | None) -> Any:
+    """Return one mass, a list, or a mapping by element; each may still carry its unit."""
+    if text is None or not ("=" in text or "," in text):
+        return text
+    items = [item.partition("=") for item in text.split(",")]
+    return {name.strip(): mass for name, _, mass in items} if "=" in text else text.split(",")

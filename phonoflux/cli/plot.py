@@ -19,7 +19,8 @@ from phonoflux.cli.options import PATH, check_destinations
     metavar="TIME",
     help='Draw the atoms and their currents at this time (fs, or like "2 ps"); may be repeated.',
 )
-def plot_file(file: Path, output: Path | None, times: tuple[str, ...]) -> None:
+@click.option("--energies", is_flag=True, help="Draw the energy by atom and by normal mode.")
+def plot_file(file: Path, output: Path | None, times: tuple[str, ...], energies: bool) -> None:
     """Draw a saved result or sweep.
 
     \b
@@ -30,5 +31,5 @@ def plot_file(file: Path, output: Path | None, times: tuple[str, ...]) -> None:
 
     picture = output or file.parent / f"{file.stem}.png"
     check_destinations(file, picture)
-    plot_saved(file, picture, times)
+    plot_saved(file, picture, times, energies)
     click.echo(picture)

@@ -187,3 +187,13 @@ def test_a_ribbon_of_300_coordinates_to_2_ps(measure, benchmark):
     )
     assert (size, ratio) == (300, pytest.approx(1, abs=0.05))
     assert estimate < 1e-4 and benchmark.extra_info["peak_MiB"] < 4096
+
+
+@pytest.mark.benchmark(group="other")
+def test_a_molecule_of_20_atoms_to_10_ps(measure):
+    bath = pf.Debye(0.005, 0.06)
+    junction = pf.carbon_cage().junction(
+        [pf.Contact([0], bath, 310, 1.0), pf.Contact([19], bath, 290, 1.0)]
+    )
+    result = measure(pf.solve, junction, np.linspace(0, 10_000, 501), "auto")
+    assert error(result.rho[:11], pf.solve(junction, result.times[:11], "full").rho) < 1e-6

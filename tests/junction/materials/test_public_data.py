@@ -1,26 +1,26 @@
-"""Files by other people, which are not part of the project: DFTB+, phonopy and Euphonic."""
+"""Files by other people, which are not part of the project."""
 
+import json
 import lzma
-import os
-from pathlib import Path
+import re
+from dataclasses import replace
 
 import numpy as np
 import phonopy
 import pytest
 
 import phonoflux as pf
-from tests.oracles import ROOT
+from tests.oracles import EXTENSIONS, PUBLIC
 
-FOLDER = Path(os.environ.get("PHONOFLUX_PUBLIC_DATA", ROOT.parent / "shared" / "data")).resolve()
 pytestmark = [
-    pytest.mark.skipif(not FOLDER.is_dir(), reason="no public data; set PHONOFLUX_PUBLIC_DATA"),
+    pytest.mark.skipif(not PUBLIC.is_dir(), reason="no public data; set PHONOFLUX_PUBLIC_DATA"),
     pytest.mark.filterwarnings("ignore::junction.errors.ValidityWarning"),
 ]
 
 
 @pytest.fixture
 def carbon_chain(tmp_path):
-    folder = FOLDER / "dftbplus_carbon_chain"
+    folder = PUBLIC / "dftbplus_carbon_chain"
     (tmp_path / "chain.toml").write_text(
         f"""
         [atoms]
@@ -46,7 +46,7 @@ def carbon_chain(tmp_path):
 
 
 def test_dftbplus_transmission(carbon_chain):
-    words = (FOLDER / "dftbplus_carbon_chain" / "_autotest.tag").read_text().split()
+    words = (PUBLIC / "dftbplus_carbon_chain" / "_autotest.tag").read_text().split()
     # DFTB+ converts its energies with an older value of the hartree.
     energies = (1e-3 + 5 * np.arange(81)) * 27.211386246 / 27.2113845
     found = pf.transmission(carbon_chain, energies, unit="meV", broadening=1e-3)
@@ -74,14 +74,14 @@ NACL = "phonopy_nacl/phonopy_nofc_noborn.yaml"
 )
 @pytest.mark.parametrize("axis", [0, 2])
 def test_phonopy_dispersion(source, files, axis, tmp_path):
-    files = {key: FOLDER / name for key, name in files.items()}
+    files = {key: PUBLIC / name for key, name in files.items()}
     arguments = {f"{key}_filename": path for key, path in files.items()}
     if source is None:
         crystal = pf.Crystal.from_phonopy(supercell=[2, 2, 2], **files)
         arguments["supercell_matrix"] = [2, 2, 2]
     else:
-        crystal = pf.Crystal.from_phonopy(FOLDER / source, **files)
-        with (lzma.open if source.endswith("xz") else open)(FOLDER / source, "rt") as stream:
+        crystal = pf.Crystal.from_phonopy(PUBLIC / source, **files)
+        with (lzma.open if source.endswith("xz") else open)(PUBLIC / source, "rt") as stream:
             (tmp_path / "p.yaml").write_text(stream.read().replace("Angstrom", "angstrom"))
         arguments["phonopy_yaml"] = tmp_path / "p.yaml"
     phonon = phonopy.load(primitive_matrix="P", is_nac=False, **arguments)
@@ -91,3 +91,78 @@ def test_phonopy_dispersion(source, files, axis, tmp_path):
         phonon.run_qpoints(np.outer(along, np.eye(3)[axis]))
         expected = np.sort(phonon.qpoints.frequencies.ravel())
         assert lead.dispersion([phase], "THz")[0] == pytest.approx(expected, rel=1e-5)
+
+
+CHECKS = (
+    json.loads((PUBLIC / "checks.json").read_text()) if (PUBLIC / "checks.json").exists() else {}
+)
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_the_frequencies_that_the_program_printed(name):
+    check = CHECKS[name]
+    for structure in (None, PUBLIC / name / check["structure"]):
+        material = pf.read_force_constants(PUBLIC / name / check["files"][0], structure)
+        found = material.frequencies(*[check["q"]] * bool(check["q"]), unit=check["unit"])
+        expected = pytest.approx(check["frequencies"], abs=check["tolerance"])
+        assert list(found[len(found) - len(check["frequencies"]) :]) == expected
+
+
+def test_the_conductance_of_a_molecule():
+    entry = EXTENSIONS["molecule"]
+    contacts = [
+        pf.Contact([atom], pf.Debye(0.005, 0.06), 300, 1.0) for atom in entry["contact_atoms"]
+    ]
+    junction = pf.read_force_constants(PUBLIC / entry["file"]).junction(contacts)
+    assert pf.conductance(junction, entry["kelvin"]) == pytest.approx(
+        entry["conductance"], rel=1e-3, abs=0
+    )
+
+
+def test_a_polar_crystal_splits_beside_gamma_as_lyddane_sachs_and_teller_say():
+    salt = pf.read_force_constants(PUBLIC / "qe_nacl" / "NaCl.fc")
+    *_, transverse, longitudinal = salt.frequencies([1e-5, 0, 0], "rad/fs") * 10.1805057
+    plasma = (
+        4
+        * np.pi
+        * 14.399645
+        * 1.1007571**2
+        / 2.47441
+        / salt.atoms.get_volume()
+        * sum(1 / salt.atoms.get_masses())
+    )
+    assert longitudinal**2 - transverse**2 == pytest.approx(plasma, rel=1e-4)
+    assert replace(salt, dipoles=None).frequencies([0.25, 0.5, 0]) == pytest.approx(
+        salt.frequencies([0.25, 0.5, 0])
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in CHECKS if name != "vasp_si"])
+def test_from_the_file_to_a_transient(name, command, tmp_path):
+    assert (
+        command(
+            "inspect",
+            PUBLIC / name / CHECKS[name]["files"][0],
+            "--case",
+            tmp_path / "c.toml",
+            "--plot",
+            tmp_path / "p.png",
+        ).exit_code
+        == 0
+    )
+    assert len((tmp_path / "c.toml").read_text().splitlines()) <= 20
+    assert np.isfinite(
+        pf.solve(pf.read_case(tmp_path / "c.toml").junction, [20], "one-time", 1e-2).energy()
+    )
+
+
+def test_a_file_of_gamma_only_says_so(command, tmp_path):
+    run = command("inspect", PUBLIC / "vasp_si" / "disp_details.xml", "--case", tmp_path / "c.toml")
+    assert run.exit_code == 2 and "Γ only" in run.stderr and "15.7291" in run.stdout
+
+
+def test_the_pinning_that_a_refusal_names_cures_it(carbon_chain, tmp_path):
+    remedy = re.search(r"pinning=\S+", carbon_chain.instability)[0]
+    case = tmp_path / "chain.toml"
+    case.write_text(case.read_text().replace("masses =", f"{remedy}\nmasses ="))
+    assert pf.solve(pf.read_case(case).junction, [10], "one-time").converged

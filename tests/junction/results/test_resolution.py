@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
-from tests.oracles import error, landauer, normal_modes
+from tests.oracles import error, normal_modes
 
 
 def cold(t_left, t_right, sites=4):
@@ -28,9 +28,9 @@ def test_faint_currents_keep_their_digits(junction, method):
 
 def test_the_current_at_2_kelvin_is_landauers():
     junction = cold(2.2, 1.8)
-    expected = landauer(
-        lambda w: pf.transmission(junction, w / 10.1805057), 2.2 / 750.28, 1.8 / 750.28, 0.2
-    )
+    w = np.linspace(1e-7, 0.2, 4001)
+    quanta = 1 / np.expm1(w * 750.28 / 2.2) - 1 / np.expm1(w * 750.28 / 1.8)
+    expected = np.trapezoid(w * quanta * pf.transmission(junction, w / 10.1805057), w) / (2 * np.pi)
     late = pf.solve(junction, [1e6], "auto")
     for current in (late.lead_current(0), late.lead_power(0), late.current(1, 2)):
         assert current == pytest.approx(expected * 1.017507e-6, rel=1e-3, abs=0)
