@@ -14,7 +14,7 @@ from junction.cases.case import Case, read_case
 from junction.errors import InputError
 from junction.results.result import Result
 from junction.results.xyz import write_xyz
-from junction.runtime.files import csv_text, output_kind, writable_folder, write_text
+from junction.runtime.files import csv_text, output_kind, writable_folder, write_tables, write_text
 from junction.solving.choosing import choose_methods
 from junction.solving.running import checked_keep
 from junction.solving.workload import Workload
@@ -107,8 +107,8 @@ def steady_case(
     )
     if output:
         write_text(output, csv_text(report.columns()))
-    for name, columns in report.tables().items() if folder else ():
-        write_text(Path(folder or "", f"{name}.csv"), csv_text(columns))
+    if folder:
+        write_tables(folder, report.tables())
     return report
 
 

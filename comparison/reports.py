@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from analytic.steady.transport import conductance, local_density_of_states, transmission
+from analytic.steady.conductance import conductance
+from analytic.steady.transport import local_density_of_states, transmission
 from comparison.methods.long_times import steady_state
 from junction.errors import NoSteadyStateError, ValidityWarning, ignoring
 from junction.numerics.arrays import Array

@@ -1,5 +1,6 @@
 from .catalogue import make_figures as make_figures
 from .plots.atoms import plot_currents as plot_currents
+from .plots.interfaces import plot_interface as plot_interface
 from .plots.materials import plot_energies as plot_energies
 from .plots.materials import plot_inspection as plot_inspection
 from .plots.results import plot_comparison as plot_comparison

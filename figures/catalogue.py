@@ -34,6 +34,7 @@ FIGURES = {
     15: "extensions.error_map",
     16: "extensions.ribbon",
     17: "extensions.molecule",
+    18: "extensions.interface",
 }
 _TIMED = 10
 

@@ -19,9 +19,9 @@ from .leads.periodic import PeriodicLead as PeriodicLead
 from .materials.crystal import Crystal as Crystal
 from .materials.hessians import finite_difference_hessian as finite_difference_hessian
 from .materials.hessians import read_hessian as read_hessian
+from .materials.layers import Layers as Layers
 from .materials.molecule import Contact as Contact
 from .materials.molecule import Molecule as Molecule
-from .materials.partition import Layers as Layers
 from .materials.partition import atomistic_junction as atomistic_junction
 from .materials.reader import read_force_constants as read_force_constants
 from .protocols import Drive as Drive

@@ -7,7 +7,7 @@ import numpy as np
 from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.runtime import checks
-from junction.version import LATER_FIELD
+from junction.version import LATER_FIELD, REMARK
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,8 @@ class Structure:
         What was found, and done, when the force constants were read.
     pinning
         The frequency by which every atom was tied to its place, in rad/fs.
+    periodic_across
+        Whether the atoms repeat across the flow, so that the junction has only some of its waves.
     lifted
         The pinning was chosen automatically. The junction then keeps its force constants as they
         were read, and adds it only for the solvers.
@@ -36,6 +38,7 @@ class Structure:
     axis: Array = field(default_factory=lambda: np.array([1.0, 0.0, 0.0]), repr=False)
     report: tuple[str, ...] = ()
     pinning: float = field(default=0.0, metadata=LATER_FIELD)
+    periodic_across: bool = field(default=False, metadata=REMARK)
     lifted: bool = field(default=False, metadata=LATER_FIELD)
 
     def __post_init__(self) -> None:

@@ -7,6 +7,7 @@ from analytic import shifted_times as shifted_times
 from analytic import spectral_function as spectral_function
 from analytic import transmission as transmission
 from comparison import Comparison as Comparison
+from comparison import Interface as Interface
 from comparison import carbon_cage as carbon_cage
 from comparison import check as check
 from comparison import compare as compare
@@ -15,6 +16,7 @@ from comparison import cutoff_study as cutoff_study
 from comparison import error_map_study as error_map_study
 from comparison import graphene_ribbon as graphene_ribbon
 from comparison import inspect_material as inspect_material
+from comparison import interface_report as interface_report
 from comparison import length_study as length_study
 from comparison import pump_study as pump_study
 from comparison import relaxation_study as relaxation_study
@@ -32,6 +34,7 @@ from figures import plot_comparison as plot_comparison
 from figures import plot_currents as plot_currents
 from figures import plot_energies as plot_energies
 from figures import plot_inspection as plot_inspection
+from figures import plot_interface as plot_interface
 from figures import plot_result as plot_result
 from figures import plot_steady as plot_steady
 from figures import plot_sweep as plot_sweep

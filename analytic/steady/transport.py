@@ -1,15 +1,14 @@
-"""Steady transport: transmission, conductance, density of states and the spectral function."""
+"""Steady transport: transmission, density of states, the spectral function and self-energies."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction.errors import AccuracyWarning, InputError, ValidityWarning, warn
-from junction.leads import bose
-from junction.numerics.arrays import Array, adjoint, batches
-from junction.response.continuum import SolvedStates, integrate_states
+from junction.errors import InputError, ValidityWarning, warn
+from junction.numerics.arrays import Array, adjoint
 from junction.response.green import Green
 from junction.results.observables import with_dimensions
 from junction.runtime import checks
+from junction.runtime.threads import single_threaded_blas
 from junction.system import Junction, checked_junction
 
 
@@ -26,18 +25,18 @@ def transmission(
     Frequencies are in the junction's unit, or in ``unit`` (``"THz"``, ``"meV"``, ``"cm-1"``).
     A ``broadening`` δ, in the same unit, evaluates the leads at ω² + iωδ, as some other codes do.
     """
-    green = _exact_green(junction)
-    source, drain = _two_leads(junction, source, drain)
+    green = exact_green(junction)
+    source, drain = two_leads(junction, source, drain)
     given = _dimensionless(junction, frequencies, unit)
-    omega = np.maximum(np.abs(given.ravel()), _lowest(junction))
-    damping = _dimensionless(junction, broadening, unit)
-    checks.non_negative("broadening", damping)
-    values = np.empty(omega.size)
-    for part in batches(omega.size, junction.model.contacts.size):
-        at_leads = np.sqrt(omega[part] * (omega[part] + 1j * damping)) if damping else None
-        states = green.scattering_states(omega[part], at_leads)
-        values[part] = green.transmissions(*states)[:, source, drain]
-    return values.reshape(given.shape)
+    omega = _above_zero(junction, given)
+    damping = checks.non_negative("broadening", _dimensionless(junction, broadening, unit))
+
+    def batch(part: Array) -> Array:
+        at_leads = np.sqrt(part * (part + 1j * damping)) if damping else None
+        return green.transmission_matrix(part, at_leads)[:, source, drain]
+
+    with single_threaded_blas():
+        return np.concatenate([np.zeros(0), *green.in_batches(batch, omega)]).reshape(given.shape)
 
 
 def local_density_of_states(
@@ -47,13 +46,12 @@ def local_density_of_states(
 
     Over ω > 0 it integrates to 1 for each coordinate, less the weight of undamped modes.
     """
-    green = _exact_green(junction)
-    omega = np.maximum(
-        np.abs(_dimensionless(junction, frequencies, unit).ravel()), _lowest(junction)
+    green = exact_green(junction)
+    omega = _above_zero(junction, _dimensionless(junction, frequencies, unit))
+    parts = green.in_batches(
+        lambda part: (np.abs(green.scattering_states(part)[0]) ** 2).sum(axis=2), omega
     )
-    values = np.empty((omega.size, junction.size))
-    for part in batches(omega.size, junction.model.contacts.size):
-        values[part] = (np.abs(green.scattering_states(omega[part])[0]) ** 2).sum(axis=2)
+    values = np.concatenate([np.zeros((0, junction.size)), *parts])
     density: Array = values * omega[:, None] / np.pi * _dimensionless(junction, 1.0, unit)
     return density
 
@@ -117,75 +115,14 @@ def self_energy_in_time(
     return retarded, noise - 0.5j * retarded
 
 
-def conductance(
-    junction: Junction,
-    temperatures: ArrayLike,
-    source: int | str = 0,
-    drain: int | str = 1,
-    tol: float = 1e-8,
-) -> Array:
-    """Return the thermal conductance ∫ dω/2π ω T(ω) ∂f/∂T, in the shape of ``temperatures``.
-
-    Probes at a floating temperature carry no net current. All other leads stay at T.
-    """
-    green = _exact_green(junction)
-    source, drain = _two_leads(junction, source, drain)
-    given = junction.quantities("temperatures", temperatures, "temperature")
-    scaled = [
-        checks.non_negative("A temperature", t) / junction.scale.temperature for t in given.flat
-    ]
-    floating = [
-        number
-        for number, lead in enumerate(junction.leads)
-        if lead.temperature is None and number not in (source, drain)
-    ]
-
-    def capacities(omega: Array) -> Array:
-        weights: Array = np.stack([bose.mode_heat_capacity(omega, t) for t in scaled], axis=1) / (
-            2 * np.pi
-        )
-        return weights
-
-    def indicators(omega: Array, states: Array, sources: Array) -> list[Array]:
-        matrix = green.transmissions(states, sources)
-        flows = np.column_stack([matrix[:, source, drain], matrix.sum(axis=2)[:, floating]])
-        return [flows * capacity[:, None] for capacity in capacities(omega).T]
-
-    if not scaled:
-        return given
-    kept = SolvedStates(green)
-    rule = integrate_states(
-        green, indicators, scaled, checks.tolerance(tol), kept if floating else None
-    )
-    values = np.array([integral[0] for integral in rule.integrals[:-1]])
-    if floating:
-        pairs = np.zeros((len(scaled), len(junction.leads), len(junction.leads)))
-        for omega, weights, *solved in kept.over(rule):
-            pairs += np.tensordot(capacities(omega).T * weights, green.transmissions(*solved), 1)
-        for number, pair in enumerate(pairs):
-            laplacian = (np.diag(pair.sum(axis=1)) - pair)[np.ix_(floating, floating)]
-            warming = np.linalg.lstsq(laplacian, pair[floating, source], rcond=None)[0]
-            values[number] += pair[drain, floating] @ warming
-    if rule.errors[:-1].max() > tol:
-        warn(
-            f"The conductance is good to {rule.errors[:-1].max():.1e}, not tol = {tol:g}: rounding "
-            "errors limit what can be resolved of its narrowest features.",
-            AccuracyWarning,
-        )
-    scaled_back: Array = (
-        values.reshape(given.shape) * junction.scale.power / junction.scale.temperature
-    )
-    return scaled_back
-
-
-def _exact_green(junction: Junction) -> Green:
+def exact_green(junction: Junction) -> Green:
     checked_junction(junction).require_static("Steady transport")
     if junction.instability is not None:
         warn(junction.instability, ValidityWarning)
     return Green(junction.model)
 
 
-def _two_leads(junction: Junction, source: int | str, drain: int | str) -> tuple[int, int]:
+def two_leads(junction: Junction, source: int | str, drain: int | str) -> tuple[int, int]:
     source, drain = junction.checked_lead(source, "source"), junction.checked_lead(drain, "drain")
     if source == drain:
         raise InputError(f"source and drain are both lead {source}; give two different leads.")
@@ -196,7 +133,10 @@ def _dimensionless(junction: Junction, frequencies: ArrayLike, unit: str | None)
     return np.asarray(junction.frequencies(frequencies, unit) / junction.scale.frequency)
 
 
-def _lowest(junction: Junction) -> float:
+def _above_zero(junction: Junction, frequencies: Array) -> Array:
     """At ω = 0 a zero mode gives 0/0, so the limit is taken: above the leads' rounding errors."""
-    spectra = [lead.spectrum for lead in junction.model.reservoirs]
-    return max([1e-7, *(spectrum.resolution for spectrum in spectra if spectrum.noise_frequency)])
+    omega: Array = np.maximum(np.abs(frequencies.ravel()), 1e-7)
+    for spectrum in (lead.spectrum for lead in junction.model.reservoirs):
+        if (omega < spectrum.resolution).any() and spectrum.noise_frequency:
+            omega = np.maximum(omega, spectrum.resolution)
+    return omega

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.steady.transport import conductance
+from analytic.steady.conductance import conductance
 from junction.chains import random_masses, spring_chain, with_probes
 from junction.numerics.arrays import Array
 from junction.runtime.progress import track

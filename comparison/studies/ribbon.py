@@ -7,8 +7,9 @@ import numpy as np
 import scipy
 
 from junction.materials.hessians import finite_difference_hessian
+from junction.materials.layers import Layers
 from junction.materials.molecule import Molecule
-from junction.materials.partition import Layers, atomistic_junction
+from junction.materials.partition import atomistic_junction
 from junction.runtime import checks
 from junction.runtime.extras import optional
 from junction.system import Junction

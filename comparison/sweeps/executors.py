@@ -18,6 +18,7 @@ import psutil
 from junction.errors import InputError, warn
 from junction.runtime import checks
 from junction.runtime.extras import optional
+from junction.runtime.threads import in_threads
 from junction.version import VERSION
 
 Finished = Iterator[tuple[int, Any]]
@@ -80,20 +81,23 @@ class Executor:
         if (workers is not None) + (client is not None) + (scheduler is not None) > 1:
             raise InputError("Give only one of workers, client and scheduler.")
         self.workers = cores() if workers is None else checks.integer("workers", workers, minimum=1)
-        self._client, self._scheduler = client, scheduler
+        self._client, self._scheduler, self._threads = client, scheduler, workers and self.workers
 
-    @property
-    def local(self) -> bool:
-        return self._client is None and self._scheduler is None
+    def run(
+        self, function: Callable[[Any], Any], tasks: Mapping[int, Any], threads: bool = False
+    ) -> Finished:
+        """Yield ``function(task)`` for each task as soon as it is finished.
 
-    def run(self, function: Callable[[Any], Any], tasks: Mapping[int, Any]) -> Finished:
-        """Yield ``function(task)`` for each task as soon as it is finished."""
+        With ``threads``, local workers are threads: they start at once, but share the GIL.
+        """
         if not tasks:
             return iter(())
         if self._scheduler is not None:
             return _on_scheduler(function, tasks, self._scheduler)
         if self._client is not None:
             return _on_client(function, tasks, self._client)
+        if threads:
+            return zip(tasks, in_threads(function, tasks.values(), self._threads), strict=True)
         # A worker of multiprocessing may not start processes, nor may a script that it imports.
         process = multiprocessing.current_process()
         if (

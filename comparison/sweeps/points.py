@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from analytic.steady.transport import conductance
+from analytic.steady.conductance import conductance
 from comparison.methods.long_times import relaxation_time, steady_state
 from comparison.methods.transient import solve
 from junction.errors import InputError, collected_warnings

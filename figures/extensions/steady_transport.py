@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from analytic.steady.transport import conductance, local_density_of_states, transmission
+from analytic.steady.conductance import conductance
+from analytic.steady.transport import local_density_of_states, transmission
 from comparison.methods.long_times import steady_state
 from figures.drawing import Drawing
 from figures.plots import style

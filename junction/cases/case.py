@@ -48,7 +48,7 @@ class Case:
     def __init__(self, tables: Mapping[str, Any], origin: Origin | None = None) -> None:
         self.tables, self.origin = tables, origin or Origin(None, {})
         self.top = top = Section(tables, TOP_KEYS, self.origin)
-        material = any(key in top for key in _MATERIALS)
+        material = any(key in top for key in (*_MATERIALS, "interface"))
         default = unit_system("physical" if material else "natural")
         self.units = top.read("units", lambda _, name: unit_system(name), default)
         top.physical = self.units.name == "physical"
@@ -65,6 +65,11 @@ class Case:
     @cached_property
     def junction(self) -> Junction:
         top = self.top
+        if "interface" in top and "leads" not in top:
+            with top.blame("interface"):
+                raise InputError(
+                    "This case is an interface, not a junction; run 'phonoflux interface' on it."
+                )
         if kinds := [key for key in _MATERIALS if key in top]:
             top.refuse([*kinds[1:], "probes"], f"beside [{kinds[0]}]")
             junction = _MATERIALS[kinds[0]](top)

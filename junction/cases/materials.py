@@ -10,8 +10,9 @@ from junction.errors import InputError
 from junction.leads.densities import DENSITY_KEYS, read_density
 from junction.materials.crystal import Crystal
 from junction.materials.hessians import atom_list, read_structure
+from junction.materials.layers import Layers
 from junction.materials.molecule import Contact, Molecule
-from junction.materials.partition import Layers, atomistic_junction
+from junction.materials.partition import atomistic_junction
 from junction.materials.phonopy_files import PHONOPY_FILES, PHONOPY_KEYS
 from junction.materials.reader import read_force_constants
 from junction.reading.quantities import split_quantity
@@ -103,52 +104,6 @@ def _pinning(section: Section) -> Any:
     return section.number("pinning", "frequency", checks.non_negative, None)
 
 
-def atoms_junction(case: Section) -> Junction:
-    section = case.table(
-        "atoms",
-        (
-            "structure",
-            "hessian",
-            "hessian_units",
-            "center",
-            "masses",
-            "sum_rule",
-            "symmetrise",
-            "pinning",
-            "format",
-        ),
-    )
-    leads = [
-        Layers(
-            lead.indices("first_layer"), lead.indices("second_layer"), **shared_lead_arguments(lead)
-        )
-        for lead in case.tables("leads", ("first_layer", "second_layer", *SHARED_LEAD_KEYS))
-    ]
-    source, units = section.file("hessian"), section.text("hessian_units", None)
-    if units is None or "format" in section:
-        with section.blame("hessian"):
-            source = read_force_constants(
-                source, section.file("structure", None), section.text("format", None), units=units
-            )
-        atoms = source.atoms
-    else:
-        with section.blame("structure"):
-            atoms = read_structure(section.file("structure"))
-    with section.blame():
-        return atomistic_junction(
-            atoms,
-            source,
-            section.indices("center"),
-            leads,
-            _center_temperature(case),
-            read_masses(section, len(atoms)),
-            section.flag("sum_rule"),
-            units,
-            pinning=_pinning(section),
-            symmetrise="symmetrise" not in section or section.flag("symmetrise"),
-        )
-
-
 def crystal_junction(case: Section) -> Junction:
     section = case.table(
         "crystal", (*CRYSTAL_KEYS, "axis", "cells", "transverse", "sum_rule", "pinning")
@@ -190,3 +145,58 @@ def _lattice_vector(field: str, value: object) -> int:
 
 def _center_temperature(case: Section) -> Any:
     return case.table("center", ["temperature"]).temperature(None) if "center" in case else None
+
+
+def atoms_arguments(case: Section, temperatures: bool = True) -> tuple[Section, dict[str, Any]]:
+    """Return the [atoms] table, and the arguments that junctions and interfaces share."""
+    section = case.table(
+        "atoms",
+        (
+            "structure",
+            "hessian",
+            "hessian_units",
+            "center",
+            "masses",
+            "sum_rule",
+            "symmetrise",
+            "pinning",
+            "format",
+        ),
+    )
+    leads = [
+        Layers(
+            lead.indices("first_layer"),
+            lead.indices("second_layer"),
+            **(shared_lead_arguments(lead) if temperatures else {"temperature": 0.0}),
+        )
+        for lead in case.tables("leads", ("first_layer", "second_layer", *SHARED_LEAD_KEYS))
+    ]
+    source, units = section.file("hessian"), section.text("hessian_units", None)
+    if units is None or "format" in section:
+        with section.blame("hessian"):
+            source = read_force_constants(
+                source, section.file("structure", None), section.text("format", None), units=units
+            )
+        atoms = source.atoms
+    else:
+        with section.blame("structure"):
+            atoms = read_structure(section.file("structure"))
+    shared = {
+        "structure": atoms,
+        "force_constants": source,
+        "center": section.indices("center"),
+        "leads": leads,
+    }
+    return section, shared | {"masses": read_masses(section, len(atoms)), "hessian_units": units}
+
+
+def atoms_junction(case: Section) -> Junction:
+    section, arguments = atoms_arguments(case)
+    with section.blame():
+        return atomistic_junction(
+            **arguments,
+            temperature=_center_temperature(case),
+            sum_rule=section.flag("sum_rule"),
+            symmetrise="symmetrise" not in section or section.flag("symmetrise"),
+            pinning=_pinning(section),
+        )

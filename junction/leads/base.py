@@ -6,7 +6,7 @@ a ``Spectrum`` π in the space of its r channels, with Π^R(ω) = V π(ω) Vᵀ.
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -149,9 +149,20 @@ class Spectrum(ABC):
         """Where the self-energy is not smooth."""
         return np.unique(self.bands)
 
+    @property
+    def rough_edges(self) -> Array:
+        """The same at little cost, for a rule that can correct them by halving."""
+        return self.singular_frequencies
+
     @abstractmethod
     def self_energy(self, frequencies: Array) -> Array:
         """Return π^R for Im ω ≥ 0, shape (frequencies, r, r)."""
+
+    def self_energies(
+        self, others: Collection["Spectrum"], frequencies: Array
+    ) -> dict["Spectrum", Array]:
+        """Return its own π^R, and that of any of ``others`` that comes with the same work."""
+        return {self: self.self_energy(frequencies)}
 
     @abstractmethod
     def static(self) -> Array:

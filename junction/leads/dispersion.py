@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from junction.numerics.arrays import Array, batches, largest
+from junction.leads.surface import Lattice
+from junction.numerics.arrays import Array, adjoint, batches, largest
 
 _PHASES = np.linspace(0, np.pi, 129)
 
@@ -21,6 +22,20 @@ class Dispersion:
 
     def __init__(self, onsite: Array, hopping: Array) -> None:
         self.onsite, self.hopping = onsite, hopping
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return Lattice(self.onsite, self.hopping)
+
+    def side_of(self, other: "Dispersion", tolerance: float) -> int | None:
+        """Return 0 if the other is the same row of cells, 1 if it runs the other way, else None."""
+        allowed = tolerance * largest(self.onsite)
+        if other.onsite.shape != self.onsite.shape or largest(other.onsite - self.onsite) > allowed:
+            return None
+        hoppings = (self.hopping, adjoint(self.hopping))
+        return next(
+            (side for side in (0, 1) if largest(other.hopping - hoppings[side]) <= allowed), None
+        )
 
     def squares(self, phases: Array) -> Array:
         """Return ω² in rising order, shape (phases, cell size)."""
@@ -38,6 +53,11 @@ class Dispersion:
     def highest(self) -> float:
         """The largest ω²."""
         return float(self._turning_points(-1).max())
+
+    @cached_property
+    def edges(self) -> Array:
+        """``band_edges`` of real blocks, whose branches are even in q."""
+        return band_edges(np.vstack([self._sampled, self._sampled[-2:0:-1]]))
 
     @cached_property
     def lowest(self) -> float:
@@ -65,3 +85,20 @@ class Dispersion:
             )
             found.append(sign * best.fun)
         return np.array(found)
+
+
+def band_edges(squares: Array) -> Array:
+    """Return about where branches turn, from ω² on even phases round the zone, (phases, branches).
+
+    A maximum and a minimum that meet are two branches crossing, which is no edge.
+    """
+    before, after = np.roll(squares, 1, axis=0), np.roll(squares, -1, axis=0)
+    bend = before + after - 2 * squares
+    peak, dip = (squares > before) & (squares >= after), (squares < before) & (squares <= after)
+    close = np.diff(squares, axis=1) < 0.7 * np.abs(bend[:, 1:] - bend[:, :-1])
+    crossing = peak[:, :-1] & dip[:, 1:] & close
+    turning = (
+        (peak | dip) & ~np.pad(crossing, ((0, 0), (0, 1))) & ~np.pad(crossing, ((0, 0), (1, 0)))
+    )
+    tops = squares[turning] - (after - before)[turning] ** 2 / (8 * bend[turning])
+    return np.asarray(np.append(tops, [squares.min(), squares.max()]).clip(0) ** 0.5)

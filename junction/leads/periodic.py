@@ -1,7 +1,7 @@
 """A semi-infinite lead of any unit cell."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,7 +12,6 @@ from numpy.polynomial import chebyshev
 from junction.errors import InputError
 from junction.leads.base import Lead, Spectrum
 from junction.leads.dispersion import Dispersion, signed_root
-from junction.leads.surface import surface_green
 from junction.numerics.arrays import EPSILON, Array, largest, read_only
 from junction.reading.matrix_file import is_square
 from junction.reading.quantities import measured_array
@@ -24,6 +23,7 @@ from junction.units import PHYSICAL, Units
 _RESOLUTION = 1e-4  # of the band top
 _LOWEST_SAMPLE = 2e-7  # of the band top
 _LINEAR_BELOW = 1e-5  # of the band top; lower down, ω² is lost in the rounding of K₀₀
+_SHARED_ABOVE = 0.01  # of the band top; lower down, 1e-8 of K₀₀ would show
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +167,10 @@ class PeriodicSpectrum(Spectrum):
         return np.unique(np.concatenate(self._turning_points))
 
     @property
+    def rough_edges(self) -> Array:
+        return self._dispersion.edges / self._frequency
+
+    @property
     def band_top(self) -> float:
         return math.sqrt(self._dispersion.highest) / self._frequency
 
@@ -188,7 +192,7 @@ class PeriodicSpectrum(Spectrum):
 
     def sample_cost(self, samples: float) -> Cost:
         cell = len(self._reading)
-        operations = samples * 1500 * (cell + 6) ** 3
+        operations = samples * 300 * (cell + 6) ** 3
         return Cost(operations / OPERATIONS_PER_SECOND, samples * (160 * cell**2 + 2e4))
 
     def self_energy(self, frequencies: Array) -> Array:
@@ -213,10 +217,35 @@ class PeriodicSpectrum(Spectrum):
             )
         return friction
 
+    def self_energies(
+        self, others: Collection[Spectrum], frequencies: Array
+    ) -> dict[Spectrum, Array]:
+        """Two halves of one crystal share their waves, if they agree to 1e-8."""
+        z = np.asarray(frequencies, complex)
+        high = np.abs(z) > _SHARED_ABOVE * self.band_top
+        kin = {
+            other: self._dispersion.side_of(other._dispersion, 1e-8)
+            for other in others
+            if isinstance(other, PeriodicSpectrum)
+        }
+        sides = {other: side for other, side in kin.items() if side is not None}
+        green = self._dispersion.lattice.surfaces(
+            z[high] * self._frequency, max(sides.values()) + 1
+        )
+        found: dict[Spectrum, Array] = {}
+        for other, side in sides.items():
+            found[other] = np.empty((z.size, len(other._reading), len(other._reading)), complex)
+            found[other][high], found[other][~high] = (
+                other._read(green[side]),
+                other.self_energy(z[~high]),
+            )
+        return found
+
     def _computed(self, frequencies: Array) -> Array:
-        blocks = self._dispersion.onsite, self._dispersion.hopping
-        green = surface_green(*blocks, frequencies * self._frequency) * self._frequency**2
-        values: Array = self._reading @ green @ self._reading.T
+        return self._read(self._dispersion.lattice.surfaces(frequencies * self._frequency)[0])
+
+    def _read(self, green: Array) -> Array:
+        values: Array = self._reading @ green @ self._reading.T * self._frequency**2
         return values
 
     @cached_property

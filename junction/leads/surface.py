@@ -1,57 +1,153 @@
-"""The surface Green's function of a semi-infinite periodic lead."""
+"""The surface Green's function of a semi-infinite periodic lead, by the cheapest route that holds.
+
+Decimation is fast away from the real axis. Near it, g comes from the lead's waves, by an
+eigenproblem on the range of the hopping block. Each answer is tested in g's own equation. What
+fails, as at a band edge where two waves merge, goes to an ordered Schur basis, which needs neither
+eigenvectors nor an inverse of the hopping block.
+"""
+
+from contextlib import suppress
 
 import numpy as np
+import scipy
 from scipy.linalg import LinAlgError, ordqz
 
 from junction.errors import AccuracyError
-from junction.numerics.arrays import EPSILON, Array, batches, largest
+from junction.numerics.arrays import EPSILON, Array, adjoint, batches, largest
+
+_SHIFT = -0.43  # off the unit circle, where the travelling waves are
+_RESIDUAL = 2e-12
+_CLOSEST_WAVES = 3e-4
 
 
-def surface_green(onsite: Array, hopping: Array, frequencies: Array) -> Array:
-    """Return the retarded g = [ω² − K₀₀ − K₀₁ g K₀₁ᵀ]⁻¹ for Im ω ≥ 0, shape (frequencies, n, n).
+class Lattice:
+    """A row of equal cells with Hermitian blocks. Uncoupled directions are solved apart."""
 
-    Decimation is fast away from the real axis. Near it, and wherever decimation leaves a residual,
-    g comes from a Schur basis of the waves that decay or travel outwards. That needs neither an
-    inverse of K₀₁ nor eigenvectors, which merge at band edges.
-    """
-    size = len(onsite)
-    norm = largest(onsite) + 2 * largest(hopping)
-    mirrored = frequencies.real < 0
-    squares = (np.abs(frequencies.real) + 1j * frequencies.imag) ** 2
-    green = np.zeros((frequencies.size, size, size), complex)
-    pending = np.ones(frequencies.size, bool)
-    easy = np.flatnonzero(np.where(squares.real < 0, np.abs(squares), squares.imag) > 1e-7 * norm)
-    for part in batches(easy.size, size**2, 2**16):
-        chosen = easy[part]
-        shifted = squares[chosen, None, None] * np.eye(size) - onsite
-        green[chosen] = found = _decimate(shifted, hopping)
-        residual = (shifted - hopping @ found @ hopping.T) @ found - np.eye(size)
-        pending[chosen] = ~(np.abs(residual).max(axis=(1, 2)) < 1e-12)
-    for number in np.flatnonzero(pending):
-        shifted = (squares[number] * np.eye(size) - onsite) / norm
-        green[number] = _from_outgoing_waves(shifted, hopping / norm) / norm
-    np.conjugate(green, out=green, where=mirrored[:, None, None])
-    symmetric: Array = (green + green.mT) / 2
-    return symmetric
+    def __init__(self, onsite: Array, hopping: Array) -> None:
+        self._size, self._real = len(onsite), np.isrealobj(onsite) and np.isrealobj(hopping)
+        count, labels = scipy.sparse.csgraph.connected_components(
+            (onsite != 0) | (hopping != 0), directed=False
+        )
+        groups = (
+            [np.flatnonzero(labels == n) for n in range(count)]
+            if count < 8
+            else [np.arange(self._size)]
+        )
+        self._parts = [
+            (own, _Cells(onsite[np.ix_(own, own)], hopping[np.ix_(own, own)])) for own in groups
+        ]
+
+    def surfaces(self, frequencies: Array, sides: int = 1) -> Array:
+        """Return the retarded g = [ω² − K₀₀ − K₀₁ g K₀₁†]⁻¹, shape (sides, frequencies, n, n).
+
+        The second side is the half that runs the other way. Complex blocks need Re ω ≥ 0.
+        """
+        squares = (np.abs(frequencies.real) + 1j * frequencies.imag) ** 2
+        green = np.zeros((sides, frequencies.size, self._size, self._size), complex)
+        for own, cells in self._parts:
+            for part in batches(frequencies.size, own.size**2, 2**15):
+                green[:, part, own[:, None], own] = cells.surfaces(squares[part], sides)
+        if not self._real:
+            return green
+        np.conjugate(green, out=green, where=frequencies.real[:, None, None] < 0)
+        symmetric: Array = (green + green.mT) / 2
+        return symmetric
 
 
-def _decimate(shifted: Array, hopping: Array) -> Array:
-    """Remove every second cell, again and again, until the cells that remain are uncoupled."""
-    surface, bulk = shifted.copy(), shifted.copy()
-    forward = np.broadcast_to(hopping, shifted.shape).astype(complex)
-    active = np.arange(len(shifted))
-    for _ in range(45):
-        inverse = np.linalg.inv(bulk)
-        reach = forward @ inverse
-        outer = reach @ forward.mT
-        surface[active] -= outer
-        bulk = bulk - outer - forward.mT @ inverse @ forward
-        forward = reach @ forward
-        coupled = np.abs(forward).max(axis=(1, 2)) > 1e-12 * largest(hopping)
-        active, bulk, forward = active[coupled], bulk[coupled], forward[coupled]
-        if not active.size:
-            break
-    return np.linalg.inv(surface)
+class _Cells:
+    def __init__(self, onsite: Array, hopping: Array) -> None:
+        self._norm = largest(onsite) + 2 * largest(hopping) or 1.0
+        self._onsite, self._hopping = onsite / self._norm, hopping / self._norm
+        left, strengths, right = np.linalg.svd(self._hopping)
+        kept = strengths > 1e-14
+        roots = np.sqrt(strengths[kept])
+        self._factors = left[:, kept] * roots, adjoint(right[kept]) * roots
+
+    def surfaces(self, squares: Array, sides: int) -> Array:
+        squares, one = squares / self._norm, np.eye(len(self._onsite))
+        shifted = (squares if squares.imag.any() else squares.real)[
+            :, None, None
+        ] * one - self._onsite
+        hoppings = np.array([self._hopping, adjoint(self._hopping)])[:sides, None]
+        if not self._factors[0].size:
+            return np.broadcast_to(
+                np.linalg.inv(shifted + 1e-100j * one) / self._norm, (sides, *shifted.shape)
+            )
+        green = np.zeros((sides, *shifted.shape), complex)
+        pending = np.ones(green.shape[:2], bool)
+        off_axis = np.where(squares.real < 0, np.abs(squares), squares.imag) > 1e-7
+        for method, suited in ((self._decimated, off_axis), (self._from_waves, True)):
+            if not (chosen := pending.any(axis=0) & suited).any():
+                continue
+            with suppress(LinAlgError), np.errstate(all="ignore"):
+                found = method(shifted[chosen], sides)
+                residual = (shifted[chosen] - hoppings @ found @ adjoint(hoppings)) @ found - one
+                allowed = _RESIDUAL * np.clip(np.abs(found).max(axis=(2, 3)), 1, 100)
+                green[:, chosen], pending[:, chosen] = (
+                    found,
+                    ~(np.abs(residual).max(axis=(2, 3)) < allowed),
+                )
+        for side, number in np.argwhere(pending):
+            green[side, number] = _from_outgoing_waves(shifted[number], hoppings[side, 0])
+        return green / self._norm
+
+    def _decimated(self, shifted: Array, sides: int) -> Array:
+        """Remove every second cell, again and again, until the cells that remain are uncoupled."""
+        surfaces, bulk = np.array([shifted, shifted]), shifted
+        forward, backward = (
+            np.broadcast_to(h, shifted.shape) for h in (self._hopping, adjoint(self._hopping))
+        )
+        active = np.arange(len(shifted))
+        for _ in range(45):
+            inverse = np.linalg.inv(bulk)
+            ahead, behind = forward @ inverse, backward @ inverse
+            changes = np.array([ahead @ backward, behind @ forward])
+            surfaces[:, active] -= changes
+            bulk, forward, backward = bulk - changes.sum(axis=0), ahead @ forward, behind @ backward
+            coupled = np.abs(forward).max(axis=(1, 2)) * np.abs(backward).max(axis=(1, 2)) > 1e-22
+            active, bulk, forward, backward = (
+                own[coupled] for own in (active, bulk, forward, backward)
+            )
+            if not active.size:
+                break
+        return np.linalg.inv(surfaces[:sides])
+
+    def _from_waves(self, shifted: Array, sides: int) -> Array:
+        """With K₀₁ = U V†, a wave u_n = λⁿu is known by a = V†u_n and b = U†u_{n−1}.
+
+        These are eigenvectors, to the eigenvalue 1/(σ − λ), of a matrix twice the rank in size.
+        """
+        u, v = self._factors
+        rank = u.shape[1]
+        pencil = _SHIFT * self._hopping + adjoint(self._hopping) / _SHIFT - shifted
+        matrix = adjoint(np.hstack([v, u / _SHIFT])) @ np.linalg.solve(
+            pencil, np.hstack([u, -v / _SHIFT])
+        )
+        matrix[:, rank:, rank:] += np.eye(rank) / _SHIFT
+        values, vectors = np.linalg.eig(matrix)
+        phases = _SHIFT - 1 / (values + 1e-100)
+        decay = np.log(np.abs(phases) + 1e-100)
+        flux = (vectors[:, rank:].conj() * vectors[:, :rank]).sum(axis=1).imag
+        outwardness = np.where(np.abs(decay) < 1e-7, 1e-8 * np.sign(flux), decay)
+        order = np.argsort(outwardness, axis=1)
+        phases, outwardness = (np.take_along_axis(own, order, 1) for own in (phases, outwardness))
+        vectors = np.take_along_axis(vectors, order[:, None, :], 2)
+        gaps = np.abs(phases[:, :rank, None] - phases[:, None, rank:]).min(axis=(1, 2))
+        clear = (
+            (outwardness[:, rank - 1] < 0) & (outwardness[:, rank] > 0) & (gaps > _CLOSEST_WAVES)
+        )
+        a, b = vectors[clear, :rank], vectors[clear, rank:]
+        halves = (
+            (u, a[..., :rank], b[..., :rank], self._hopping),
+            (v, b[..., rank:], a[..., rank:], adjoint(self._hopping)),
+        )
+        green = np.full((sides, *shifted.shape), np.nan, complex)
+        for side, (factor, beyond, here, hopping) in enumerate(halves[:sides]):
+            ratio = np.linalg.solve(here.mT, beyond.mT).mT
+            found = np.linalg.inv(shifted[clear] - factor @ ratio @ adjoint(factor))
+            # Waves that die within a cell have poor eigenvectors; one more cell forgets them.
+            green[side, clear] = np.linalg.inv(shifted[clear] - hopping @ found @ adjoint(hopping))
+        return green
 
 
 def _from_outgoing_waves(shifted: Array, hopping: Array) -> Array:
@@ -61,7 +157,7 @@ def _from_outgoing_waves(shifted: Array, hopping: Array) -> Array:
     right = np.block([[one, none], [none, hopping]])
     for damping in EPSILON * 4 * 10.0 ** np.arange(10):
         damped = shifted + 1j * damping * one
-        left = np.block([[none, one], [-hopping.T, damped]])
+        left = np.block([[none, one], [-adjoint(hopping), damped]])
         try:
             _, _, alpha, beta, _, basis = ordqz(left, right, "iuc", "complex", check_finite=False)
             if not _separated(alpha, beta):
@@ -71,7 +167,7 @@ def _from_outgoing_waves(shifted: Array, hopping: Array) -> Array:
         except (LinAlgError, ValueError):
             continue
         # A wave taken in the wrong direction would show as a negative density of states.
-        if np.linalg.eigvalsh(green.imag + green.imag.T)[-1] <= 1e-5 * largest(green):
+        if np.linalg.eigvalsh(1j * (adjoint(green) - green))[-1] <= 1e-5 * largest(green):
             return green
     raise AccuracyError(
         "The waves of a periodic lead cannot be told apart at one frequency; check its onsite "

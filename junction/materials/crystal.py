@@ -21,7 +21,8 @@ from junction.materials.lattice import (
     primitive_lattice,
     smaller_cell,
 )
-from junction.materials.partition import Layers, atomistic_junction
+from junction.materials.layers import Layers
+from junction.materials.partition import atomistic_junction
 from junction.materials.phonopy_files import load_phonopy
 from junction.materials.source import Source, in_unit, weighed
 from junction.numerics.arrays import Array, adjoint, largest
@@ -135,6 +136,17 @@ class Crystal:
         """Return the crystal in a smallest cell; atoms within ``symprec`` (Å) count as copies."""
         return self.in_cell(primitive_lattice(self.atoms, checks.positive("symprec", symprec)))
 
+    def repeated(self, counts: Sequence[int]) -> "Crystal":
+        """Return the same crystal, described by a cell of that many of its own."""
+        large = self.atoms.repeat(whole_numbers("counts", counts, 3))
+        first, vectors, constants = pairs_of_blocks(self.atoms, self.blocks)
+        copies = len(large) // len(self.atoms)
+        first = (first + len(self.atoms) * np.arange(copies)[:, None]).ravel()
+        blocks = blocks_of_pairs(
+            large, first, np.tile(vectors, (copies, 1)), np.tile(constants, (copies, 1, 1))
+        )
+        return replace(self, atoms=large, blocks=blocks, dipoles=None)
+
     def in_cell(self, lattice: Array) -> "Crystal":
         """Return the crystal in a cell that tiles its own, with the mean of the force constants."""
         if np.allclose(lattice, self.atoms.cell, atol=1e-8):
@@ -169,8 +181,8 @@ class Crystal:
             )
         return replace(self, atoms=small, blocks=blocks, dipoles=polar)
 
-    def require_resolved(self) -> list[str]:
-        """Refuse a cell that gives Γ only. Return, and warn of, what else limits its leads."""
+    def require_resolved(self) -> None:
+        """Refuse a cell that gives Γ only. Warn of what else limits its leads."""
         if self.gamma_only:
             raise InputError(
                 "These force constants hold Γ only: their cell is so small that an atom's "
@@ -178,7 +190,7 @@ class Crystal:
                 "lead. Compute them in a larger supercell."
             )
         remarks = []
-        if self.unresolved > 0.1:
+        if self.unresolved > 0.25:
             remarks.append(
                 f"Force constants of up to {self.unresolved:.0%} of the largest reach the edge of "
                 "the supercell, so the dispersion is rough between the supercell's own wave "
@@ -191,7 +203,6 @@ class Crystal:
             )
         for remark in remarks:
             warn(remark, ValidityWarning)
-        return [*self.source.assumed, *remarks]
 
     @property
     def axes(self) -> list[int]:
@@ -226,7 +237,7 @@ class Crystal:
         a period of ``transverse`` cells. The center is one layer long by default, and ``masses``
         replaces those of its atoms. ``pinning`` is as in ``atomistic_junction``.
         """
-        remarks = self.require_resolved()
+        self.require_resolved()
         thickness = self.layer_thickness(axis)
         length = thickness if cells is None else checks.integer("cells", cells, minimum=thickness)
         shape = whole_numbers("transverse", transverse, 2)
@@ -252,8 +263,12 @@ class Crystal:
         # Sections must be parallel to the periodic directions, also in an oblique cell.
         assert junction.structure is not None
         normal = np.linalg.inv(atoms.cell.complete())[:, int(axis)]
-        report = (*remarks, *junction.structure.report)
-        return junction.replace(structure=replace(junction.structure, axis=normal, report=report))
+        report = (*self.source.assumed, *junction.structure.report)
+        return junction.replace(
+            structure=replace(
+                junction.structure, axis=normal, report=report, periodic_across=len(self.axes) > 1
+            )
+        )
 
     def _slab(self, axis: int, shape: list[int]) -> tuple[Any, Array]:
         """Return the atoms and Hessian of a block of cells that is open along ``axis``."""

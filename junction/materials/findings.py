@@ -32,8 +32,9 @@ class Findings:
         if notable:
             warn(self.lines[-1], ValidityWarning)
 
-    def remark(self, finding: str) -> None:
-        self.add(finding, self.scale)
+    def remark(self, doubt: str) -> None:
+        """Warn of a doubt about the input, which is no finding about the junction."""
+        warn(doubt, ValidityWarning)
 
 
 def symmetrised(matrix: Array, findings: Findings, everywhere: bool) -> Array:
@@ -56,10 +57,11 @@ def question_size(findings: Findings, top: float) -> None:
     """Question a highest frequency (rad/fs) or a force constant that no material has."""
     terahertz = top * FREQUENCY_UNITS["THz"]
     if not 0.3 < terahertz < 170 or findings.scale > 400:
-        findings.remark(
+        warn(
             f"The highest frequency is {terahertz:.4g} THz and the largest force constant "
             f"{findings.scale:.3g} eV/Å², which no material has: H₂ reaches 132 THz, and N₂ 143 "
-            "eV/Å². Check the units and the masses, and that the matrix is not mass-weighted."
+            "eV/Å². Check the units and the masses, and that the matrix is not mass-weighted.",
+            ValidityWarning,
         )
 
 

@@ -213,3 +213,21 @@ def atom_list(field: str, atoms: object, count: int) -> Array:
     return np.array(
         [checks.index(f"An atom in {field}", a, count, "the structure") for a in listed]
     )
+
+
+VACUUM = 4.5
+"""Atoms that are this far from their images (Å) do not repeat in that direction."""
+
+
+def widest_gap(atoms: Any, axis: int) -> tuple[float, float]:
+    """Return the width (Å) and the reduced middle of the widest empty slab along a cell vector."""
+    across = np.linalg.inv(atoms.cell.complete())[:, axis]
+    along = np.sort(atoms.positions @ across % 1)
+    gaps = np.diff(along, append=along[0] + 1)
+    return float(gaps.max() / np.linalg.norm(across)), float(along[gaps.argmax()] + gaps.max() / 2)
+
+
+def filled_axes(atoms: Any) -> list[int]:
+    """Return the cell vectors along which the atoms repeat without vacuum between them."""
+    periodic = np.flatnonzero(atoms.pbc & (atoms.cell.lengths() > 0)).tolist()
+    return [axis for axis in periodic if widest_gap(atoms, axis)[0] < VACUUM]

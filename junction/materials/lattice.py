@@ -1,6 +1,7 @@
 """Force constants by lattice vector: from a supercell, and in a smaller cell."""
 
 import math
+import warnings
 from collections import defaultdict
 from itertools import product
 from typing import Any
@@ -133,7 +134,7 @@ def primitive_lattice(atoms: Any, symprec: float, kinds: Array | None = None) ->
     )[~atoms.pbc, None]
     described = cell, atoms.positions @ np.linalg.inv(cell), kinds
     try:
-        found = optional("spglib", "atoms").standardize_cell(described, True, True, symprec)
+        found = quiet_spglib("standardize_cell", described, True, True, symprec)
         lattice: Array = found[0]
     except Exception:  # spglib returns None, or raises, by its version
         raise InputError(
@@ -184,3 +185,9 @@ def asymmetry_of(blocks: CellBlocks) -> float:
         largest(block - np.transpose(blocks.get(tuple(-n for n in cell), 0.0)))
         for cell, block in blocks.items()
     )
+
+
+def quiet_spglib(function: str, *arguments: Any) -> Any:
+    """Call spglib, some of whose versions announce a change of their errors in every call."""
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return getattr(optional("spglib", "atoms"), function)(*arguments)

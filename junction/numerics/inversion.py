@@ -38,22 +38,30 @@ class BromwichLine:
 
         # The time grid has four points in the shortest period.
         self.spacing = np.pi / (2 * top)
-        self._length = int(scipy.fft.next_fast_len(math.ceil(digits / self._height / self.spacing)))
+        period = max(digits / self._height, 2 * span + 2 * self.spacing)
+        self._length = 2 * int(scipy.fft.next_fast_len(math.ceil(period / self.spacing / 2), True))
         self._gap = 2 * np.pi / (self._length * self.spacing)
         self.frequencies: Array = np.arange(self._gap / 2, reach, self._gap) + 1j * self._height
         window = erf((self.frequencies + edge) / blur) - erf((self.frequencies - edge) / blur)
         self.weights: Array = self._gap / (2 * np.pi) * window
 
-    def on_grid(self, transforms: Array, parity: Array | float, count: int) -> Array:
-        """Return f(k·spacing) for k < ``count`` by FFT; frequency and time are the last axis."""
-        terms = transforms * self.weights
-        folded = np.zeros((*terms.shape[:-1], self._length), complex)
-        for start in range(0, terms.shape[-1], self._length):
-            block = terms[..., start : start + self._length]
-            folded[..., : block.shape[-1]] += block
-        series = scipy.fft.fft(folded, overwrite_x=True)
-        steps = np.arange(count)
-        shift = np.exp((self._height - 0.5j * self._gap) * self.spacing * steps)
-        ahead, behind = series[..., :count] * shift, series[..., -steps] / shift
-        values: Array = ahead.real + parity * behind.real
+    def on_grid(self, transforms: Array, parity: float, count: int) -> Array:
+        """Return f(k·spacing) for k < ``count`` by FFT; frequency and time are the first axis."""
+        length, flat = self._length, transforms.reshape(len(transforms), -1)
+        # h is real, and the frequencies are odd multiples of half a gap: a cosine and a sine
+        # transform.
+        terms = flat * self.weights[:, None]
+        half = length // 2
+        for start in range(half, len(terms), half):
+            block = terms[start : start + half]
+            if start // half % 2:
+                terms[half - len(block) : half] += block[::-1].conj()
+            else:
+                terms[: len(block)] += block
+        even = scipy.fft.dct(terms[:half].real, 2, half, axis=0)[:count]
+        odd = scipy.fft.dst(terms[:half].imag, 2, half, axis=0)[: count - 1]
+        growth = np.exp(self._height * self.spacing * np.arange(count))[:, None]
+        even *= (growth + parity / growth) / 2
+        even[1:] += odd * ((growth - parity / growth)[1:] / 2)
+        values: Array = even.reshape(count, *transforms.shape[1:])
         return values

@@ -39,7 +39,10 @@ class SolvedStates:
         nodes, position = np.unique(rule.nodes, return_inverse=True)
         weights = np.bincount(position, rule.weights)
         missing = np.ones(nodes.size, bool)
-        for frequencies, states, sources in self._solved:
+        # Threads finish in any order, and a sum should not depend on it.
+        for frequencies, states, sources in sorted(
+            self._solved, key=lambda one: (one[0][0], one[0].size)
+        ):
             at = np.minimum(np.searchsorted(nodes, frequencies), nodes.size - 1)
             at, own = np.unique(np.where(nodes[at] == frequencies, at, -1), return_index=True)
             at, own = (values[(at >= 0) & missing[at]] for values in (at, own))
@@ -72,13 +75,13 @@ def integrate_states(
         )
     edges = edges[np.diff(edges, prepend=-1.0) > 1e-12 * edges[-1]]
 
+    def batch(omega: Array) -> list[Array]:
+        states, sources = (kept.solve if kept else green.scattering_states)(omega)
+        density = omega * (np.abs(states) ** 2).sum(axis=(1, 2)) / np.pi
+        return [*integrand(omega, states, sources), density[:, None]]
+
     def groups(frequencies: Array) -> list[Array]:
-        parts = []
-        for part in batches(frequencies.size, green.model.contacts.size):
-            omega = frequencies[part]
-            states, sources = (kept.solve if kept else green.scattering_states)(omega)
-            density = omega * (np.abs(states) ** 2).sum(axis=(1, 2)) / np.pi
-            parts.append([*integrand(omega, states, sources), density[:, None]])
+        parts = green.in_batches(batch, frequencies)
         return [np.concatenate(group) for group in zip(*parts, strict=True)]
 
     lowest = min([float(edges[1]), *(t for t in temperatures if t > 0)])

@@ -1,10 +1,15 @@
 """The retarded Green's function of the center in frequency."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import solve_banded
 
-from junction.model import Model, Reservoir
+from junction.leads.base import Spectrum
+from junction.model import Model
 from junction.numerics.arrays import Array, adjoint, batches
+from junction.runtime.threads import Value, in_threads
 
 
 class Green:
@@ -16,24 +21,96 @@ class Green:
         rows, columns = np.nonzero(model.stiffness)
         spans = [int(np.ptp(sites)) for sites in self._touched if sites.size]
         self._reach = max([int(np.abs(rows - columns).max(initial=0)), *spans])
+        # Among many wide couplings, the center's eigenbasis leaves only the contacts to solve for.
+        self.large = (
+            model.size > 40 and self._reach > 5 and model.contacts.shape[1] < 0.7 * model.size
+        )
+
+    def in_batches(self, work: Callable[[Array], Value], frequencies: Array) -> list[Value]:
+        """Return ``work`` of consecutive batches of frequencies, done on all cores if it pays."""
+        if not (self.large or self.model.measured):
+            return [
+                work(frequencies[part])
+                for part in batches(frequencies.size, self.model.contacts.size)
+            ]
+        each = max(self.model.contacts.size, 2**19 // max(8, frequencies.size // 8))
+        return list(
+            in_threads(work, [frequencies[part] for part in batches(frequencies.size, each)])
+        )
+
+    def transmission_matrix(self, frequencies: Array, at_leads: Array | None = None) -> Array:
+        """Return ``transmissions`` alone, which in a large center needs no states."""
+        if not self.large:
+            return self.transmissions(*self.scattering_states(frequencies, at_leads))
+        self_energies = self.self_energies(frequencies if at_leads is None else at_leads)
+        bare, memory, safe = self._at_contacts(frequencies, self_energies)
+        green = np.linalg.solve(np.eye(len(memory[0])) - bare @ memory, bare)
+        if not safe.all():
+            own = [values[~safe] for values in self_energies]
+            green[~safe] = self.model.contacts.T @ self._directly(
+                frequencies[~safe], own, self.model.contacts
+            )
+        fed = -2 * memory.imag @ green
+        return self._by_lead((fed * adjoint(fed)).real).clip(0)
+
+    def _at_contacts(
+        self, frequencies: Array, self_energies: list[Array]
+    ) -> tuple[Array, Array, Array]:
+        """Return the center's own G and π^R between the channels, and where they are safe."""
+        poles, safe = self._poles(frequencies)
+        felt = self._felt
+        memory = np.zeros((frequencies.size, len(felt), len(felt)), complex)
+        for own, values in zip(self.model.channels, self_energies, strict=True):
+            memory[:, own, own] = values
+        weighted = felt.T[:, None, :] * poles.T[:, :, None]
+        return _real_product(felt, weighted).swapaxes(0, 1), memory, safe
+
+    def _poles(self, frequencies: Array) -> tuple[Array, Array]:
+        squares = frequencies**2 if np.any(frequencies.imag) else frequencies.real**2
+        gaps = squares[:, None] - self.model.normal_modes[0]
+        # Near a pole of the center alone, or far below its modes, the small system loses digits.
+        safe = (np.abs(gaps).min(axis=1) > 1e-6) & (np.abs(squares) > 1e-6)
+        return safe[:, None] / np.where(safe[:, None], gaps, 1.0), safe
+
+    @cached_property
+    def _felt(self) -> Array:
+        return np.ascontiguousarray(self.model.contacts.T @ self.model.normal_modes[1])
 
     def self_energies(self, frequencies: Array) -> list[Array]:
         """Return each lead's π^R, shape (frequencies, r, r). Equal spectra are evaluated once."""
-        known: dict[object, Array] = {}
-        for lead in self.model.reservoirs:
-            if lead.spectrum not in known:
-                known[lead.spectrum] = self._self_energy(lead, frequencies)
+        known: dict[Spectrum, Array] = {}
+        spectra = {lead.spectrum for lead in self.model.reservoirs}
+        for spectrum in (lead.spectrum for lead in self.model.reservoirs):
+            if spectrum in known:
+                continue
+            if self.wide_band:
+                known[spectrum] = (
+                    spectrum.static() - 1j * frequencies[:, None, None] * spectrum.friction()
+                )
+            else:
+                known |= spectrum.self_energies(spectra - known.keys(), frequencies)
         return [known[lead.spectrum] for lead in self.model.reservoirs]
-
-    def _self_energy(self, lead: Reservoir, frequencies: Array) -> Array:
-        if not self.wide_band:
-            return lead.spectrum.self_energy(frequencies)
-        damping = frequencies[:, None, None] * lead.spectrum.friction()
-        values: Array = lead.spectrum.static() - 1j * damping
-        return values
 
     def apply(self, frequencies: Array, self_energies: list[Array], vectors: Array) -> Array:
         """Return G·vectors, shape (frequencies, N, columns)."""
+        if not self.large or self.model.size > 30 * self._reach:
+            return self._directly(frequencies, self_energies, vectors)
+        modes, felt = self.model.normal_modes[1], self._felt
+        bare, memory, safe = self._at_contacts(frequencies, self_energies)
+        poles = self._poles(frequencies)[0].T[:, :, None]
+        direct = poles * (modes.T @ vectors)[:, None, :]
+        arrived = _real_product(felt, direct).swapaxes(0, 1)
+        forces = memory @ np.linalg.solve(np.eye(len(felt)) - bare @ memory, arrived)
+        result = _real_product(
+            modes, direct + poles * _real_product(felt.T, forces.swapaxes(0, 1))
+        ).swapaxes(0, 1)
+        if not safe.all():
+            result[~safe] = self._directly(
+                frequencies[~safe], [v[~safe] for v in self_energies], vectors
+            )
+        return result
+
+    def _directly(self, frequencies: Array, self_energies: list[Array], vectors: Array) -> Array:
         size = self.model.size
         banded = 4 * self._reach < size - 4
         solve = self._solve_banded if banded else self._solve_dense
@@ -72,8 +149,10 @@ class Green:
 
     def transmissions(self, states: Array, sources: Array) -> Array:
         """Return T_ab = Tr[Γ_a G Γ_b G†] from ``scattering_states``; the diagonal is zero."""
+        return self._by_lead(np.abs(adjoint(sources) @ states) ** 2)
+
+    def _by_lead(self, squares: Array) -> Array:
         starts = [channels.start for channels in self.model.channels]
-        squares = np.abs(adjoint(sources) @ states) ** 2
         totals = np.add.reduceat(np.add.reduceat(squares, starts, axis=1), starts, axis=2)
         between: Array = totals * (1 - np.eye(len(starts)))
         return between
@@ -119,3 +198,10 @@ def _root(widths: Array) -> Array:
         values, vectors = np.linalg.eigh(widths)
         root = np.asarray(vectors * np.sqrt(np.maximum(values, 0))[:, None, :])
     return root
+
+
+def _real_product(matrix: Array, values: Array) -> Array:
+    """Contract a real matrix with the first axis of ``values``, at the cost of real numbers."""
+    flat = np.ascontiguousarray(values).reshape(len(values), -1)
+    product: Array = (matrix @ flat.view(float)).view(values.dtype)
+    return product.reshape(len(matrix), *values.shape[1:])

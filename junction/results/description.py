@@ -17,7 +17,7 @@ from junction.numerics.piecewise import Piecewise
 from junction.protocols import SHAPES, Drive
 from junction.structure import Structure
 from junction.system import Junction
-from junction.version import LATER_FIELD
+from junction.version import LATER_FIELD, REMARK
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ _TYPES: dict[str, Any] = {
 _NAMES = {kind: name for name, kind in _TYPES.items()}
 
 
-def describe(junction: Junction) -> tuple[str, dict[str, Array]]:
+def describe(junction: Junction, remarks: bool = True) -> tuple[str, dict[str, Array]]:
     """Return the junction as JSON, and by name the arrays that the JSON refers to."""
     arrays: dict[str, Array] = {}
 
@@ -56,7 +56,9 @@ def describe(junction: Junction) -> tuple[str, dict[str, Array]]:
             return {"type": "array", "name": name}
         if type(value) in _NAMES:
             prefix = f"{name}_" if name else ""
-            fields = [item.name for item in dataclasses.fields(value) if not _unused(value, item)]
+            fields = [
+                item.name for item in dataclasses.fields(value) if not _unused(value, item, remarks)
+            ]
             encoded = {key: encode(getattr(value, key), prefix + key) for key in fields}
             return {"type": _NAMES[type(value)], **encoded}
         if isinstance(value, Drive):
@@ -98,7 +100,7 @@ def rebuild(text: str, arrays: Mapping[Any, Any]) -> Junction:
 
 def fingerprint(junction: Junction) -> str:
     """Return a hash of everything that ``describe`` holds."""
-    text, arrays = describe(junction)
+    text, arrays = describe(junction, remarks=False)
     digest = hashlib.sha256(text.encode())
     for values in arrays.values():
         digest.update(np.ascontiguousarray(values, "<f8").tobytes())
@@ -110,6 +112,13 @@ def holds_python_function(junction: Junction) -> bool:
     return '{"type": "function"' in describe(junction)[0]
 
 
-def _unused(owner: object, item: "dataclasses.Field[Any]") -> bool:
+def _unused(owner: object, item: "dataclasses.Field[Any]", remarks: bool) -> bool:
     """A later field is left out while it has its default, so that old fingerprints stay."""
-    return item.metadata == LATER_FIELD and bool(getattr(owner, item.name) == item.default)
+    if item.metadata == REMARK and not remarks:
+        return True
+    value = getattr(owner, item.name)
+    return (
+        item.metadata in (LATER_FIELD, REMARK)
+        and type(value) is type(item.default)
+        and value == item.default
+    )

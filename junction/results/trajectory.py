@@ -30,11 +30,16 @@ class Trajectory:
 
     def distance(self, other: "Trajectory") -> float:
         """Return the largest difference to another solution, relative to the largest of ρ."""
+        return (
+            self.gap(other) / (largest(self.rho) or 1.0) if np.isfinite(self.rho).all() else np.inf
+        )
+
+    def gap(self, other: "Trajectory") -> float:
+        """Return the largest difference to another solution."""
         gaps = [largest(self.rho - other.rho), largest(self.force - other.force)]
         if self.force_rate is not None and other.force_rate is not None:
             gaps.append(largest(self.force_rate - other.force_rate) / 2)
-        distance = float(np.max(gaps)) / largest(self.rho)
-        return distance if np.isfinite(distance) else np.inf
+        return float(np.max(gaps)) if np.isfinite(gaps).all() else np.inf
 
     def select(self, which: Array) -> "Trajectory":
         """Return the trajectory at some of its times."""

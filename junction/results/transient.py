@@ -1,6 +1,6 @@
 """The observables of a transient."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -81,19 +81,19 @@ class Transient(AtomObservables):
         return cls(junction, method, times, tol, trajectory.error, details, series)
 
     @classmethod
-    def joined(cls, pieces: Sequence[Self]) -> Self:
-        """Return one result from pieces at consecutive times."""
-        if len(pieces) == 1:
-            return pieces[0]
-        times = np.concatenate([piece.times for piece in pieces])
-        series = {}
-        for name, first in list(pieces[0].series.items()):
-            series[name], start = np.empty((times.size, *first.shape[1:]), first.dtype), 0
-            for piece in pieces:  # each piece is freed as it is copied
-                series[name][start : start + piece.times.size] = piece.series.pop(name)
-                start += piece.times.size
-        error = max(piece.error_estimate for piece in pieces)
-        return replace(pieces[-1], times=times, error_estimate=error, series=series)
+    def joined(cls, pieces: Iterable[Self], times: Array) -> Self:
+        """Return one result from pieces at consecutive ``times``, holding one piece at a time."""
+        series: dict[str, Array] = {}
+        start, error = 0, 0.0
+        for piece in pieces:
+            if piece.times.size == times.size:
+                series = piece.series
+            for name, values in () if series is piece.series else piece.series.items():
+                if name not in series:
+                    series[name] = np.empty((times.size, *values.shape[1:]), values.dtype)
+                series[name][start : start + piece.times.size] = values
+            start, error = start + piece.times.size, max(error, piece.error_estimate)
+        return replace(piece, times=times, error_estimate=error, series=series)
 
     def keeping(self, names: Collection[str]) -> Self:
         """Return a result that holds the named groups of ``KEEPABLE`` in place of ρ."""

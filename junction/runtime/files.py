@@ -153,6 +153,12 @@ def write_text(path: Location, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="")
 
 
+def write_tables(folder: Path, tables: Mapping[str, Mapping[str, Any]]) -> None:
+    """Write one CSV file for each table, if none of them would replace an input."""
+    for path in [require_writable(folder / f"{name}.csv") for name in tables]:
+        write_text(path, csv_text(tables[path.stem]))
+
+
 def csv_text(columns: Mapping[str, Any]) -> str:
     """Return columns as CSV with one header row. Shorter columns end in empty cells."""
     import numpy as np  # the command imports this module before it knows that there is work

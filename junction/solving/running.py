@@ -1,6 +1,6 @@
 """Runs a method on a junction: checks the input, and vouches for the result."""
 
-from collections.abc import Collection, Iterable, Sized
+from collections.abc import Collection, Iterable, Iterator, Sized
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from junction.runtime.files import Location
 from junction.runtime.limits import require_times_fit
 from junction.runtime.threads import blas_threads_for
 from junction.solving.choosing import choose_methods
-from junction.solving.method import AUTO, Methods, Request
+from junction.solving.method import AUTO, Method, Methods, Request
 from junction.solving.workload import Workload
 from junction.system import Junction, checked_junction
 
@@ -38,19 +38,22 @@ def solve_with(
     attempts = choose_methods(methods, junction, workload, name, checkpoint is not None)
     junction = balance_probes(junction)
     request = Request(junction, moments / junction.scale.time, workload, checkpoint)
+
+    def pieces(attempt: Method) -> Iterator[Result]:
+        start = 0
+        for piece in attempt.run(request):
+            own = moments[start : start + len(piece.rho)]
+            yield result_of(request, attempt.name, own, piece).keeping(kept)
+            start += own.size
+
     for attempt in attempts:
         try:
-            pieces, start = [], 0
             with blas_threads_for(junction.size):
-                for piece in attempt.run(request):
-                    own = moments[start : start + len(piece.rho)]
-                    pieces.append(result_of(request, attempt.name, own, piece).keeping(kept))
-                    start += own.size
+                result = Result.joined(pieces(attempt), moments)
             break
         except AccuracyError:
             if attempt is attempts[-1]:
                 raise
-    result = Result.joined(pieces)
     if name == AUTO:
         result.details["chosen_by"] = AUTO
     return vouched(result, step)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from junction.model import Model
-from junction.numerics.arrays import Array, largest
+from junction.numerics.arrays import Array, largest, spread_indices
 from junction.results.trajectory import Trajectory, last_quarter, tested_times
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import Method
@@ -17,7 +17,8 @@ from kb_solver.one_time.motions import Motions
 _TESTED_TIMES = 6
 
 
-_CHUNK = 2**23
+_CHUNK = 2**21
+_TESTED_SITES = 36
 
 
 def accuracies(tol: float, end: float) -> tuple[float, float]:
@@ -30,24 +31,34 @@ def evolve(model: Model, times: Array, tol: float) -> Iterator[Trajectory]:
     """Yield the trajectory in consecutive pieces, so that all of ρ need never be held."""
     end = float(times[-1])
     rough, fine = accuracies(tol, end)
-    tested = tested_times(times.size, _TESTED_TIMES)
-    checks = list(Motions(model, end, rough).integrate(times[tested], 1))
-    scale = max(largest(check.rho) for check in checks)
-
-    length, start = max(1, _CHUNK // (2 * model.size) ** 2), 0
-    doubts = np.zeros(3)
-    for piece in Motions(model, end, fine).integrate(times, length):
+    tested, sites = tested_times(times.size, _TESTED_TIMES), _tested_sites(model)
+    checks = list(Motions(model, end, rough, sites).integrate(times[tested], 1))
+    scale, own = max(largest(check.rho) for check in checks), np.append(sites, model.size + sites)
+    length, start, doubts = max(1, _CHUNK // (2 * model.size) ** 2), 0, np.zeros(3)
+    for piece in Motions(model, end, fine, np.arange(model.size)).integrate(times, length):
         error = floor = 1e-13 * (1 + end / 30)
         for number, check in zip(tested, checks, strict=True):
             if 0 <= number - start < len(piece.rho):
-                own = piece.select(np.array([number - start]))
-                error = max(error, check.distance(own) * largest(check.rho) / scale)
+                found, other = (piece.select(np.array([number - start])) for _ in range(2))
+                assert other.force_rate is not None
+                other.rho[:, own[:, None], own] = check.rho
+                other.force[..., own], other.force_rate[..., own] = check.force, check.force_rate
+                error = max(error, other.gap(found) / (scale or 1.0))
                 if last_quarter(times)[number]:
                     doubts = np.maximum(
-                        doubts, own.doubts_from(check, model, times[[number]], floor)
+                        doubts, found.doubts_from(other, model, times[[number]], floor)
                     )
         start += len(piece.rho)
         yield replace(piece, error=error, doubts=doubts)
+
+
+def _tested_sites(model: Model) -> Array:
+    """The errors come from the inversion, which treats all sites alike; some will show them."""
+    if model.size <= 2 * _TESTED_SITES:
+        return np.arange(model.size)
+    touched = np.argsort(-np.abs(model.contacts).sum(axis=1), kind="stable")[: _TESTED_SITES // 3]
+    middle = model.size // 2 + np.arange(-_TESTED_SITES // 6, _TESTED_SITES // 6)
+    return np.union1d(np.append(touched, middle), spread_indices(model.size, _TESTED_SITES // 3))
 
 
 def _cost(workload: Workload) -> Cost:

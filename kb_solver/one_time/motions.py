@@ -12,8 +12,11 @@ G(ω + iη) by FFT, in O(n log n). The commutator is constant, so only Re ρ is 
 import math
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+import scipy
 from scipy.special import roots_legendre
 
 from junction.model import Model
@@ -22,107 +25,172 @@ from junction.numerics.inversion import BromwichLine
 from junction.response.green import Green
 from junction.results.trajectory import Trajectory
 from junction.runtime.progress import track
+from junction.runtime.threads import in_threads
 
 _PIECE = 24  # grid points that one Gauss rule covers, at most
+_BLOCK = 96  # grid points that are held, and freed, together
+_PARITIES = (-1.0, 1.0)  # X is odd in time, Y is even
 
 
 class Motions:
-    """X and Y on a uniform grid. Their rows are u, p, the forces f and df/dt."""
+    """X and Y on a uniform grid, for the forces f and for the displacements of some ``sites``.
 
-    def __init__(self, model: Model, end: float, accuracy: float) -> None:
-        self._model, self._digits = model, -math.log(accuracy)
+    Momenta and df/dt are their slopes. Each is a list of blocks of times, of shape
+    (times, columns, sites + channels).
+    """
+
+    def __init__(self, model: Model, end: float, accuracy: float, sites: Array) -> None:
+        self._model, self._digits, self._sites = model, -math.log(accuracy), sites
         self._top = model.top_frequency
-        self._half_width = math.ceil(4 * self._digits / np.pi)
+        self._half_width = math.ceil(4 * (self._digits + 2) / np.pi)
         count = int(end * 2 * self._top / np.pi) + self._half_width + 3
         line = BromwichLine(self._top, count * np.pi / (2 * self._top), accuracy)
-        self._spacing = line.spacing
+        self._spacing, rows = line.spacing, sites.size + model.contacts.shape[1]
+        self._threads = None if rows > 60 else 1
+        transforms = _Transforms(model, line.frequencies, sites)
+        self._block = _BLOCK if rows > 60 else 50 * _BLOCK
+        self._blocks: list[list[Any]] = [
+            [
+                np.empty((min(self._block, count - first), columns, rows))
+                for first in range(0, count, self._block)
+            ]
+            for columns in transforms.columns
+        ]
 
-        size, channels = model.contacts.shape
-        transforms = self._transforms(line.frequencies)
-        parity = np.repeat([-1.0, 1.0], 2 * channels)  # X is odd in time, Y is even
-        self._samples = np.empty((count, 2 * (size + channels), 4 * channels))
-        self._parity = np.empty(self._samples.shape[1:])
-        for row in range(size + channels):
-            value, rate = (row, size + row) if row < size else (size + row, size + channels + row)
-            self._parity[value], self._parity[rate] = parity, -parity
-            transform = np.ascontiguousarray(transforms[:, row].T)
-            both = np.array([transform, -1j * line.frequencies * transform])
-            signs = self._parity[[value, rate], :, None]
-            self._samples[:, [value, rate]] = line.on_grid(both, signs, count).transpose(2, 0, 1)
+        def invert(part: slice) -> None:
+            for blocks, transform, parity in zip(
+                self._blocks, transforms.of_rows(part), _PARITIES, strict=True
+            ):
+                values = line.on_grid(transform, parity, count).mT
+                for number, block in enumerate(blocks):
+                    block[..., part] = values[number * self._block :][: self._block]
 
-    def _transforms(self, frequencies: Array) -> Array:
-        """Return the transforms of u and f, shape (frequencies, N + r, 4r)."""
-        model = self._model
-        size, count = model.contacts.shape
-        green = Green(model)
-        self_energies = green.self_energies(frequencies)
-        memory, noise = np.zeros((2, frequencies.size, count, count), complex)
-        for lead, own, values in zip(model.reservoirs, model.channels, self_energies, strict=True):
-            memory[:, own, own] = values
-            noise[:, own, own] = lead.spectrum.noise_transform(
-                frequencies, values, lead.temperature
-            )
-        thermal = model.initial_state().real[:size, :size] @ model.contacts
-        vectors = np.hstack([model.contacts, thermal])
-
-        transforms = np.empty((frequencies.size, size + count, 4 * count), complex)
-        for part in track(list(batches(frequencies.size, size**2 + 4 * vectors.size)), "G(ω)"):
-            z = frequencies[part]
-            solved = green.apply(z, [values[part] for values in self_energies], vectors)
-            kicked, released = -solved[..., :count], 1j * z[:, None, None] * solved[..., count:]
-            moved = np.concatenate(
-                [kicked, -kicked @ memory[part], kicked @ noise[part], released], 2
-            )
-            force = -memory[part] @ (model.contacts.T @ moved)
-            force[..., count : 2 * count] -= memory[part]
-            force[..., 2 * count : 3 * count] += noise[part]
-            transforms[part, :size], transforms[part, size:] = moved, force
-        return transforms
+        parts = batches(rows, line.frequencies.size * sum(transforms.columns), 2**20)
+        list(in_threads(invert, parts, self._threads))
 
     def integrate(self, times: Array, length: int) -> Iterator[Trajectory]:
-        """Yield the trajectory in pieces of ``length`` times."""
-        model = self._model
-        centre, channels = model.kicks.shape
-        initial = model.initial_state()
-        total = np.zeros((centre + 2 * channels, centre))
-        now = 0.0
+        """Yield the trajectory of the sites in pieces of ``length`` times. It can be done once."""
+        size, channels = self._sites.size, self._model.contacts.shape[1]
+        own = np.concatenate([self._sites, self._model.size + self._sites])
+        initial = self._model.initial_state()[np.ix_(own, own)]
+        spans = []
+        for start, stop in pairwise([0.0, *times]):
+            cuts = np.linspace(
+                start, stop, max(1, math.ceil((stop - start) / (_PIECE * self._spacing))) + 1
+            )
+            spans += [(low, high, high == stop) for low, high in pairwise(cuts)]
+        integrals = zip(spans, in_threads(self._integrals, spans, self._threads), strict=True)
+        total, freed = np.zeros((3, size + channels, size + channels)), 0
         for first in track(range(0, times.size, length), "ρ(t)"):
-            chosen = times[first : first + length]
-            rho = np.empty((chosen.size, centre, centre), complex)
-            forces = np.empty((chosen.size, 2 * channels, centre))
-            for number, time in enumerate(chosen):
-                pieces = math.ceil((time - now) / (_PIECE * self._spacing))
-                for piece in range(pieces):
-                    total += self._integral(
-                        now + (time - now) * piece / pieces, (time - now) / pieces
-                    )
-                rho[number] = initial + total[:centre] + total[:centre].T
-                forces[number], now = total[centre:], time
-            yield Trajectory(rho, forces[:, :channels], forces[:, channels:])
+            count = min(length, times.size - first)
+            rho = np.empty((count, 2 * size, 2 * size), complex)
+            forces = np.empty((2, count, channels, 2 * size))
+            for number in range(count):
+                boundary = None
+                while boundary is None:
+                    (_, now, _), (change, boundary) = next(integrals)
+                    total += change
+                # By parts, ∫ X Y'ᵀ is X Yᵀ less ∫ X' Yᵀ.
+                uu, pp, pu = (
+                    total[0] + total[0].T,
+                    total[2] + total[2].T,
+                    total[1] - total[1].T + boundary.T,
+                )
+                values, slopes = (
+                    np.hstack([uu[:, :size], pu[:size].T]),
+                    np.hstack([pu[:, :size], pp[:, :size]]),
+                )
+                rho[number] = initial
+                rho[number, :size].real += values[:size]
+                rho[number, size:].real += slopes[:size]
+                forces[:, number] = values[size:], slopes[size:]
+                while (freed + 1) * self._block < now / self._spacing - self._half_width - 1:
+                    for blocks in self._blocks:
+                        blocks[freed] = None
+                    freed += 1
+            yield Trajectory(rho, forces[0], forces[1])
 
-    def _integral(self, start: float, length: float) -> Array:
-        """Return ∫ X Yᵀ for the rows of φ, and ∫ (X Yᵀ + Y Xᵀ) for those of the forces."""
-        points, weights = _gauss_rule(_nodes_for(self._top * length, self._digits))
-        values = self._interpolate(start + length * points)
-        values *= np.sqrt(length * weights)[:, None, None]
-        x, y = (half.swapaxes(0, 1).reshape(values.shape[1], -1) for half in np.split(values, 2, 2))
-        centre = 2 * self._model.size
-        product: Array = x @ y[:centre].T
-        product[centre:] += y[centre:] @ x[:centre].T
-        return product
+    def _integrals(self, span: tuple[float, float, bool]) -> tuple[Array, Array | None]:
+        """Return ∫ of X Yᵀ, X' Yᵀ and X' Y'ᵀ over a span, and X Yᵀ at its end if that is wanted."""
+        start, stop, wanted = span
+        points, weights = _gauss_rule(_nodes_for(self._top * (stop - start), self._digits))
+        roots = np.sqrt((stop - start) * weights)[:, None]
+        low, values, slopes = self._weights(np.append(start + (stop - start) * points, stop))
+        together = np.vstack([roots * values[:-1], roots * slopes[:-1], values[-1:]])
+        x, y = (self._interpolated(kind, low, together) for kind in (0, 1))
+        (xu, xp), (yu, yp) = (own[:-1].reshape(2, -1, own.shape[-1]) for own in (x, y))
+        change = np.empty((3, x.shape[-1], x.shape[-1]))
+        for target, left, right in zip(change, (xu, xp, xp), (yu, yu, yp), strict=True):
+            np.matmul(left.T, right, out=target)
+        return change, x[-1].T @ y[-1] if wanted else None
 
-    def _interpolate(self, times: Array) -> Array:
-        """A sinc with a Gaussian window will do, since the grid is twice as fine as needed."""
+    def _weights(self, times: Array) -> tuple[int, Array, Array]:
+        """Return the first grid point that counts, and the weights of values and of slopes.
+
+        A sinc with a Gaussian window will do, since the grid is twice as fine as needed.
+        """
         positions = times / self._spacing
         low, high = int(positions[0]) - self._half_width, int(positions[-1]) + self._half_width + 2
-        distances = positions[:, None] - np.arange(low, high)
-        weights = np.sinc(distances) * np.exp(-np.pi / (4 * self._half_width) * distances**2)
-        before = max(0, -low)
-        values = np.tensordot(weights[:, before:], self._samples[low + before : high], 1)
-        if before:
-            mirrored = np.ascontiguousarray(weights[:, before - 1 :: -1])
-            values += np.tensordot(mirrored, self._samples[1 : before + 1], 1) * self._parity
-        return values
+        x, narrowing = positions[:, None] - np.arange(low, high), np.pi / (4 * self._half_width)
+        window, sinc = np.exp(-narrowing * x**2), np.sinc(x)
+        slope = -np.pi * np.sign(x) * scipy.special.spherical_jn(1, np.pi * np.abs(x))
+        return low, sinc * window, (slope - 2 * narrowing * x * sinc) * window / self._spacing
+
+    def _interpolated(self, kind: int, low: int, weights: Array) -> Array:
+        if low < 0:  # before t = 0 the grid is its own mirror image
+            mirrored, weights, low = weights[:, -low - 1 :: -1], weights[:, -low:].copy(), 0
+            weights[:, 1 : 1 + mirrored.shape[1]] += _PARITIES[kind] * mirrored
+        number, first = divmod(low, self._block)
+        blocks, total, done = self._blocks[kind], None, 0
+        while done < weights.shape[1]:
+            block = blocks[number][first : first + weights.shape[1] - done]
+            flat, own = block.reshape(len(block), -1), weights[:, done : done + len(block)]
+            if total is None:
+                total = own @ flat
+            else:
+                total += own @ flat
+            number, first, done = number + 1, 0, done + len(block)
+        assert total is not None
+        return np.reshape(total, (len(weights), *block.shape[1:]))
+
+
+class _Transforms:
+    """The Laplace transforms of X and Y. Their rows are made on demand, from two solves."""
+
+    def __init__(self, model: Model, frequencies: Array, sites: Array) -> None:
+        size, count = model.contacts.shape
+        green, self._count, self._size = Green(model), count, sites.size
+        self.columns = (2 * count, 2 * count)
+        vectors = np.hstack(
+            [model.contacts, model.initial_state().real[:size, :size] @ model.contacts]
+        )
+        self._solved = np.empty((frequencies.size, sites.size + count, vectors.shape[1]), complex)
+        self._memory, self._noise = np.zeros((2, frequencies.size, count, count), complex)
+
+        def solve(chosen: Array) -> None:
+            z, part = frequencies[chosen], slice(chosen[0], chosen[-1] + 1)
+            self_energies = green.self_energies(z)
+            for own, values in zip(model.channels, self_energies, strict=True):
+                self._memory[part, own, own] = values
+            moved = -green.apply(z, self_energies, vectors)
+            moved[..., count:] *= -1j * z[:, None, None]
+            self._solved[part, : sites.size] = moved[:, sites]
+            self._solved[part, sites.size :] = -self._memory[part] @ (model.contacts.T @ moved)
+            # The lead's own kick and noise act on its force directly.
+            self._solved[part, sites.size :, :count] += np.eye(count)
+
+        green.in_batches(solve, np.arange(frequencies.size))
+        for lead, own in zip(model.reservoirs, model.channels, strict=True):
+            self._noise[:, own, own] = lead.spectrum.noise_transform(
+                frequencies, self._memory[:, own, own], lead.temperature
+            )
+
+    def of_rows(self, rows: slice) -> tuple[Array, Array]:
+        """Return X and Y, each of shape (frequencies, rows, columns)."""
+        kicked, released = np.split(self._solved[:, rows], [self._count], axis=2)
+        direct = np.eye(self._size + self._count, self._count, -self._size)[rows]
+        x = np.concatenate([kicked - direct, -kicked @ self._memory], axis=2)
+        return x, np.concatenate([kicked @ self._noise, released], axis=2)
 
 
 def _nodes_for(phase: float, digits: float) -> int:

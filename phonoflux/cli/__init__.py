@@ -6,7 +6,18 @@ A subcommand imports what it needs when it runs, so that help is instant.
 import click
 
 from junction.version import VERSION
-from phonoflux.cli import check, compare, example, figures, inspect, plot, run, steady, sweep
+from phonoflux.cli import (
+    check,
+    compare,
+    example,
+    figures,
+    inspect,
+    interface,
+    plot,
+    run,
+    steady,
+    sweep,
+)
 from phonoflux.cli.terminal import Commands
 
 _SUBCOMMANDS = [
@@ -19,6 +30,7 @@ _SUBCOMMANDS = [
     figures.figures,
     example.example,
     inspect.inspect,
+    interface.interface,
 ]
 
 

@@ -1,0 +1,96 @@
+"""An interface from a case file, or from two files of force constants."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, cast
+
+from comparison.interfaces.interface import Interface
+from comparison.interfaces.report import InterfaceReport, interface_report
+from junction.cases.case import Case, read_case
+from junction.cases.materials import CRYSTAL_KEYS, atoms_arguments, read_crystal
+from junction.errors import InputError
+from junction.materials.crystal import Crystal
+from junction.materials.reader import read_force_constants
+from junction.reading.quantities import quantities
+from junction.runtime.files import writable_folder
+
+_KEYS = ("left", "right", "axis", "mismatch", "sum_rule", "temperatures", "supercell")
+
+
+def interface_of_case(case: Case) -> tuple[Interface, Any]:
+    """Return the interface of a case, and the temperatures that it lists."""
+    top = case.top
+    section = top.table("interface", _KEYS)
+    sum_rule = "sum_rule" not in section or section.flag("sum_rule")
+    if "atoms" in top:
+        section.refuse(["left", "right", "axis", "mismatch"], "beside [atoms]")
+        table, arguments = atoms_arguments(top, temperatures=False)
+        table.refuse(["sum_rule", "symmetrise", "pinning"], "in the [atoms] of an interface")
+        with table.blame():
+            interface = Interface.from_structure(
+                **arguments, sum_rule=sum_rule, supercell=section.array("supercell", default=None)
+            )
+    else:
+        section.refuse(["supercell"], "without [atoms]")
+        left, right = (
+            read_crystal(section.table(side, (*CRYSTAL_KEYS,))) for side in ("left", "right")
+        )
+        with section.blame():
+            interface = Interface(
+                left,
+                right,
+                section.array("axis", default=0),
+                section.number("mismatch", default=0.01),
+                sum_rule,
+            )
+    return interface, section.array("temperatures", "temperature", default=None)
+
+
+def report_of_files(
+    paths: Sequence[Path],
+    axis: str | None,
+    masses: Sequence[Any],
+    temperatures: Sequence[str] | None,
+    tol: float | None,
+    mismatch: float | None,
+    **where: Any,
+) -> InterfaceReport:
+    """Do ``phonoflux interface``. Its waves are stored by default, so that it resumes."""
+    if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
+        if any(option is not None for option in (axis, mismatch, *masses)):
+            raise InputError(
+                "The axis, the mismatch and the masses of a case stand in its file; leave these "
+                "options out."
+            )
+        case = read_case(paths[0])
+        (interface, listed), tol = (
+            interface_of_case(case),
+            tol or (case.tol if "tol" in case.top else None),
+        )
+        temperatures = temperatures or listed
+    elif len(paths) == 2:
+        crystals = [
+            read_force_constants(path, masses=own) for path, own in zip(paths, masses, strict=True)
+        ]
+        left, right = (own.primitive() if isinstance(own, Crystal) else own for own in crystals)
+        indices = quantities(
+            "--axis",
+            re.split(r"[\s,]+", axis.strip())
+            if axis
+            else (getattr(left, "axes", None) and left.axes[0]) or 0,
+            None,
+            False,
+        )
+        interface = Interface(
+            left, right, cast(Any, indices.squeeze()), 0.01 if mismatch is None else mismatch
+        )
+    else:
+        raise InputError("Give a case file that ends in .toml, or two files of force constants.")
+    if where.get("store") is None:
+        with suppress(InputError):  # data may lie in a folder that is not ours to write in
+            where["store"] = writable_folder(
+                paths[0].with_suffix(".waves") if len(paths) == 1 else "interface.waves"
+            )
+    return interface_report(interface, temperatures, 1e-2 if tol is None else tol, **where)

@@ -1,0 +1,244 @@
+"""Heat flow per area across the plane between two crystals."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from comparison.interfaces.waves import WaveRunner, sampled_wave, transmitted_wave
+from junction.console import printable
+from junction.errors import AccuracyWarning, InputError, ValidityWarning, choice, warn
+from junction.leads import bose
+from junction.materials.crystal import Crystal
+from junction.materials.findings import Findings, question_size
+from junction.materials.interfaces.building import stack_of_crystals, stack_of_structure
+from junction.materials.interfaces.stack import Stack
+from junction.materials.layers import Layers
+from junction.numerics.arrays import Array, largest
+from junction.numerics.kronrod import Samples
+from junction.numerics.zone import ZoneMean
+from junction.reading.quantities import frequencies_in, quantities
+from junction.runtime import checks
+from junction.units import PHYSICAL
+
+_SIZES = ("", "m", "m²")
+Weights = Callable[[Array], Array]
+
+
+class Interface:
+    """Two semi-infinite crystals that meet in a plane, in physical units.
+
+    Results are per area for a solid, per width for a sheet, and whole for a wire.
+
+    Parameters
+    ----------
+    left, right
+        Crystals with the same cell. Cells before the origin are the left one's. Force constants
+        across the boundary are the mean of the two, and the diagonal restores the sum rule.
+    axis
+        The lattice vector that crosses the plane, or the plane's Miller indices in the left cell.
+    mismatch
+        By how much the two lattices may differ in the plane.
+    sum_rule
+        Enforce each crystal's acoustic sum rule, on its diagonal.
+
+    Attributes
+    ----------
+    error_estimate
+        The relative error of what was last computed.
+
+    Each sum takes ``workers``, ``client``, ``scheduler`` and ``store``, as ``sweep`` does.
+    """
+
+    def __init__(
+        self,
+        left: Crystal,
+        right: Crystal,
+        axis: int | Sequence[int] = 0,
+        mismatch: float = 0.01,
+        sum_rule: bool = True,
+    ) -> None:
+        self._start(
+            stack_of_crystals(left, right, axis, mismatch, checks.flag("sum_rule", sum_rule))
+        )
+
+    @classmethod
+    def from_structure(
+        cls,
+        structure: Any,
+        force_constants: Any,
+        center: Sequence[int],
+        leads: Sequence[Layers],
+        masses: object = None,
+        sum_rule: bool = True,
+        hessian_units: str | None = None,
+        supercell: Sequence[int] | None = None,
+    ) -> "Interface":
+        """Return the interface in a relaxed cell that is periodic across the flow.
+
+        The arguments are those of ``atomistic_junction``; the layers' temperatures are not used.
+        A calculator displaces the atoms in a ``supercell``, by default one that is 12 Å wide.
+        """
+        interface = cls.__new__(cls)
+        interface._start(
+            stack_of_structure(
+                structure,
+                force_constants,
+                center,
+                leads,
+                masses,
+                checks.flag("sum_rule", sum_rule),
+                hessian_units,
+                supercell,
+            )
+        )
+        return interface
+
+    def _start(self, stack: Stack) -> None:
+        self.stack, self.error_estimate = stack, math.nan
+        self._memory: dict[str, dict[str, Array]] = {}
+        question_size(Findings(0.0), stack.top * PHYSICAL.frequency)
+        waves = (np.array(wave) / 4 for wave in np.ndindex(*[3] * len(stack.across)))
+        lowest = min(float(bands.min()) for wave in waves for bands in stack.at(wave).bands)
+        if lowest < -((0.01 * stack.top) ** 2):
+            warn(
+                "A crystal of this interface has an imaginary mode at "
+                f"{PHYSICAL.show_frequency(math.sqrt(-lowest), True)}; only its real frequencies "
+                "carry heat here. Relax it.",
+                ValidityWarning,
+            )
+
+    def __repr__(self) -> str:
+        kind = ("wire", "sheet", "solid")[self.stack.dimensions]
+        return printable(
+            f"Interface in a {kind}, with {self.stack.center.shape[1] // 3} atoms between the "
+            f"leads; conductance in {self.unit}"
+        )
+
+    @property
+    def unit(self) -> str:
+        """The unit of the conductance."""
+        return f"W/{_SIZES[self.stack.dimensions]}K"
+
+    @property
+    def flux_unit(self) -> str:
+        return f"W/{_SIZES[self.stack.dimensions]}".removesuffix("/")
+
+    @property
+    def per_area(self) -> float:
+        """What turns a dimensionless current through one cell into ``flux_unit``."""
+        return PHYSICAL.power / (self.stack.extent * 1e-10**self.stack.dimensions)
+
+    def transmission(
+        self,
+        frequencies: ArrayLike,
+        unit: str = "THz",
+        wave: ArrayLike | None = None,
+        tol: float = 1e-2,
+        **where: Any,
+    ) -> Array:
+        """Return the transmission of one transverse ``wave``, or the mean over all.
+
+        ``wave`` is in reduced coordinates of the two other lattice vectors, in rising order. The
+        mean is good to ``tol`` of its largest value among these frequencies.
+        """
+        given = frequencies_in(frequencies, PHYSICAL.frequency_factor(unit), True)
+        omega = np.maximum(np.abs(given.ravel()) * PHYSICAL.time, 1e-4 * self.stack.top)
+        if wave is not None:
+            return self.stack.at(self._checked_wave(wave)).transmission(omega).reshape(given.shape)
+        runner, tol = self.runner(**where), checks.tolerance(tol)
+
+        def values(waves: Array) -> tuple[Array, Array]:
+            found = np.array(
+                [one["values"] for one in runner.run(transmitted_wave, waves, (omega,))]
+            )
+            return found, 0 * found
+
+        def scale(value: Array) -> Array:
+            return np.full(value.shape, max(largest(value), 1e-9))
+
+        return self.vouched(
+            runner.mean(values, lambda value: tol * scale(value)), scale, tol
+        ).reshape(given.shape)
+
+    def conductance(self, temperatures: ArrayLike, tol: float = 1e-2, **where: Any) -> Array:
+        """Return (1/A) ∫ dω/2π ω ⟨T⟩ ∂f/∂T in ``unit``, in the shape of ``temperatures``."""
+        kelvin = kelvins("temperatures", temperatures)
+        mean = self.landauer(capacities(kelvin.ravel()), tol, self.runner(**where))
+        return (self.vouched(mean, np.abs, tol) * self.per_area / PHYSICAL.temperature).reshape(
+            kelvin.shape
+        )
+
+    def heat_flux(
+        self, t_left: float | str, t_right: float | str, tol: float = 1e-2, **where: Any
+    ) -> float:
+        """Return the steady flow from left to right, in ``flux_unit``."""
+        left, right = (
+            float(kelvins(name, t)) / PHYSICAL.temperature
+            for name, t in (("t_left", t_left), ("t_right", t_right))
+        )
+
+        def energies(omega: Array) -> Array:
+            return np.asarray(omega * bose.occupation_difference(omega, left, right))[..., None]
+
+        return float(
+            self.vouched(self.landauer(energies, tol, self.runner(**where)), np.abs, tol)[0]
+            * self.per_area
+        )
+
+    def runner(self, **where: Any) -> WaveRunner:
+        for name in where:
+            choice("argument", name, ["workers", "client", "scheduler", "store"])
+        return WaveRunner(self.stack, self._memory, **where)
+
+    def samples(self, waves: Array, tol: float, runner: WaveRunner) -> list[Samples]:
+        """Return each wave's transmission on its own rule. Their errors partly cancel in a sum."""
+        own = tol * (0.5, 1.0, 2.0)[len(self.stack.across)]
+        return [Samples(**arrays) for arrays in runner.run(sampled_wave, waves, (own,))]
+
+    def landauer(self, weights: Weights, tol: float, runner: WaveRunner) -> ZoneMean:
+        """Return the mean of ∫ dω/2π T(ω) weights(ω), without units."""
+        tol = checks.tolerance(tol)
+
+        def integrals(waves: Array) -> tuple[Array, Array]:
+            found = [
+                one.integral(one.values[..., None] * weights(one.nodes))
+                for one in self.samples(waves, tol, runner)
+            ]
+            values, errors = np.swapaxes(found, 0, 1) / (2 * np.pi)
+            return values, errors
+
+        return runner.mean(integrals, lambda value: tol * np.abs(value))
+
+    def vouched(self, mean: ZoneMean, scale: Weights, tol: float) -> Array:
+        """Return the value of a mean, after recording its error relative to ``scale(value)``."""
+        self.error_estimate = largest(mean.error / (scale(mean.value) + 1e-300))
+        if self.error_estimate > tol:
+            warn(
+                f"The sum over {len(mean.waves)} transverse waves reached an error of "
+                f"{self.error_estimate:.1e}, not tol = {tol:g}.",
+                AccuracyWarning,
+            )
+        return mean.value
+
+    def _checked_wave(self, wave: ArrayLike) -> Array:
+        given, count = checks.array("wave", wave).ravel(), len(self.stack.across)
+        if given.size not in (2, count):
+            raise InputError(f"wave is {wave!r}; give two reduced coordinates, like (0.1, 0.25).")
+        return given if given.size == count else given[list(self.stack.axes)]
+
+
+def kelvins(field: str, temperatures: object) -> Array:
+    values = quantities(field, temperatures, "temperature", True)
+    checks.non_negative(field, values.min(initial=0.0))
+    return values
+
+
+def capacities(kelvin: Array) -> Weights:
+    """Return ω ∂f/∂T for each temperature, as a function of the frequency."""
+    scaled = kelvin / PHYSICAL.temperature
+    return lambda omega: np.reshape(
+        [bose.mode_heat_capacity(omega, t) for t in scaled], (kelvin.size, omega.size)
+    ).T.reshape(*omega.shape, kelvin.size)

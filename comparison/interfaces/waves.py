@@ -1,0 +1,107 @@
+"""Work on many transverse waves: on all cores or on Dask, each wave stored as it is finished."""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, cast
+
+import numpy as np
+
+from comparison.sweeps.executors import Executor
+from junction.materials.interfaces.stack import Stack
+from junction.numerics.arrays import Array
+from junction.numerics.zone import ZoneMean, zone_mean
+from junction.runtime.files import Location, atomic, writable_folder
+from junction.runtime.progress import track
+from junction.runtime.threads import single_threaded_blas
+
+_MOST_WAVES = 4000
+Task = tuple[Any, ...]
+
+
+class WaveRunner:
+    """Runs ``function((wave, *settings))``, which returns named arrays, once for each wave."""
+
+    def __init__(
+        self,
+        stack: Stack,
+        memory: dict[str, dict[str, Array]],
+        workers: int | None = None,
+        client: Any = None,
+        scheduler: str | None = None,
+        store: Location | None = None,
+    ) -> None:
+        self.stack, self._memory = stack, memory
+        self._executor = Executor(workers, client, scheduler)
+        self._folder = None if store is None else writable_folder(store)
+        self._written: set[str] = set()
+        self.computed = self.reused = 0
+
+    def run(
+        self,
+        function: Callable[[Task], dict[str, Array]],
+        waves: Array,
+        settings: Task,
+        threads: bool = True,
+    ) -> list[dict[str, Array]]:
+        common = json.dumps(
+            [self.stack.fingerprint, function.__name__, *settings], default=np.ndarray.tolist
+        )
+        keys = [
+            hashlib.sha256(f"{common} {wave}".encode()).hexdigest()[:32] for wave in waves.tolist()
+        ]
+        missing = [number for number, key in enumerate(keys) if not self._recall(key)]
+        for chunk in np.array_split(missing, len(missing) // 500 + 1):  # their blocks take memory
+            tasks = {number: (self.stack.at(waves[number]), *settings) for number in chunk.tolist()}
+            with single_threaded_blas():
+                for number, found in track(
+                    self._executor.run(function, tasks, threads), "transverse waves", len(tasks)
+                ):
+                    if isinstance(found, Exception):
+                        raise found
+                    self._memory[keys[number]] = found
+                    self.computed += 1
+                    self._write(keys[number])
+        return [self._memory[key] for key in keys]
+
+    def mean(
+        self, function: Callable[[Array], tuple[Array, Array]], scale: Callable[[Array], Array]
+    ) -> ZoneMean:
+        return zone_mean(function, self.stack.metric, self.stack.symmetries, scale, _MOST_WAVES)
+
+    def _recall(self, key: str) -> bool:
+        if key in self._memory:
+            self._write(key)
+        elif self._folder is not None:
+            # Missing or damaged: compute it again.
+            with (
+                suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
+                np.load(self._folder / f"{key}.npz") as archive,
+            ):
+                self._memory[key] = dict(archive)
+                self._written.add(key)
+                self.reused += 1
+        return key in self._memory
+
+    def _write(self, key: str) -> None:
+        if self._folder is not None and key not in self._written:
+            with atomic(self._folder / f"{key}.npz") as draft, draft.open("wb") as stream:
+                np.savez(stream, **cast(Any, self._memory[key]))
+            self._written.add(key)
+
+
+def sampled_wave(task: Task) -> dict[str, Array]:
+    wave, tol = task
+    return dict(vars(wave.sampled(tol)))
+
+
+def transmitted_wave(task: Task) -> dict[str, Array]:
+    wave, frequencies = task
+    return {"values": wave.transmission(frequencies)}
+
+
+def counted_wave(task: Task) -> dict[str, Array]:
+    wave, bounds = task
+    return {"values": wave.mode_counts(bounds)}

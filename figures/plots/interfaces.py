@@ -1,0 +1,82 @@
+"""The plot of an interface."""
+
+from matplotlib.figure import Figure
+
+from comparison.interfaces.report import InterfaceReport
+from figures.plots import style
+from figures.plots.results import saved_figure
+from junction.runtime.files import Location
+
+_LOOKS = {
+    "ballistic_left": ("ballistic, left", style.BLUE, "--"),
+    "ballistic_right": ("ballistic, right", style.GREEN, "-."),
+    "diffuse_mismatch": ("diffuse mismatch", style.PURPLE, ":"),
+}
+_PREFIXES = {"W/m²K": (1e-6, "M"), "W/mK": (1.0, ""), "W/K": (1e9, "n")}
+
+
+def plot_interface(report: InterfaceReport, path: Location | None = None) -> Figure:
+    """Draw G(T), the spectrum with the cumulative conductance, and the map of transverse waves."""
+    factor, prefix = _PREFIXES[report.unit]
+    unit, at = prefix + report.unit, f"at {report.temperature:g} K"
+    with style.styled():
+        figure, (curve, spectrum, cumulative, zone) = style.panels(2, 2, (7.4, 5.6))
+        dots = "o" if report.temperatures.size < 4 else ""
+        curve.plot(
+            report.temperatures,
+            factor * report.curves["conductance"],
+            "o-",
+            color=style.BLACK,
+            markersize=3,
+            label="interface",
+        )
+        spectrum.plot(report.frequencies, report.spectra["transmission"], color=style.BLACK)
+        for name, (label, colour, dashes) in _LOOKS.items():
+            curve.plot(
+                report.temperatures,
+                factor * report.curves[name],
+                color=colour,
+                linestyle=dashes,
+                marker=dots,
+                label=label,
+            )
+            spectrum.plot(report.frequencies, report.spectra[name], color=colour, linestyle=dashes)
+        curve.set(
+            title="(a)",
+            xlabel="temperature (K)",
+            ylabel=f"conductance ({unit})",
+            ylim=(0, None),
+            xmargin=0.03,
+        )
+        spectrum.set(
+            title="(b)",
+            xlabel="frequency (THz)",
+            ylabel="mean transmission per cell",
+            ylim=(0, None),
+        )
+        cumulative.plot(
+            report.frequencies + report.frequencies[0],
+            factor * report.cumulative,
+            color=style.BLACK,
+        )
+        cumulative.set(
+            title=f"(c) {at}",
+            xlabel="frequency (THz)",
+            ylabel=f"cumulative conductance ({unit})",
+            ylim=(0, None),
+        )
+        values, label = factor * report.wave_conductances, f"conductance ({unit})"
+        if report.waves.shape[1] == 2:
+            figure.colorbar(
+                zone.tripcolor(*report.waves.T, values, shading="gouraud", rasterized=True),
+                label=label,
+            )
+            zone.plot(*report.waves.T, ".", color="white", markersize=0.8)
+            zone.set(title=f"(d) {at}", xlabel="$k_x$ (1/Å)", ylabel="$k_y$ (1/Å)", aspect="equal")
+        elif report.waves.shape[1]:
+            zone.plot(report.waves[:, 0], values, ".-", color=style.BLACK)
+            zone.set(title=f"(d) {at}", xlabel="transverse wave (1/Å)", ylabel=label)
+        else:
+            zone.remove()
+        style.shared_legend(figure, curve)
+    return saved_figure(figure, path)

@@ -1,0 +1,183 @@
+"""A center between two leads, all periodic across the flow."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from junction.leads import bose
+from junction.leads.dispersion import Dispersion, band_edges
+from junction.leads.periodic import PeriodicLead
+from junction.leads.surface import Lattice
+from junction.numerics.arrays import Array, adjoint, batches, largest
+from junction.numerics.kronrod import Samples, sampled, thinned_edges
+from junction.system import Junction
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Mass-weighted blocks in eV/(Å² u), each with a first axis over the transverse ``offsets``.
+
+    Attributes
+    ----------
+    leads
+        For each side K₀₀, K₀₁ and K_C0, as in ``PeriodicLead``.
+    across : (dimensions, 3)
+        The transverse lattice vectors along which atoms are coupled.
+    extent, dimensions
+        The cross-section in Å to the power ``dimensions``: 2 in a solid, 1 in a sheet, 0 in a wire.
+    axes
+        Which of the cell's two other vectors stand in ``across``.
+    symmetries
+        Whole-number matrices that take a reduced wave to one of the same transmission.
+    """
+
+    offsets: Array
+    center: Array
+    leads: tuple[tuple[Array, ...], ...]
+    across: Array
+    extent: float
+    dimensions: int
+    axes: tuple[int, ...]
+    symmetries: Array
+
+    def at(self, wave: Array) -> "Wave":
+        phases = np.exp(2j * np.pi * self.offsets @ wave)
+        phases = phases.real if largest(phases.imag) < 1e-12 else phases
+
+        def block(values: Array, hermitian: bool = False) -> Array:
+            summed = np.tensordot(phases, values, 1)
+            return (summed + adjoint(summed)) / 2 if hermitian else summed
+
+        leads = [
+            (block(onsite, True), block(hopping), block(coupling))
+            for onsite, hopping, coupling in self.leads
+        ]
+        return Wave(block(self.center, True), leads, largest(wave) < 0.06)
+
+    @cached_property
+    def metric(self) -> Array:
+        """The products of the reciprocal vectors."""
+        return np.linalg.inv(self.across @ self.across.T)
+
+    @cached_property
+    def top(self) -> float:
+        """About the highest frequency of the two leads."""
+        waves = (np.array(wave) / 2 for wave in np.ndindex(*[2] * len(self.across)))
+        return max(math.sqrt(largest(bands)) for wave in waves for bands in self.at(wave).bands)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256()
+        for values in (self.offsets, self.center, *self.leads[0], *self.leads[1]):
+            digest.update(np.ascontiguousarray(values, "<f8").tobytes())
+        return digest.hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """The Hermitian blocks of one transverse wave. Frequencies are in √(eV/(Å² u))."""
+
+    center: Array
+    leads: list[tuple[Array, Array, Array]]
+    near_origin: bool
+
+    @cached_property
+    def bands(self) -> list[Array]:
+        """ω² of each lead on even phases round the zone; near the origin it bends sharply."""
+        count = 128 if self.near_origin else 32
+        phases = np.arange(count) * 2 * np.pi / count
+        return [Dispersion(onsite, hopping).squares(phases) for onsite, hopping, _ in self.leads]
+
+    def transmission(self, frequencies: Array) -> Array:
+        """Return Tr[Γ_L G Γ_R G†], from the center's eigenbasis and the leads' first layers."""
+        squares, felt, lattices = self._prepared
+        left, right = slice(0, len(self.leads[0][0])), slice(len(self.leads[0][0]), None)
+        values = np.zeros(frequencies.size)
+        for part in batches(frequencies.size, felt.size, 2**17):
+            omega = frequencies[part]
+            bare = (felt / (omega[:, None, None] ** 2 - squares + 1e-14j)) @ adjoint(felt)
+            first, second = (lattice.surfaces(omega)[0] for lattice in lattices)
+            dressed = np.concatenate([bare[..., left] @ first, bare[..., right] @ second], axis=2)
+            green = np.linalg.solve(np.eye(len(felt)) - dressed, bare[..., right])[:, left]
+            leaving, arriving = (1j * (own - adjoint(own)) for own in (first, second))
+            values[part] = ((leaving @ green @ arriving) * green.conj()).sum(axis=(1, 2)).real
+        return values.clip(0)
+
+    def sampled(self, tol: float) -> Samples:
+        """Return the transmission on a rule that is good to ``tol`` at any temperature."""
+        edges = [band_edges(bands) for bands in self.bands]
+        top = min(own.max() for own in edges)
+        lowest = max(1e-3 * top, *(own.min() for own in edges))
+        temperatures = 4 * top / 4.0 ** np.arange(max(1, math.ceil(math.log(16 * top / lowest, 4))))
+        kept = np.concatenate([[0.0, top], *edges])
+        kept = np.where(kept < lowest * (1 - 1e-9), 0.0, kept)
+
+        def flows(omega: Array, values: Array) -> Array:
+            return (
+                np.stack(
+                    [values * bose.mode_heat_capacity(omega, t) for t in temperatures], axis=-1
+                )
+                + 1e-13
+            )
+
+        return sampled(
+            self.transmission, flows, thinned_edges(kept[kept <= top], lowest, 3 * tol), tol, 20_000
+        )
+
+    def mode_counts(self, bounds: Array) -> Array:
+        """Return each lead's mean number of outgoing waves between the bounds, shape (2, bins)."""
+        counts = []
+        for bands in self.bands:
+            # Four times as many phases, on which straight lines will do.
+            dense = np.sqrt(np.abs(_refined(bands)))
+            low, high = (
+                np.sort(pick(dense, np.roll(dense, 1, axis=0)).ravel())
+                for pick in (np.minimum, np.maximum)
+            )
+            covered = [
+                np.searchsorted(own, bounds) * bounds
+                - np.append(0, own.cumsum())[np.searchsorted(own, bounds)]
+                for own in (low, high)
+            ]
+            counts.append(np.diff(covered[0] - covered[1]) / np.diff(bounds) / 2)
+        return np.asarray(np.clip(counts, 0, None))
+
+    def junction(
+        self, t_left: float, t_right: float, temperature: float, **options: Any
+    ) -> tuple[Junction, int]:
+        """Return a real junction, and how many waves it holds: complex blocks need k and −k."""
+        double = np.iscomplexobj(self.center)
+
+        def real(block: Array) -> Array:
+            return (
+                np.block([[block.real, -block.imag], [block.imag, block.real]]) if double else block
+            )
+
+        ends = zip(self.leads, (t_left, t_right), ("left", "right"), strict=True)
+        leads = [
+            PeriodicLead(real(a), real(b), real(c), kelvin, name=name)
+            for (a, b, c), kelvin, name in ends
+        ]
+        return Junction(real(self.center), leads, temperature, "physical", **options), 1 + double
+
+    @cached_property
+    def _prepared(self) -> tuple[Array, Array, list[Lattice]]:
+        squares, modes = np.linalg.eigh(self.center)
+        felt = adjoint(np.hstack([coupling for *_, coupling in self.leads])) @ modes
+        return squares, felt, [Lattice(onsite, hopping) for onsite, hopping, _ in self.leads]
+
+
+def _refined(bands: Array) -> Array:
+    """Return ω² at four times the phases, on the parabola through each three."""
+    before, after = np.roll(bands, 1, axis=0), np.roll(bands, -1, axis=0)
+    x = np.array([-0.25, 0, 0.25, 0.5])[:, None]
+    dense: Array = (
+        bands[:, None]
+        + x * (after - before)[:, None] / 2
+        + x**2 * (before + after - 2 * bands)[:, None] / 2
+    )
+    return dense.reshape(-1, bands.shape[1])

@@ -1,0 +1,96 @@
+"""A lean adaptive rule for dear integrands with many known edges, at modest accuracy.
+
+Where ``adaptive`` settles every panel, this one spends points only where the total gains most.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from junction.numerics.arrays import Array
+
+# Kronrod's extension of the three-point Gauss rule.
+_HALF_NODES = np.array([0.0, 0.4342437493468026, 0.7745966692414834, 0.9604912687080203])
+_HALF_WEIGHTS = np.array(
+    [0.4509165386584741, 0.4013974147759622, 0.2684880898683334, 0.1046562260264673]
+)
+_NODES = np.concatenate([-_HALF_NODES[:0:-1], _HALF_NODES]) / 2 + 0.5
+_WEIGHTS = np.concatenate([_HALF_WEIGHTS[:0:-1], _HALF_WEIGHTS]) / 2
+_EXCESS = 1 - np.array([0, 5, 0, 8, 0, 5, 0]) / 18 / _WEIGHTS
+
+
+@dataclass(frozen=True)
+class Samples:
+    """``values`` has the shape (panels, 7, ...), and ``nodes`` and ``weights`` (panels, 7)."""
+
+    nodes: Array
+    weights: Array
+    values: Array
+
+    def integral(self, factors: Array) -> tuple[Array, Array]:
+        """Return the integrals of ``factors``, shape (panels, 7, integrals), and their errors."""
+        terms = self.weights[..., None] * factors
+        return terms.sum(axis=(0, 1)), _total_error(_EXCESS @ terms)
+
+
+def _total_error(gaps: Array) -> Array:
+    """Each gap is the error of the cruder rule, and their signs are mostly unrelated."""
+    total: Array = np.sqrt((gaps**2).sum(axis=0) + gaps.sum(axis=0) ** 2 / 4)
+    return total
+
+
+def sampled(
+    function: Callable[[Array], Array],
+    factors: Callable[[Array, Array], Array],
+    edges: Array,
+    tol: float,
+    most: int = 200_000,
+) -> Samples:
+    """Sample ``function`` until each integral of ``factors(nodes, values)`` is good to ``tol``.
+
+    Between two edges the variable is a cubic that is flat at both, which smooths square roots.
+    """
+
+    def panels(low: Array, high: Array) -> tuple[Array, ...]:
+        interval = low.astype(int)[:, None]
+        x, span = low[:, None] - interval + (high - low)[:, None] * _NODES, np.diff(edges)[interval]
+        nodes, weights = (
+            edges[interval] + span * x**2 * (3 - 2 * x),
+            6 * span * x * (1 - x) * (high - low)[:, None] * _WEIGHTS,
+        )
+        values = function(nodes.ravel())
+        values = values.reshape(*nodes.shape, *values.shape[1:])
+        return low, high, nodes, weights, values, weights[..., None] * factors(nodes, values)
+
+    found = panels(np.arange(edges.size - 1.0), np.arange(1.0, edges.size))
+    while True:
+        low, high, nodes, weights, values, terms = found
+        gaps = _EXCESS @ terms / (tol * np.abs(terms).sum(axis=(0, 1)) + 1e-300)
+        gaps = gaps[:, _total_error(gaps) > 1]
+        sizes = (gaps**2).max(axis=1, initial=0.0) * (high - low > 1e-9)
+        if not sizes.any() or nodes.size > most:
+            return Samples(nodes, weights, values)
+        order = np.argsort(sizes)
+        calm = np.cumsum(sizes[order]) < max(min(0.6, sizes.sum() / 2), sizes.sum() / 10)
+        kept, split = order[calm], order[~calm]
+        middle = (low[split] + high[split]) / 2
+        fresh = panels(np.concatenate([low[split], middle]), np.concatenate([middle, high[split]]))
+        found = tuple(
+            np.concatenate([old[kept], new]) for old, new in zip(found, fresh, strict=True)
+        )
+
+
+def thinned_edges(edges: Array, lowest: float, closest: float) -> Array:
+    """Return the edges without those nearer than ``closest`` of their size to the one before,
+    and with more between any two that are far apart in ratio, down to ``lowest``."""
+    edges = np.unique(edges)
+    kept = [edges[0]]
+    for edge in edges[1:]:
+        start = max(kept[-1], lowest / 4)
+        if edge > 6 * start:
+            kept += list(np.geomspace(start, edge, math.ceil(math.log(edge / start, 5)) + 1)[1:-1])
+        if edge > kept[-1] * (1 + closest) + closest * lowest:
+            kept.append(edge)
+    return np.array([*kept[:-1], edges[-1]] if len(kept) > 1 else edges[[0, -1]])
