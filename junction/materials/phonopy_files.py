@@ -165,9 +165,12 @@ def _from_files(source: Any, options: Mapping[str, Any]) -> tuple[Any, float | N
         factor = header.get("frequency_unit_conversion_factor")
         if "symmetry_tolerance" in header:
             arguments.setdefault("symprec", float(header["symmetry_tolerance"]))
+        # Some versions wrote VASP's factor whatever the calculator; phonopy never reads it back.
+        if factor is not None and abs(factor / 15.6333 - 1) < 1e-3:
+            factor = None
         # A file that names no calculator is VASP's, unless its lengths say otherwise.
         angstrom = "angstrom" in str(data.get("physical_unit", {}).get("length", "angstrom"))
-        usual = angstrom and (factor is None or abs(factor / 15.6333 - 1) < 1e-3)
+        usual = angstrom and factor is None
         calculator = header.get("calculator") or (
             "vasp" if usual else options.get("calculator", "vasp")
         )

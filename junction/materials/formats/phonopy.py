@@ -1,5 +1,6 @@
 """The files of phonopy and phono3py: a YAML file, or forces or force constants beside one."""
 
+import glob
 import re
 from os import PathLike
 from pathlib import Path
@@ -18,50 +19,136 @@ _DATA = {
 }
 _YAMLS = ("phonopy_disp.yaml", "phonopy.yaml", "phono3py_disp.yaml", "phono3py.yaml")
 _CELLS = ("poscar-unitcell", "poscar", "poscar*")
+_USUAL_NAME = re.compile(
+    r"^(phono3?py([-_](disp|params))?|force_sets|force_constants|forces_fc[23]|fc2)[-_.]*"
+    r"|\.?(ya?ml|hdf5)$"
+)
+
+
+def _tag(path: Path) -> str:
+    """Return what a user has added to a usual name: ``nacl`` for ``FORCE_SETS_NaCl``."""
+    return _USUAL_NAME.sub("", plain_name(path))
+
+
+def _tagged(path: Path, *names: str) -> list[str]:
+    """Return patterns for the names with the tag of ``path``, which tells a folder's runs apart."""
+    tag = glob.escape(_tag(path))
+    return [f"{Path(name).stem}[-_.]{tag}{Path(name).suffix}" for name in names if tag]
+
+
+def _companion(job: Job, path: Path, *names: str) -> Path | None:
+    return job.beside(*_tagged(path, *names), *names)
+
+
+def _holds_forces(data: dict[str, Any]) -> bool:
+    first = (data.get("displacements") or [{}])[0]
+    return (
+        "force_constants" in data
+        or "forces" in (data.get("dataset") or {})
+        # Older versions list random displacements atom by atom, each with its force.
+        or ("force" in first[0] if isinstance(first, list) else "forces" in first)
+    )
+
+
+def _with_forces(tables: dict[str, Any], path: Path, size: int) -> dict[str, Any]:
+    """Add FORCES_FC2 or FORCES_FC3, whose first supercells are those with one displaced atom."""
+    output = Output(path)
+    headings = len(output.find_all(r"^\s*#\s*File"))  # one for each supercell, if there are any
+    output.lines = [line.partition("#")[0] for line in output.lines]
+    numbers = output.numbers(0, len(output.lines), None, "the forces")
+    width = len(output.values(output.find(r"\S", "forces")))
+    singles = [one for one in tables.get("displacements", []) if isinstance(one, dict)]
+    if (
+        width not in (3, 6)
+        or numbers.size % (width * size)
+        or headings not in (0, numbers.size // (width * size))
+        or (width == 3 and not 0 < len(singles) <= numbers.size // (3 * size))
+    ):
+        raise output.error(
+            len(output.lines),
+            f"these forces do not fit the displacements or the {size} atoms of the YAML file; "
+            "give that of their run as structure=",
+        )
+    table = numbers.reshape(-1, size, width)
+    if width == 6:  # all atoms are displaced at once, and each line says by how much
+        dataset = {"displacements": table[..., :3].tolist(), "forces": table[..., 3:].tolist()}
+        return {key: tables[key] for key in tables if key != "displacements"} | {"dataset": dataset}
+    return tables | {
+        "displacements": [
+            {**one, "forces": forces.tolist()} for one, forces in zip(singles, table, strict=False)
+        ]
+    }
 
 
 def _harmonic_part(
     job: Job, path: Path, data: dict[str, Any], files: dict[str, Any]
 ) -> dict[str, Any]:
     """Return phono3py's tables as phonopy's. The harmonic part may have a supercell of its own."""
-    own = "phonon_supercell_matrix" in data
+    forces = files.pop("forces", None)
+    own = "phonon_supercell_matrix" in data and not (forces and "fc3" in plain_name(forces))
+    prefix = "phonon_" * own
     tables: dict[str, Any] = {
         key: data[key]
         for key in ("physical_unit", "primitive_matrix", "unit_cell", "nac")
         if key in data
     }
-    tables |= {
-        "phonopy": data["phono3py"],
-        "supercell_matrix": data["phonon_" * own + "supercell_matrix"],
-    }
-    if "phonon_" * own + "dataset" in data:
-        return tables | {"dataset": data["phonon_" * own + "dataset"]}
-    singles = (
-        data.get("phonon_displacements" if own else "displacement_pairs")
-        or data.get("displacements")
-        or []
-    )
-    singles = [
-        {key: one[key] for key in ("atom", "displacement", "forces") if key in one}
-        for one in singles
-    ]
-    if not files and singles and "forces" not in singles[0]:
-        if constants_file := job.beside("fc2.hdf5"):
+    tables |= {"phonopy": data["phono3py"], "supercell_matrix": data[f"{prefix}supercell_matrix"]}
+    # Beside the pairs, older versions list the harmonic supercell's displacements without a prefix.
+    pairs, others = data.get("displacement_pairs"), data.get("displacements")
+    listed = (data.get("phonon_displacements") or (pairs and others)) if own else pairs or others
+    if f"{prefix}dataset" in data:
+        tables["dataset"] = data[f"{prefix}dataset"]
+    elif listed:
+        tables["displacements"] = [
+            {key: one[key] for key in ("atom", "displacement", "forces") if key in one}
+            if isinstance(one, dict)
+            else one
+            for one in listed
+        ]
+    if not (forces or files or _holds_forces(tables)):
+        if constants_file := _companion(job, path, "fc2.hdf5"):
             files["force_constants"] = constants_file
-        elif forces_file := job.beside("forces_fc2" if own else "forces_fc3"):
-            output, size = Output(forces_file), len(data["phonon_" * own + "supercell"]["points"])
-            forces = output.numbers(
-                0, len(output.lines), None, "the forces", lambda line: line.partition("#")[0]
+        else:
+            forces = _companion(job, path, "forces_fc2" if own else "forces_fc3")
+    if not forces:
+        return tables
+    return _with_forces(tables, forces, len(data[f"{prefix}supercell"]["points"]))
+
+
+def _yaml_beside(job: Job, third_order: bool) -> Path | None:
+    program = "phono3py" if third_order else "phono*py"
+    kinds = [f"{program}{kind}.yaml" for kind in ("_disp", "", "_params")]
+    names = [*_tagged(job.path, *kinds), *_YAMLS[2 * third_order :]]
+    if plain_name(job.path).startswith("forces_fc2"):  # only a run with two supercells writes it
+        return job.beside(
+            *names, "phono3py*.yaml", holding="^phonon_supercell_matrix|dim_fc2"
+        ) or job.beside(*names)
+    path = job.beside(*names)
+    if path or "supercell" in job.options:
+        return path
+    if path := job.beside("phono3py*.yaml" if third_order else "phonopy_[!p]*.yaml"):
+        job.assumed.append(
+            f"The cell was taken from {path.name}. If that is of another run, give structure=."
+        )
+    return path
+
+
+def _data_beside(job: Job, path: Path) -> dict[str, Any]:
+    for key, names in _DATA.items():
+        if found := _companion(job, path, *names):
+            return {key: found}
+    for key, names in _DATA.items():
+        # Two different tags are two different runs.
+        if not _tag(path) and (found := job.beside(f"{names[0]}*")):
+            job.assumed.append(
+                f"The forces were taken from {found.name}. If they are of another run, give the "
+                "right file, and this one as structure=."
             )
-            if forces.size % (3 * size) or forces.size < 3 * size * len(singles):
-                raise output.error(
-                    len(output.lines), f"the forces do not fit the {size} atoms of {path.name}"
-                )
-            singles = [
-                {**one, "forces": own.tolist()}
-                for one, own in zip(singles, forces.reshape(-1, size, 3), strict=False)
-            ]
-    return tables | {"displacements": singles}
+            return {key: found}
+    raise InputError(
+        f"{path} holds neither forces nor force constants, and none of its run were found beside "
+        "it; give their file, and this one as structure=."
+    )
 
 
 def _read(job: Job) -> Material:
@@ -72,16 +159,20 @@ def _read(job: Job) -> Material:
         else job.given_file("*.yaml", "*.yml")
     )
     if path != job.path:
-        files["force_sets" if "force_sets" in name else "force_constants"] = job.path
+        kind = "force_sets" if "force_sets" in name else "force_constants"
+        files["forces" if name.startswith("forces_fc") else kind] = job.path
         if path is None and job.structure is None:
-            path = (
-                job.beside(*_YAMLS[2 * name.startswith("fc2") :])
-                or ("supercell" not in options and job.beside("phonopy_[!p]*.yaml"))
-                or None
-            )
-    data = None
-    if path is None:
-        unit = job.structure or job.beside(*_CELLS)
+            path = _yaml_beside(job, name.startswith(("fc2", "forces_fc")))
+    data = None if path is None else read_yaml(path)
+    if "forces" in files and "phono3py" not in (data or {}):
+        raise InputError(
+            f"{job.path} does not say which cell it is for; give phono3py's YAML file as "
+            "structure=."
+        )
+    if path is None or data is None:
+        unit = job.structure or (
+            "supercell" in options and job.beside(*_tagged(job.path, "poscar"), *_CELLS)
+        )
         if not isinstance(unit, str | PathLike) or "supercell" not in options:
             raise InputError(
                 f"{job.path} does not say which cell it is for; give phonopy's YAML file as "
@@ -93,19 +184,13 @@ def _read(job: Job) -> Material:
                 "No file names the calculator; VASP's units were assumed. If not, give calculator=."
             )
     else:
-        data = read_yaml(path)
         try:
             data = _harmonic_part(job, path, data, files) if "phono3py" in data else data
-            holds = (
-                "force_constants" in data
-                or "forces" in (data.get("dataset") or {})
-                or "forces" in (data.get("displacements") or [{}])[0]
-            )
+            holds = _holds_forces(data)
         except (KeyError, TypeError, AttributeError, IndexError) as error:
             raise InputError(f"{path} is cut or damaged: {error!r}.") from None
-        for key, names in _DATA.items():
-            if not (files or holds) and (found := job.beside(*names, f"{names[0]}*")):
-                files[key] = found
+        if not (files or holds):
+            files = _data_beside(job, path)
     try:
         atoms, large, origins, rows, lattice = load_phonopy(data, options | files)
     except InputError as error:
@@ -124,7 +209,7 @@ FORMAT = Format(
     lambda name, text: (
         _is_yaml(text)
         or (
-            name.startswith(("force_sets", "force_constants", "fc2"))
+            name.startswith(("force_sets", "force_constants", "fc2", "forces_fc"))
             and not name.endswith((".npy", ".npz", ".txt", ".csv"))
         )
         or name.endswith(".hdf5")
