@@ -1,14 +1,18 @@
 """GULP at Γ: ``FORCE_CONSTANTS_2ND``, or the matrix in its output, which also has the atoms."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from junction.materials.formats.base import Format, Job, Material, new_atoms, unweighted
+from junction.numerics.arrays import Array, largest
 from junction.reading.program_output import Output
+from junction.runtime.extras import optional
 
 _BANNER = "GENERAL UTILITY LATTICE"
+_MATRIX = r"^\s*Real Dynamical matrix"  # not the "Uncompressed" one, which has the shells
 _OUTPUTS = ("*.gout", "*.got", "*.out", "*.log")
 
 
@@ -18,6 +22,33 @@ def _table(output: Output, start: int) -> list[int]:
     if len(rules) < 3:
         raise output.error(start, "this table is cut")
     return [n for n in range(rules[1] + 1, rules[2]) if not output.lines[n].startswith(">")]
+
+
+def _cell(output: Output, index: int) -> Array:
+    return output.numbers(index + 1, index + 5, 9, "the cell").reshape(3, 3)
+
+
+def _centring(output: Output) -> Array:
+    """Return the cell of the fractional coordinates, in units of the printed, primitive one."""
+    begin = max(output.find_all("Input for Configuration"), default=0)
+    both = [n for n in output.find_all("Primitive cell parameters.*Full cell") if n > begin]
+    vectors = [n for n in output.find_all("Cartesian lattice vectors") if both and n < both[0]]
+    if not vectors:
+        return np.eye(3)
+    sizes = np.array(
+        [
+            output.values(n, 4, re.sub(r"[a-z]+\s*=", " ", output.line(n)))[2:]
+            for n in range(both[0] + 2, both[0] + 5)
+        ]
+    )
+    with np.errstate(all="ignore"), suppress(AssertionError, ValueError):
+        full = optional("ase.geometry", "atoms").cellpar_to_cell(sizes.T.ravel())
+        steps: Array = full @ np.linalg.inv(_cell(output, vectors[-1]))
+        if largest(steps - steps.round()) < 0.01:
+            return steps.round()
+    raise output.error(
+        both[0], "the full cell does not fit the lattice vectors; give the atoms as structure="
+    )
 
 
 def _atoms(output: Output) -> Any:
@@ -31,7 +62,13 @@ def _atoms(output: Output) -> Any:
         r"fractional/Cartesian|fractional/Cartesian) coordinates",
         "coordinates",
     )
-    if "/" in output.lines[start]:
+    cartesian = "cartesian" in output.lines[start].lower()
+    # The keyword cartesian adds such a table to a crystal's output, so the table does not tell.
+    stated = [
+        re.findall(r"\d", output.lines[n])[0] for n in output.find_all(r"^\s*Dimensionality = \d")
+    ]
+    dimensions = int(stated[-1]) if stated else 3 * (not cartesian)
+    if "/" in output.lines[start] or dimensions in (1, 2):
         raise output.error(
             start,
             "a surface or a polymer is not read from the output; give its atoms as structure=",
@@ -45,10 +82,9 @@ def _atoms(output: Output) -> Any:
             labels.append(words[1])
             positions.append(output.values(index, 3, " ".join(words[3:6])))
     cell, places = None, np.reshape(positions, (-1, 3))
-    if "cartesian" not in output.lines[start].lower():
-        index = output.find("Cartesian lattice vectors", "lattice vectors")
-        cell = output.numbers(index + 1, index + 5, 9, "the cell").reshape(3, 3)
-        places = places @ cell
+    if dimensions:
+        cell = _cell(output, output.find("Cartesian lattice vectors", "lattice vectors"))
+        places = places if cartesian else places @ _centring(output) @ cell
     return new_atoms(output, start, labels, places, [weights[label] for label in labels], cell)
 
 
@@ -64,22 +100,16 @@ def _read(job: Job) -> Material:
         else job.atoms()
     )
     count = len(atoms)
-    if (
-        own
-        and not output.find_all("Real Dynamical matrix")
-        and (other := job.beside("force_constants_2nd"))
-    ):
+    if own and not output.find_all(_MATRIX) and (other := job.beside("force_constants_2nd")):
         output, own = Output(other), False
     if own:
-        start = output.find(
-            "Real Dynamical matrix", "a dynamical matrix; add the keyword dynamical_matrix"
-        )
+        start = output.find(_MATRIX, "a dynamical matrix; add the keyword dynamical_matrix")
         points = output.find_all(r"K point\s+\d+\s*=")
         gamma = [n for n in points if re.search(r"=(\s*-?0\.0+){3}\s", output.lines[n])]
         if points and not gamma:
             raise output.error(points[0], "the matrix is not that at Γ")
         start = min(
-            (n for n in output.find_all("Real Dynamical matrix") if gamma and n > gamma[-1]),
+            (n for n in output.find_all(_MATRIX) if gamma and n > gamma[-1]),
             default=start,
         )
         stop = next(
