@@ -109,6 +109,11 @@ class Job:
 
         ``lines`` gives the index of the line in ``output`` at which a row of the matrix stands.
         """
+        if len(atoms) == 1 and not atoms.pbc.any():
+            raise InputError(
+                f"{self.path} is of a single atom, which has no vibrations; give the file of a "
+                "molecule or a crystal."
+            )
         inner = (
             matrix
             if displaced is None or matrix.shape[1] == len(matrix)

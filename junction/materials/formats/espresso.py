@@ -14,13 +14,22 @@ from junction.errors import InputError
 from junction.materials.crystal import Crystal
 from junction.materials.dipoles import Dipoles
 from junction.materials.findings import WORST_ASYMMETRY
-from junction.materials.formats.base import RYDBERG_UNITS, Format, Job, Material, head, new_atoms
+from junction.materials.formats.base import (
+    RYDBERG_UNITS,
+    Format,
+    Job,
+    Material,
+    head,
+    nearest_elements,
+    new_atoms,
+)
 from junction.numerics.arrays import Array, largest
 from junction.reading.program_output import Output
 from junction.reading.xml_tree import read_xml
 from junction.units import BOHR
 
 _MASS = 2 * constants.m_e / constants.atomic_mass
+_ONE_WAVE = r"^\s*Dynamical matrix file|<DYNAMICAL_MAT_"
 
 
 def _lattice(kind: int, sizes: Sequence[float]) -> Array | None:
@@ -64,7 +73,12 @@ def _lattice(kind: int, sizes: Sequence[float]) -> Array | None:
 
 def _read(job: Job) -> Material:
     job.units = "rydberg/bohr²"
-    if head(job.path).lstrip().startswith("<"):
+    if re.search(_ONE_WAVE, text := head(job.path)):
+        raise InputError(
+            f"{job.path} is a dynamical matrix of ph.x; run q2r.x on those of a grid, and give "
+            "its file flfrc."
+        )
+    if text.lstrip().startswith("<"):
         return _read_xml(job)
     output = Output(job.path)
     lines = iter(
@@ -134,14 +148,16 @@ def _read_xml(job: Job) -> Material:
     masses = [geometry.first(f"MASS.{node.values(1, 'INDEX')[0]:g}").values(1)[0] for node in nodes]
     positions = np.array([node.values(3, "TAU") for node in nodes]) * length
     cell = np.reshape(geometry.first("AT").values(9), (3, 3)) * length
-    atoms = new_atoms(
-        root.output,
-        geometry.index,
-        [n.attributes.get("SPECIES", "") for n in nodes],
-        positions,
-        masses,
-        cell,
-    )
+    # ph.x may leave a name empty, as it does with P1.
+    names = [node.attributes.get("SPECIES", "").strip() for node in nodes]
+    if not all(names):
+        job.assumed.append(
+            "Some species have no name; their elements were guessed from the masses."
+        )
+    labels = [
+        name or guess for name, guess in zip(names, nearest_elements(np.array(masses)), strict=True)
+    ]
+    atoms = new_atoms(root.output, geometry.index, labels, positions, masses, cell)
     polar = None
     if root.all("ZSTAR"):
         charges = np.reshape(
@@ -212,7 +228,7 @@ def _crystal(
 
 def _recognises(name: str, text: str) -> object:
     start = r"\s*\d+ +\d+ *-?\d+( *-?\d+\.\d+(?!\d)){6} *\n"
-    return re.match(start, text) or ("<GEOMETRY_INFO>" in text and "DYNAMICAL_MAT_" not in text)
+    return re.match(start, text) or "<GEOMETRY_INFO>" in text or re.search(_ONE_WAVE, text)
 
 
 FORMAT = Format("espresso", _read, _recognises, aliases=("qe", "q2r", "quantum-espresso"))

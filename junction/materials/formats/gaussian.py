@@ -6,6 +6,7 @@ import numpy as np
 
 from junction.materials.findings import WORST_ASYMMETRY
 from junction.materials.formats.base import ATOMIC_UNITS, Format, Job, Material, new_atoms
+from junction.materials.hessians import coordinates_of
 from junction.numerics.arrays import Array, largest
 from junction.reading.program_output import Output
 from junction.units import BOHR
@@ -37,15 +38,18 @@ def _read(job: Job) -> Material:
     matrix = np.zeros((size, size))
     matrix[np.tril_indices(size)] = triangle * ATOMIC_UNITS
     matrix += np.tril(matrix, -1).T
+    job.units = "hartree/bohr²"
+    moved = np.flatnonzero(matrix.reshape(len(atoms), -1).any(axis=1))
+    if 0 < moved.size < len(atoms):  # the rows and columns of frozen atoms are left at zero
+        return job.from_matrix(atoms, matrix[coordinates_of(moved)], output, lambda _: index, moved)
     # A triangle is symmetric whatever it holds, so only the sum rule can show damage.
     drift = np.abs(matrix.reshape(size, -1, 3).sum(axis=1)).max(axis=1)
-    if drift.max() > WORST_ASYMMETRY * largest(matrix):
+    if len(atoms) > 1 and drift.max() > WORST_ASYMMETRY * largest(matrix):
         raise output.error(
             index,
             f"row {drift.argmax()} of these force constants breaks the sum rule by "
             f"{drift.max():.2g} eV/Å²; the file is damaged, or atoms were frozen",
         )
-    job.units = "hartree/bohr²"
     return job.from_matrix(atoms, matrix, output, lambda _: index)
 
 

@@ -76,13 +76,17 @@ def _read(job: Job) -> Material:
             "xtbopt.coord",
             "xtbopt.xyz",
             "xtbopt.poscar",
+            "xtbopt.sdf",
+            "xtbopt.mol",
+            "xtbopt.pdb",
+            "xtbopt.gen",
             "coord",
             "coord*",
             "*.coord",
             "*.xyz",
         )
         indexed = bool(re.match(r"\s*1\s+1\s", output.line(start)))
-        job.structure = job.beside(*names[3 * indexed :])
+        job.structure = job.beside(*names[names.index("coord") * indexed :])
     path = Path(job.structure) if isinstance(job.structure, str | PathLike) else None
     if (job.structure is None and given.find_all(r"^\$coord")) or (path and "$coord" in head(path)):
         atoms = _coordinates(job, Output(job.using(path)) if path else given)
