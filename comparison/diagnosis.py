@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.multipole.resonances import slowest_decay_rate
+from analytic.steady.conductance import conductance_cost, transmission_cost
 from analytic.steady.modes import UndampedMode, undamped_modes
 from analytic.steady.state import steady_parts
 from comparison.methods.table import METHODS
@@ -125,7 +126,7 @@ class Diagnosis:
             lines.append("Estimated time and memory:")
         for name, cost in self.costs.items():
             verdict = ", over the limit" if isinstance(cost, Cost) and not cost.fits else ""
-            lines.append(f"  {name:<14}{cost}{verdict}")
+            lines.append(f"  {name:<13} {cost}{verdict}")
         return lines
 
 
@@ -160,6 +161,9 @@ def diagnose(junction: Junction, workload: Workload | None) -> Diagnosis:
         for name, method in METHODS.items():
             obstacle = method.obstacle(junction) if stable else "The junction is unstable."
             costs[name] = obstacle or method.cost(workload)
+    if model.measured and len(junction.leads) > 1:
+        costs["transmission at 1,000 frequencies"] = transmission_cost(model, 1000)
+        costs["conductance to 1e-3"] = conductance_cost(model, 1e-3)
     return Diagnosis(
         junction,
         modes * scale.frequency,

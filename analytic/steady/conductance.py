@@ -6,12 +6,15 @@ from numpy.typing import ArrayLike
 from analytic.steady.transport import exact_green, two_leads
 from junction.errors import AccuracyWarning, ValidityWarning, warn
 from junction.leads import bose
+from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.numerics.kronrod import sampled, thinned_edges
 from junction.response.continuum import SolvedStates, integrate_states
 from junction.response.green import Green
 from junction.runtime import checks
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.runtime.threads import blas_threads_for
+from junction.solving.workload import Workload
 from junction.system import Junction
 
 _OPEN = 0.05  # mean transmission below which narrow resonances may carry much of the heat
@@ -118,3 +121,17 @@ def _by_states(
             warming = np.linalg.lstsq(laplacian, pair[floating, source], rcond=None)[0]
             values[number] += pair[drain, floating] @ warming
     return values, float(rule.errors[:-1].max())
+
+
+def transmission_cost(model: Model, frequencies: float) -> Cost:
+    """Estimate the cost of the transmission at that many frequencies."""
+    size, channels = model.contacts.shape
+    leads = Workload(model, 0.0, 1, 1e-3).lead_samples(frequencies).seconds / 2
+    operations = frequencies * (4 * size * channels**2 + 30 * channels**3) + 10 * size**3
+    return Cost(1.8 * (leads + operations / OPERATIONS_PER_SECOND), 150 * 2**20 + 50.0 * size**2)
+
+
+def conductance_cost(model: Model, tol: float) -> Cost:
+    """The same for the conductance with periodic leads, whose band edges set the rule."""
+    edges = max(lead.spectrum.edge_count for lead in model.reservoirs)
+    return transmission_cost(model, (200 + 2 * edges) * max(1.0, 1e-2 / tol) ** 0.3)

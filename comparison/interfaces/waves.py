@@ -11,7 +11,7 @@ import numpy as np
 
 from comparison.sweeps.executors import Executor
 from junction.materials.interfaces.stack import Stack
-from junction.numerics.arrays import Array
+from junction.numerics.arrays import Array, largest
 from junction.numerics.zone import ZoneMean, zone_mean
 from junction.runtime.files import Location, atomic, writable_folder
 from junction.runtime.progress import track
@@ -53,6 +53,7 @@ class WaveRunner:
             hashlib.sha256(f"{common} {wave}".encode()).hexdigest()[:32] for wave in waves.tolist()
         ]
         missing = [number for number, key in enumerate(keys) if not self._recall(key)]
+        missing.sort(key=lambda number: largest(waves[number]))  # the dearest first
         for chunk in np.array_split(missing, len(missing) // 500 + 1):  # their blocks take memory
             tasks = {number: (self.stack.at(waves[number]), *settings) for number in chunk.tolist()}
             with single_threaded_blas():

@@ -97,7 +97,7 @@ class Executor:
         if self._client is not None:
             return _on_client(function, tasks, self._client)
         if threads:
-            return zip(tasks, in_threads(function, tasks.values(), self._threads), strict=True)
+            return zip(tasks, in_threads(function, tasks.values(), self._threads, 16), strict=True)
         # A worker of multiprocessing may not start processes, nor may a script that it imports.
         process = multiprocessing.current_process()
         if (

@@ -26,7 +26,7 @@ def draw() -> Drawing:
     for (name, current), dashes in zip(curves.items(), style.DASHES, strict=False):
         flows.plot(picoseconds, 1e9 * current, linestyle=dashes, label=name)
         columns[f"current_W_{name.replace(' ', '_')}"] = current
-    steady = 1e9 * steady_state(junction, tol=1e-4).lead_current(0)
+    steady = 1e9 * steady_state(junction, tol=1e-3).lead_current(0)
     flows.axhline(steady, color=style.BLACK, linestyle=":", label="Landauer")
     flows.set(
         title="(a)", xlabel="time (ps)", ylabel="current (nW)", ylim=(-0.3 * steady, 4 * steady)

@@ -68,11 +68,13 @@ def zone_mean(
             np.sort(which, axis=1), axis=0, return_index=True, return_inverse=True
         )[1:]
         shares, own = np.bincount(kind.ravel(), sizes), which[kinds]
-        rule, change = _RULES[corners]
+        rule, second_differences = _RULES[corners]
         weights = np.bincount(which.ravel(), np.outer(sizes, rule).ravel(), len(waves))
-        gaps = shares[:, None] * np.einsum("p,spc->sc", change, values[own])
+        bends = shares[:, None, None] * (second_differences @ values[own])
         value, noise = weights @ values, np.sqrt(weights**2 @ errors**2)
-        error = np.sqrt((gaps**2).sum(axis=0) + gaps.sum(axis=0) ** 2)
+        # Each side counts by itself, since beside a peak their curvatures can cancel.
+        gaps, drift = np.abs(bends).sum(axis=1), np.abs(bends.sum(axis=(0, 1)))
+        error = np.maximum(np.sqrt((gaps**2).sum(axis=0)), gaps.sum(axis=0) / 5) + drift
         allowed = scale(value) + 1e-300
         failing = (np.hypot(error, noise) > allowed) & (error > allowed / 3)
         worth = ((gaps / allowed)[:, failing] ** 2).max(axis=1, initial=0.0) * (shares > 1e-12)
@@ -109,10 +111,13 @@ def _first_mesh(metric: Array) -> Array:
     return mesh * (_SIDE // _FIRST_CUTS)
 
 
-# For the corners and then the middles of the sides: a rule of degree 2, and by how much it differs
-# from the straight lines through all these points.
+# For the corners and then the middles of the sides: a rule of degree 2, and what each side adds to
+# its difference from the straight lines through all these points.
 _RULES = {
-    2: (np.array([1, 1, 4]) / 6, np.array([-1, -1, 2]) / 12),
-    3: (np.repeat([0, 1], 3) / 3, np.repeat([-1, 1], 3) / 12),
+    2: (np.array([1, 1, 4]) / 6, np.array([[-1, -1, 2]]) / 12),
+    3: (
+        np.repeat([0, 1], 3) / 3,
+        np.array([[-1, -1, 0, 2, 0, 0], [-1, 0, -1, 0, 2, 0], [0, -1, -1, 0, 0, 2]]) / 24,
+    ),
 }
 _CHILDREN = {2: [[0, 2], [2, 1]], 3: [[0, 3, 4], [1, 3, 5], [2, 4, 5], [3, 4, 5]]}

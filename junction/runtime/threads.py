@@ -49,9 +49,12 @@ def usable_threads() -> int:
 
 
 def in_threads(
-    function: Callable[[Item], Value], items: Iterable[Item], threads: int | None = None
+    function: Callable[[Item], Value],
+    items: Iterable[Item],
+    threads: int | None = None,
+    ahead: int = 2,
 ) -> Iterator[Value]:
-    """Do ``map`` on all cores, only a little ahead, for work that is mostly LAPACK's."""
+    """Do ``map`` on all cores, each up to ``ahead`` items, for work that is mostly LAPACK's."""
     items = list(items)
     if (threads := min(threads or usable_threads(), len(items))) < 2:
         yield from map(function, items)
@@ -63,9 +66,12 @@ def in_threads(
 
     with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
         running: deque[Any] = deque()
-        for item in items:
-            running.append(pool.submit(copy_context().run, work, item))
-            if len(running) > 2 * threads:
+        try:
+            for item in items:
+                running.append(pool.submit(copy_context().run, work, item))
+                if len(running) > ahead * threads:
+                    yield running.popleft().result()
+            while running:
                 yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)

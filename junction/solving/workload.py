@@ -53,7 +53,7 @@ class Workload:
         whole = 64 * size**2 + 32 * channels * size + 100
         kept = whole if "rho" in self.keep else 64 * size + 8 * size**2 * ("currents" in self.keep)
         return Cost(
-            self.points * whole / 5e8, self.points * (2 * kept if streamed else copies * whole)
+            self.points * whole / 5e8, self.points * (1.2 * kept if streamed else copies * whole)
         )
 
     def exponentials(self, horizon: float, shared: bool) -> float:

@@ -71,7 +71,8 @@ def _cost(workload: Workload) -> Cost:
     operations = samples * (8 * size**3 + 60 * size**2 * channels + 400 * rows)
     operations += nodes * rows * (8 * digits + 4 * size) + 1.2e6 * (workload.points + grid / 12)
     work = Cost(
-        1.7 * operations / OPERATIONS_PER_SECOND, 8 * rows * (samples + grid) + 400 * size**2
+        (0.8 if size > 60 else 1.7) * operations / OPERATIONS_PER_SECOND,
+        4 * rows * (samples + grid) + 400 * size**2,
     )
     return work + workload.lead_samples(2 * samples + 200) + workload.output(1, streamed=True)
 

@@ -10,6 +10,7 @@ G(ω + iη) by FFT, in O(n log n). The commutator is constant, so only Re ρ is 
 """
 
 import math
+import mmap
 from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
@@ -51,7 +52,7 @@ class Motions:
         self._block = _BLOCK if rows > 60 else 50 * _BLOCK
         self._blocks: list[list[Any]] = [
             [
-                np.empty((min(self._block, count - first), columns, rows))
+                _returnable((min(self._block, count - first), columns, rows))
                 for first in range(0, count, self._block)
             ]
             for columns in transforms.columns
@@ -205,3 +206,13 @@ def _nodes_for(phase: float, digits: float) -> int:
 def _gauss_rule(nodes: int) -> tuple[Array, Array]:
     points, weights = roots_legendre(nodes)
     return (points + 1) / 2, weights / 2
+
+
+def _returnable(shape: tuple[int, ...]) -> Array:
+    """Return an array whose memory goes back to the system when freed, as malloc's may not."""
+    count = math.prod(shape)
+    return (
+        np.frombuffer(mmap.mmap(-1, 8 * count), float).reshape(shape)
+        if count > 2**18
+        else np.empty(shape)
+    )

@@ -1,46 +1,19 @@
 """Each benchmark checks its answer. `make test` runs each once, untimed."""
 
-import subprocess
-import sys
 from functools import cache
 
-import numba
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 import phonoflux as pf
-from tests.oracles import METHODS, ROOT, STEPPED, ClosedSystem, error, reference_junction
+from tests.benchmarks.processes import in_a_new_process, on_linux
+from tests.oracles import METHODS, STEPPED, ClosedSystem, error, reference_junction
 
 CASE_6C = reference_junction("four-c")
 TIMES = np.linspace(0, 1000, 1000)
 # The largest error of ρ in case 6(c): tol, or that of the wide-band model.
 ALLOWED = {"full": 1e-6, "multipole": 1e-6, "one-time": 1e-6}
-
-
-@pytest.fixture
-def measure(benchmark):
-    """Time a call, after a run that loads the kernels."""
-    pf.solve(CASE_6C, [1.0])
-
-    def timed(function, *arguments, rounds=3, **keywords):
-        return benchmark.pedantic(function, arguments, keywords, rounds=rounds)
-
-    return timed
-
-
-@pytest.fixture
-def threads():
-    most = numba.get_num_threads()
-    yield lambda count: numba.set_num_threads(min(count, most))
-    numba.set_num_threads(most)
-
-
-@pytest.fixture
-def full_size(benchmark):
-    """`make test` leaves out the long runs that add only a time."""
-    if not benchmark.enabled:
-        pytest.skip("timed runs only")
 
 
 @cache
@@ -142,20 +115,6 @@ def test_matrix_product_of_this_machine(measure):
     matrix = np.full((1500, 1500), 0.5)
     with threadpool_limits(1):
         assert measure(np.matmul, matrix, matrix, rounds=8)[0, 0] == 375
-
-
-def in_a_new_process(code):
-    """Return what the code prints, and the peak memory of its process in MiB."""
-    peak = "print([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
-    script = f"import numpy as np, phonoflux as pf\n{code}\n{peak}"
-    run = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT
-    )
-    *printed, kibibytes = map(float, run.stdout.split())
-    return printed, kibibytes / 1024
-
-
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
 
 
 @on_linux

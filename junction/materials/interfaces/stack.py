@@ -56,7 +56,7 @@ class Stack:
             (block(onsite, True), block(hopping), block(coupling))
             for onsite, hopping, coupling in self.leads
         ]
-        return Wave(block(self.center, True), leads, largest(wave) < 0.06)
+        return Wave(block(self.center, True), leads, largest(wave))
 
     @cached_property
     def metric(self) -> Array:
@@ -83,12 +83,13 @@ class Wave:
 
     center: Array
     leads: list[tuple[Array, Array, Array]]
-    near_origin: bool
+    distance: float
+    """From the origin of the zone, in reduced coordinates."""
 
     @cached_property
     def bands(self) -> list[Array]:
         """ω² of each lead on even phases round the zone; near the origin it bends sharply."""
-        count = 128 if self.near_origin else 32
+        count = 128 if self.distance < 0.06 else 32
         phases = np.arange(count) * 2 * np.pi / count
         return [Dispersion(onsite, hopping).squares(phases) for onsite, hopping, _ in self.leads]
 
@@ -113,37 +114,51 @@ class Wave:
         top = min(own.max() for own in edges)
         lowest = max(1e-3 * top, *(own.min() for own in edges))
         temperatures = 4 * top / 4.0 ** np.arange(max(1, math.ceil(math.log(16 * top / lowest, 4))))
-        kept = np.concatenate([[0.0, top], *edges])
-        kept = np.where(kept < lowest * (1 - 1e-9), 0.0, kept)
+        kept = np.concatenate(edges)
+        kept = np.append(kept[(lowest <= kept) & (kept < top)], [0.0, top])
 
         def flows(omega: Array, values: Array) -> Array:
-            return (
-                np.stack(
-                    [values * bose.mode_heat_capacity(omega, t) for t in temperatures], axis=-1
-                )
-                + 1e-13
+            return np.stack(
+                [(values + 1e-12) * bose.mode_heat_capacity(omega, t) for t in temperatures],
+                axis=-1,
             )
 
         return sampled(
-            self.transmission, flows, thinned_edges(kept[kept <= top], lowest, 3 * tol), tol, 20_000
+            self.transmission,
+            flows,
+            np.union1d(thinned_edges(kept, lowest, 3 * tol), min(lowest, top)),
+            tol,
+            20_000,
         )
 
     def mode_counts(self, bounds: Array) -> Array:
         """Return each lead's mean number of outgoing waves between the bounds, shape (2, bins)."""
-        counts = []
-        for bands in self.bands:
-            # Four times as many phases, on which straight lines will do.
-            dense = np.sqrt(np.abs(_refined(bands)))
-            low, high = (
-                np.sort(pick(dense, np.roll(dense, 1, axis=0)).ravel())
-                for pick in (np.minimum, np.maximum)
+        # The phases crowd round 0 as closely as this wave does, for the long waves of a cold solid.
+        reach = math.asinh(np.pi / max(4 * self.distance, 1e-3))
+        cuts = (
+            np.pi
+            * np.sinh(np.linspace(-reach, reach, 2 * math.ceil(12 + 6 * reach) + 1))
+            / math.sinh(reach)
+        )
+        phases, counts = np.exp(0.5j * (cuts[1:] + cuts[:-1]))[:, None, None], []
+        for onsite, hopping, _ in self.leads:
+            ahead = phases * hopping
+            squares, modes = np.linalg.eigh(onsite + ahead + adjoint(ahead))
+            # Speeds, unlike differences of sorted branches, are right where branches cross.
+            omega = np.sqrt(squares.clip(1e-14))
+            spans = (
+                np.abs((modes.conj() * (ahead @ modes)).sum(axis=1).imag)
+                / omega
+                * np.diff(cuts)[:, None]
+                * (squares > 1e-14)
             )
-            covered = [
+            low, high = (np.sort((omega + sign * spans / 2).ravel()) for sign in (-1, 1))
+            below = [
                 np.searchsorted(own, bounds) * bounds
                 - np.append(0, own.cumsum())[np.searchsorted(own, bounds)]
                 for own in (low, high)
             ]
-            counts.append(np.diff(covered[0] - covered[1]) / np.diff(bounds) / 2)
+            counts.append(np.diff(below[0] - below[1]) / np.diff(bounds) / 2)
         return np.asarray(np.clip(counts, 0, None))
 
     def junction(
@@ -169,15 +184,3 @@ class Wave:
         squares, modes = np.linalg.eigh(self.center)
         felt = adjoint(np.hstack([coupling for *_, coupling in self.leads])) @ modes
         return squares, felt, [Lattice(onsite, hopping) for onsite, hopping, _ in self.leads]
-
-
-def _refined(bands: Array) -> Array:
-    """Return ω² at four times the phases, on the parabola through each three."""
-    before, after = np.roll(bands, 1, axis=0), np.roll(bands, -1, axis=0)
-    x = np.array([-0.25, 0, 0.25, 0.5])[:, None]
-    dense: Array = (
-        bands[:, None]
-        + x * (after - before)[:, None] / 2
-        + x**2 * (before + after - 2 * bands)[:, None] / 2
-    )
-    return dense.reshape(-1, bands.shape[1])

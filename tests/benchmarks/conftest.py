@@ -1,0 +1,29 @@
+import numba
+import pytest
+
+import phonoflux as pf
+
+
+@pytest.fixture
+def measure(benchmark):
+    """Time a call, after a run that loads the kernels."""
+    pf.solve(pf.spring_chain(), [1.0])
+
+    def timed(function, *arguments, rounds=3, **keywords):
+        return benchmark.pedantic(function, arguments, keywords, rounds=rounds)
+
+    return timed
+
+
+@pytest.fixture
+def threads():
+    most = numba.get_num_threads()
+    yield lambda count: numba.set_num_threads(min(count, most))
+    numba.set_num_threads(most)
+
+
+@pytest.fixture
+def full_size(benchmark):
+    """`make test` leaves out the long runs that add only a time."""
+    if not benchmark.enabled:
+        pytest.skip("timed runs only")
