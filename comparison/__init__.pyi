@@ -7,7 +7,6 @@ from .methods.long_times import steady_state as steady_state
 from .methods.table import METHODS as METHODS
 from .methods.transient import solve as solve
 from .methods.transient import two_time as two_time
-from .reports import steady_report as steady_report
 from .side_by_side import Comparison as Comparison
 from .side_by_side import Distance as Distance
 from .side_by_side import compare as compare

@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 
 from analytic.multipole.resonances import slowest_decay_rate
 from analytic.steady.conductance import conductance_cost, transmission_cost
-from analytic.steady.modes import UndampedMode, undamped_modes
-from analytic.steady.state import steady_parts
 from comparison.methods.table import METHODS
 from junction.console import printable
 from junction.errors import ValidityWarning, warn
@@ -20,6 +18,8 @@ from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
 from junction.response.green import Green
 from junction.response.grids import resolving_grid
+from junction.response.modes import UndampedMode, undamped_modes
+from junction.response.steady_state import steady_parts
 from junction.runtime.limits import Cost
 from junction.runtime.threads import blas_threads_for
 from junction.solving.workload import Workload

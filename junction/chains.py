@@ -11,6 +11,7 @@ from junction.numerics.arrays import Array
 from junction.reading.quantities import quantity
 from junction.runtime import checks
 from junction.runtime.limits import require_center_fits
+from junction.starts import Kick
 from junction.system import Junction
 from junction.units import unit_system
 
@@ -33,6 +34,9 @@ def spring_chain(
     cutoff: float | str | None = None,
     units: str = "natural",
     masses: ArrayLike | None = None,
+    *,
+    start: str = "uncoupled",
+    kick: Kick | None = None,
 ) -> Junction:
     """Return a uniform chain with a spring-chain lead on each end site.
 
@@ -58,7 +62,7 @@ def spring_chain(
         )
         for site, field, value in ((0, "t_left", t_left), (len(matrix) - 1, "t_right", t_right))
     ]
-    return Junction(matrix, leads, t_center, units, masses)
+    return Junction(matrix, leads, t_center, units, masses, start=start, kick=kick)
 
 
 def random_masses(sites: int, spread: float, seed: int, mean: ArrayLike = 1.0) -> Array:

@@ -5,7 +5,7 @@ dimensionless one that errors refer to, and no result depends on the scale of th
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -32,6 +32,13 @@ class Reservoir:
     cutoff: float
     switch: Callable[[Array], Array] | None = None
     """Maps times to g."""
+    before: float | None = None
+    """The temperature before t = 0, if the lead was coupled then."""
+
+    @property
+    def warmth(self) -> bose.Warmth:
+        """What sets the noise that drives the solution."""
+        return self.temperature if self.before is None else bose.Step(self.temperature, self.before)
 
     def embed(self, channel_matrices: Array) -> Array:
         """Return V m Vᵀ, in the coordinates of the center."""
@@ -43,12 +50,15 @@ class Reservoir:
         if wide_band:
             friction = self.spectrum.friction()
             return ohmic_kernels(friction, self.cutoff, self.temperature, horizon, accuracy)
-        return self.spectrum.kernels(self.temperature, horizon, accuracy)
+        return self.spectrum.kernels(self.warmth, horizon, accuracy)
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A center with mass-weighted force constants, its reservoirs and its time dependence."""
+    """A center with mass-weighted force constants, its reservoirs and its time dependence.
+
+    After a coupled start, solvers return only the change of ρ and of the forces since before t = 0.
+    """
 
     stiffness: Array
     temperature: float
@@ -56,6 +66,33 @@ class Model:
     drive: Callable[[Array], Array] | None = None
     """Maps times to ΔK, shape (times, N, N)."""
     breakpoints: tuple[float, ...] = ()
+    impulses: Array | None = None
+    """The kick adds z zᵀ to <pp> for each column z."""
+
+    @property
+    def coupled(self) -> bool:
+        """Whether the junction is whole before t = 0."""
+        return self.reservoirs[0].before is not None
+
+    @property
+    def stepped(self) -> bool:
+        """Whether some lead changes its temperature in a coupled start."""
+        return any(lead.before not in (None, lead.temperature) for lead in self.reservoirs)
+
+    @cached_property
+    def uncoupled(self) -> "Model":
+        """The same model with the uncoupled start."""
+        return replace(
+            self, reservoirs=tuple(replace(lead, before=None) for lead in self.reservoirs)
+        )
+
+    @cached_property
+    def earlier(self) -> "Model":
+        """The model whose stationary state a coupled start begins in."""
+        leads = (
+            replace(lead, temperature=lead.before or 0.0, before=None) for lead in self.reservoirs
+        )
+        return Model(self.stiffness, self.temperature, tuple(leads))
 
     @property
     def size(self) -> int:
@@ -154,7 +191,7 @@ class Model:
         return values
 
     def initial_state(self, slip: bool = False) -> Array:
-        """Return ρ(0), the thermal state of the uncoupled center.
+        """Return ρ(0), or its change after a coupled start.
 
         With ``slip``, return it after the kick p → p − γu that sudden wide-band coupling gives.
         """
@@ -163,15 +200,23 @@ class Model:
             kick[self.size :, : self.size] = -self.damping
             kicked: Array = kick @ self.initial_state() @ kick.T
             return kicked
+        return self.kicked_state() + (0j if self.coupled else self.thermal_state())
+
+    def kicked_state(self) -> Array:
+        """Return what the kick adds to ρ."""
+        added = np.zeros((2 * self.size, 2 * self.size))
+        if self.impulses is not None:
+            added[self.size :, self.size :] = self.impulses @ self.impulses.T
+        return added
+
+    def thermal_state(self) -> Array:
+        """Return ρ of the uncoupled center in equilibrium."""
         values, vectors = self.normal_modes
         frequencies = np.sqrt(values)
-        quanta = bose.occupation(frequencies, self.temperature) + 0.5
-        half = 0.5j * np.eye(self.size)
-        return np.block(
-            [
-                [(vectors * (quanta / frequencies)) @ vectors.T, -half],
-                [half, (vectors * (quanta * frequencies)) @ vectors.T],
-            ]
+        quanta = bose.fluctuation(frequencies, self.temperature)
+        return gaussian_state(
+            (vectors * (quanta / frequencies)) @ vectors.T,
+            (vectors * (quanta * frequencies)) @ vectors.T,
         )
 
     def wide_band_generator(self) -> Array:
@@ -193,3 +238,9 @@ def generator(stiffness: Array, damping: Array | float = 0.0) -> Array:
     matrix[..., size:, :size] = -stiffness
     matrix[..., size:, size:] = -damping
     return matrix
+
+
+def gaussian_state(uu: Array, pp: Array) -> Array:
+    """Return the ρ of a state without currents."""
+    half = 0.5j * np.eye(len(uu))
+    return np.block([[uu, -half], [half, pp]])

@@ -169,6 +169,8 @@ class Drive:
 
 def sample_switch(switch: Callable[[float], float], times: Array, name: str) -> Array:
     """Return g at each time; true and false count as 1 and 0."""
+    if type(switch) is Sine:
+        return switch.offset + switch.amplitude * np.sin(switch.frequency * times + switch.phase)
     values = [switch(time) for time in times.tolist()]
     with suppress(InputError):
         checked = checks.array(name, np.array(values, object))
@@ -181,18 +183,40 @@ def sample_switch(switch: Callable[[float], float], times: Array, name: str) -> 
 
 def sample_drive(drive: Callable[[float], ArrayLike], times: Array, size: int) -> Array:
     """Return ΔK at each time. All are checked at once; only a failure is looked for one by one."""
+    if (
+        type(drive) is Drive
+        and len(drive.terms[0][0]) == size
+        and all(isinstance(shape, Shape) for _, shape in drive.terms)
+    ):
+        matrices, shapes = zip(*drive.terms, strict=True)
+        factors = [sample_switch(shape, times, "The drive's shape") for shape in shapes]
+        return np.tensordot(factors, matrices, (0, 0))
     # A copy of each, because a function may fill and return the same array every time.
     values = [copy.copy(drive(time)) for time in times.tolist()]
     with suppress(InputError):
         changes = checks.array("drive", values)
         if changes.shape[1:] == (size, size) and np.array_equal(changes, changes.mT):
             return changes
-    matrices = []
+    found = []
     for time, value in zip(times, values, strict=True):
-        matrices.append(checks.symmetric_matrix(f"drive({time:g})", value))
-        if len(matrices[-1]) != size:
+        found.append(checks.symmetric_matrix(f"drive({time:g})", value))
+        if len(found[-1]) != size:
             raise InputError(
-                f"drive({time:g}) has shape {matrices[-1].shape}; return a matrix of the center's "
+                f"drive({time:g}) has shape {found[-1].shape}; return a matrix of the center's "
                 f"shape, {(size, size)}."
             )
-    return np.array(matrices)
+    return np.array(found)
+
+
+def common_period(shapes: Sequence[object]) -> float:
+    """Return the shortest time after which some sines all repeat."""
+    rates = [abs(shape.frequency) for shape in shapes if isinstance(shape, Sine)]
+    if len(rates) == len(shapes) and (slowest := min(filter(None, rates), default=0.0)):
+        for turns in range(1, 25):
+            cycles = np.array(rates) * turns / slowest
+            if np.allclose(cycles, cycles.round(), rtol=1e-9):
+                return 2 * math.pi * turns / slowest
+    raise InputError(
+        "The period is not known, because the junction is not driven by sines with a common one; "
+        "give period."
+    )

@@ -15,18 +15,20 @@ from junction.leads.base import SUM_RULE, Lead
 from junction.leads.dispersion import signed_root
 from junction.model import Model, Reservoir
 from junction.numerics.arrays import Array, read_only
-from junction.protocols import sample_drive, sample_switch
+from junction.protocols import Drive, sample_drive, sample_switch
 from junction.reading.quantities import frequencies_in, has_units, quantities, quantity
 from junction.runtime import checks
 from junction.runtime.display import Summarised, Summary
 from junction.stability import curing_pinning, growth_rate, instability, pinning_remedy
+from junction.starts import STARTS, Kick, checked_kick, impulses
 from junction.structure import Structure
 from junction.units import Units, unit_system
+from junction.version import LATER_FIELD
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Junction(Summarised):
-    """A vibrating center that is coupled to its leads at t = 0.
+    """A vibrating center, its leads, and how they start at t = 0.
 
     Parameters
     ----------
@@ -35,7 +37,8 @@ class Junction(Summarised):
     leads
         One or more leads.
     temperature
-        Of the center before t = 0. The default is the mean of the leads'.
+        Of the center before t = 0, and of the leads too if the ``start`` is an equilibrium. The
+        default is the mean of the leads'.
     units
         ``"natural"`` (ħ = k_B = 1), or ``"physical"``: eV/Å², u, K and fs in; eV and W out.
     masses
@@ -48,6 +51,11 @@ class Junction(Summarised):
         Shown in tables and plots.
     structure
         The atoms that the coordinates belong to, for the observables by atom.
+    start
+        Before t = 0 the parts are ``"uncoupled"``, or coupled and in ``"equilibrium"``, or coupled
+        and in the ``"steady"`` state.
+    kick
+        Kinetic energy added at t = 0, by coordinate, ``"atom 3"`` or ``"mode 12"``: ``{0: 0.5}``.
     """
 
     force_constants: Array = field(repr=False)
@@ -59,6 +67,8 @@ class Junction(Summarised):
     breakpoints: tuple[float, ...]
     name: str | None
     structure: Structure | None
+    start: str = field(default="uncoupled", metadata=LATER_FIELD)
+    kick: dict[int | str, float] | None = field(default=None, metadata=LATER_FIELD)
     derived: ClassVar[tuple[str, ...]] = ()
     """The arguments that were left to their defaults, and so follow the others in a copy."""
 
@@ -73,6 +83,8 @@ class Junction(Summarised):
         breakpoints: Sequence[float] = (),
         name: str | None = None,
         structure: Structure | None = None,
+        start: str = "uncoupled",
+        kick: Kick | None = None,
     ) -> None:
         vars(self)["units"] = unit_system(units).name
         matrix = checks.symmetric_matrix(
@@ -110,7 +122,14 @@ class Junction(Summarised):
             breakpoints=tuple(sorted({checks.non_negative("A breakpoint", t) for t in kinks})),
             name=name,
             structure=structure,
+            start=choice("start", start, STARTS),
+            kick=checked_kick(kick, len(matrix), structure is not None, self.units == "physical"),
         )
+        if self.start != "uncoupled" and any(lead.switch for lead in checked_leads):
+            raise InputError(
+                f"start is {self.start!r}, where the contacts are never cut, so a lead's switch "
+                "has no meaning; remove the switch, or use start='uncoupled'."
+            )
         if structure is not None and 3 * len(structure) != len(matrix):
             raise InputError(
                 f"structure has {len(structure)} atoms, but the center has {len(matrix)} "
@@ -167,6 +186,8 @@ class Junction(Summarised):
         features = [
             f"{len(self.structure)} atoms" if self.structure else "",
             "a drive" if self.drive else "",
+            "a kick" if self.kick else "",
+            "" if self.start == "uncoupled" else f"start {self.start!r}",
         ]
         title = f"Junction {self.name!r}" if self.name else "Junction"
         lines = [
@@ -197,6 +218,18 @@ class Junction(Summarised):
     def size(self) -> int:
         """N, the number of coordinates of the center."""
         return len(self.force_constants)
+
+    @property
+    def shapes(self) -> list[Callable[[float], Any]]:
+        """The functions of time in the drive and the switches."""
+        driven = (
+            [shape for _, shape in self.drive.terms]
+            if isinstance(self.drive, Drive)
+            else [self.drive]
+        )
+        return [
+            shape for shape in (*driven, *(lead.switch for lead in self.leads)) if shape is not None
+        ]
 
     @cached_property
     def bonds(self) -> tuple[tuple[int, int], ...]:
@@ -241,6 +274,7 @@ class Junction(Summarised):
             reservoirs,
             None if self.drive is None else self._dimensionless_drive,
             tuple(sorted(t / self.scale.time for t in kinks)),
+            impulses(self.kick, stiffness, self.scale.energy) if self.kick else None,
         )
 
     @cached_property
@@ -315,6 +349,7 @@ class Junction(Summarised):
             "A temperature": max(
                 model.temperature, *(lead.temperature for lead in model.reservoirs)
             ),
+            "The kick": 0.0 if model.impulses is None else np.abs(model.impulses).max(),
             "A cutoff": max(max(lead.cutoff, 1 / lead.cutoff) for lead in model.reservoirs),
             "A force constant": max(np.abs(model.stiffness).max(), np.abs(model.contacts).max()),
             "The springs' unit": max(self.frequency_scale, 1 / self.frequency_scale),
@@ -353,6 +388,8 @@ class Junction(Summarised):
         if temperature is None:  # a first guess, until the probes are balanced
             temperature = _mean_temperature(self.leads)
 
+        before = {"equilibrium": self.temperature, "steady": temperature}.get(self.start)
+
         def switch(times: Array) -> Array:
             assert lead.switch is not None
             return sample_switch(lead.switch, times * self.scale.time, f"leads[{number}].switch")
@@ -363,6 +400,7 @@ class Junction(Summarised):
             temperature / self.scale.temperature,
             cutoff,
             None if lead.switch is None else switch,
+            None if before is None else before / self.scale.temperature,
         )
 
 

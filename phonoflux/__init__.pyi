@@ -1,6 +1,7 @@
 # The public names. Editors and type checkers read this file, and so does __init__.py.
 from analytic import conductance as conductance
 from analytic import local_density_of_states as local_density_of_states
+from analytic import periodic_state as periodic_state
 from analytic import self_energy as self_energy
 from analytic import self_energy_in_time as self_energy_in_time
 from analytic import shifted_times as shifted_times
@@ -22,13 +23,13 @@ from comparison import pump_study as pump_study
 from comparison import relaxation_study as relaxation_study
 from comparison import relaxation_time as relaxation_time
 from comparison import solve as solve
-from comparison import steady_report as steady_report
 from comparison import steady_state as steady_state
 from comparison import sweep as sweep
 from comparison import switching_study as switching_study
 from comparison import time_shift_study as time_shift_study
 from comparison import two_time as two_time
 from comparison import validity_study as validity_study
+from comparison.reports import steady_report as steady_report
 from figures import make_figures as make_figures
 from figures import plot_comparison as plot_comparison
 from figures import plot_currents as plot_currents

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytic.multipole.auxiliary import AuxiliarySystem
+from junction.auxiliary.system import AuxiliarySystem
 from junction.numerics.arrays import EPSILON, Array, adjoint, batches, largest
 from junction.numerics.eigen import eigenbasis
 
@@ -10,7 +10,7 @@ _DEAD = 42.0  # e^{-42} is below rounding error
 
 
 class Eigenbasis:
-    """Σ(t) − Σ(0) = X [Q_nm (e^{σ_nm t} − 1)/σ_nm] X†, with σ_nm = λ_n + λ_m*.
+    """D(t) − D(0) = X [Q_nm (e^{σ_nm t} − 1)/σ_nm] X†, with σ_nm = λ_n + λ_m*.
 
     Attributes
     ----------

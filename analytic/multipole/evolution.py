@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import expm
 
-from analytic.multipole.auxiliary import AuxiliarySystem
+from analytic.multipole.driven import evolve_driven
 from analytic.multipole.eigenbasis import Eigenbasis
 from analytic.steady.faint_currents import ExactLimit
+from junction.auxiliary.system import LONGEST_FIT, AuxiliarySystem
 from junction.errors import AccuracyError
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array, largest
 from junction.numerics.exponentials import FINEST_ACCURACY
 from junction.results.trajectory import Trajectory, tested_times
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
-from junction.solving.method import Method
-from junction.solving.workload import Workload
+from junction.solving.method import Method, Request
+from junction.solving.workload import Workload, propagation_cost
 
-LONGEST_FIT = 1e8
 _TESTED_TIMES = 40
 
 
@@ -44,7 +44,7 @@ def _by_propagation(system: AuxiliarySystem, times: Array) -> Trajectory:
 def _evaluate(system: AuxiliarySystem, times: Array, tol: float, exact: ExactLimit) -> Trajectory:
     basis = Eigenbasis(system)
     found = system.trajectory(basis.transient(times) + basis.constant)
-    scale = largest(found.rho)
+    scale = max(largest(found.rho), 1e-300)
     if not basis.rounding < max(tol, 1e-11) / 4 * scale:
         return _by_propagation(system, times)
     found = replace(found, error=basis.rounding / scale)
@@ -91,6 +91,8 @@ def evolve(model: Model, times: Array, tol: float) -> Trajectory:
 
 
 def _cost(workload: Workload) -> Cost:
+    if workload.model.time_dependent:
+        return propagation_cost(workload)
     size, channels = workload.model.kicks.shape
     horizon = min(workload.end, LONGEST_FIT)
     total = size + 2 * channels * workload.exponentials(horizon, shared=False)
@@ -100,10 +102,11 @@ def _cost(workload: Workload) -> Cost:
     return work + workload.lead_samples(30 * horizon + 600) + workload.output(3)
 
 
-MULTIPOLE = Method(
-    "multipole",
-    "Multipole",
-    lambda r: [evolve(r.junction.model, r.times, r.workload.tol)],
-    _cost,
-    exact=True,
-)
+def _run(request: Request) -> list[Trajectory]:
+    model = request.junction.model
+    if model.time_dependent:
+        return [evolve_driven(request)]
+    return [evolve(model, request.times, request.workload.tol)]
+
+
+MULTIPOLE = Method("multipole", "Multipole", _run, _cost, exact=True, time_dependent=True)

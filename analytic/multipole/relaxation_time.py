@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from analytic.multipole.auxiliary import AuxiliarySystem
 from analytic.multipole.eigenbasis import Eigenbasis
-from analytic.multipole.evolution import LONGEST_FIT
 from analytic.relaxation.excursions import Deviation
 from analytic.relaxation.weights import pair_rates, too_slow
+from junction.auxiliary.system import LONGEST_FIT, AuxiliarySystem
 from junction.model import Model
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analytic.multipole.auxiliary import AuxiliarySystem
-from analytic.steady.modes import UndampedMode
+from junction.auxiliary.system import AuxiliarySystem
 from junction.model import Model
+from junction.response.modes import UndampedMode
 
 _SHARE_OF_A_RESONANCE = 0.2
 

@@ -10,10 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.steady.state import steady_parts
 from junction.model import Model
 from junction.numerics.arrays import largest
-from junction.results.steady import SteadyParts
+from junction.response.steady_state import SteadyParts, steady_parts
 from junction.results.trajectory import Trajectory, lead_flows
 
 
@@ -34,6 +33,8 @@ class ExactLimit:
         is not enough, or if the last flows stand far above that error anyway.
         """
         model, size, once = self._model, self._model.size, np.ones(1)
+        if model.coupled and any(lead.before != model.temperature for lead in model.reservoirs):
+            return None  # heat flowed before, and the change does not tend to the steady flows
         last = found.select(np.array([-1])).observed(model, once)[0]
         if np.abs(last[last != 0]).min(initial=np.inf) > 1e4 * allowed or model.zero_modes.size:
             return None

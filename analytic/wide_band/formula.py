@@ -29,7 +29,13 @@ def evolve(
     With ``slip``, the state after t = 0 includes the kick p → p − γu of the sudden coupling.
     """
     start = model.initial_state(slip)
-    found = None if evaluation == "quadrature" else _closed_form(model, start, times)
+    if evaluation == "closed-form" and model.coupled:
+        raise InputError(
+            "A coupled start has no closed form; use evaluation='auto' or 'quadrature'."
+        )
+    found = (
+        None if evaluation == "quadrature" or model.coupled else _closed_form(model, start, times)
+    )
     if evaluation == "closed-form" and found is None:
         raise AccuracyError(
             "The closed form is ill-conditioned here (Ω_eff is defective, or a temperature is "
@@ -109,7 +115,9 @@ def wide_band_methods(evaluation: str = "auto") -> dict[str, Method]:
 
     return {
         "analytic": Method("analytic", "Analytic", partial(run, False), _cost),
-        "analytic-slip": Method("analytic-slip", "Analytic with slip", partial(run, True), _cost),
+        "analytic-slip": Method(
+            "analytic-slip", "Analytic with slip", partial(run, True), _cost, coupled_starts=False
+        ),
     }
 
 

@@ -45,7 +45,8 @@ def integrate(model: Model, initial: Array, times: Array, order: int) -> tuple[A
             resolvent = np.ascontiguousarray(resolvent.transpose(1, 2, 0))
             # −ω gives the conjugate Y with the weight ω(1 + f).
             odd = weights[part] * omega / (2 * np.pi)
-            even = odd * (2 * bose.occupation(omega, lead.temperature) + 1)
+            even = odd * 2 * bose.fluctuation(omega, lead.warmth)
+            odd *= not model.coupled  # the commutator does not change
             for number, (time, propagator) in enumerate(zip(times, propagators, strict=True)):
                 moved = (propagator @ resolvent.reshape(size, -1).view(float)).view(complex)
                 y = moved.reshape(resolvent.shape) * np.exp(1j * omega * time) - resolvent
@@ -72,8 +73,8 @@ def _settling_time(rate: Array, end: float) -> float:
 def _frequency_rule(lead: Reservoir, end: float, order: int) -> tuple[Array, Array]:
     """Gauss panels on (0, ω_c), halved towards 0 until they resolve the Bose function."""
     edges = np.linspace(0, lead.cutoff, math.ceil(lead.cutoff * end / _PHASE_PER_PANEL) + 2)
-    if lead.temperature > 0:
-        halvings = min(24, math.ceil(math.log2(edges[1]) - math.log2(lead.temperature)) - 2)
+    if coldest := min(filter(None, (lead.temperature, lead.before)), default=0.0):
+        halvings = min(24, math.ceil(math.log2(edges[1]) - math.log2(coldest)) - 2)
         edges = np.union1d(edges, edges[1] / 2.0 ** np.arange(1, halvings + 1))
     points, weights = roots_legendre(order)
     halves = np.diff(edges)[:, None] / 2

@@ -4,12 +4,12 @@ import numpy as np
 
 from analytic.multipole.relaxation_time import exact_time
 from analytic.relaxation.weights import current_weights
-from analytic.steady.state import steady_parts
 from analytic.wide_band.relaxation_time import wide_band_time
 from comparison.methods.table import METHODS, method_name
-from junction.errors import AccuracyWarning, NoSteadyStateError, warn
+from junction.errors import InputError, NoSteadyStateError
 from junction.numerics.arrays import largest
 from junction.response.probes import balance_probes
+from junction.response.steady_state import vouched_parts
 from junction.results import observables
 from junction.results.result import SteadyState
 from junction.runtime import checks
@@ -33,18 +33,7 @@ def steady_state(junction: Junction, method: str = "full", tol: float = 1e-6) ->
         f"The steady state of {size:,} coordinates", "Use a smaller center, or conductance()."
     )
     junction = balance_probes(junction)
-    # Chains cost next to nothing, so they get more digits than asked for.
-    accuracy = max(tol / 10 if junction.model.measured else min(tol / 10, 1e-10), 1e-13)
-    with blas_threads_for(size):
-        parts = steady_parts(junction.model, not METHODS[name].exact, accuracy, junction.scale)
-    if not parts.error <= tol:
-        warn(
-            f"The steady state reached an error of {parts.error:.1e}, not tol = {tol:g}: rounding "
-            "errors limit what can be resolved of its narrowest resonances, or of the lowest "
-            "frequencies of a periodic lead.",
-            AccuracyWarning,
-        )
-    return SteadyState(junction, name, parts)
+    return SteadyState(junction, name, vouched_parts(junction, not METHODS[name].exact, tol))
 
 
 @checks.wide_band_by_default("method", "'multipole'")
@@ -60,6 +49,11 @@ def relaxation_time(
     two middle ones. Every exact method gives the same τ, which comes from ``"multipole"``.
     """
     name = _settling_method(junction, method, "relaxation time")
+    if junction.model.coupled and not METHODS[name].exact:
+        raise InputError(
+            f"The method {name!r} has a relaxation time only for the uncoupled start; use "
+            "'multipole'."
+        )
     threshold = checks.positive("threshold", threshold)
     if bond is None:
         bonds = observables.middle_bonds(junction.model.stiffness)

@@ -13,6 +13,7 @@ import numpy as np
 
 from junction.errors import InputError, choice
 from junction.leads import bose
+from junction.leads.step_noise import step_transform
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
 from junction.numerics.inversion import BromwichLine
@@ -20,7 +21,7 @@ from junction.reading.quantities import measured
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import Cost
-from junction.units import Units
+from junction.units import NATURAL, Units
 
 SUM_RULE = "sum-rule"
 
@@ -76,7 +77,9 @@ class Lead(ABC):
         return copy
 
     @abstractmethod
-    def attach(self, masses: Array, frequency: float, units: Units) -> tuple[Array, "Spectrum"]:
+    def attach(
+        self, masses: Array, frequency: float, units: Units = NATURAL
+    ) -> tuple[Array, "Spectrum"]:
         """Return the contact vectors on a center, and the spectrum, in units of ``frequency``."""
 
     @classmethod
@@ -126,6 +129,11 @@ class Spectrum(ABC):
         """About how many band edges a fit in time has to follow."""
         return 1
 
+    @property
+    def fits_any_horizon(self) -> bool:
+        """Whether the cost of ``kernels`` grows only with the logarithm of the horizon."""
+        return False
+
     def sample_cost(self, samples: float) -> Cost:
         """Estimate what ``self_energy`` costs at that many frequencies."""
         return Cost(0.0, 0.0)
@@ -172,11 +180,21 @@ class Spectrum(ABC):
     def friction(self) -> Array:
         """Return γ = Γ₀'/2, shape (r, r)."""
 
-    def noise_transform(self, frequencies: Array, self_energy: Array, temperature: float) -> Array:
+    def noise_transform(
+        self, frequencies: Array, self_energy: Array, temperature: bose.Warmth
+    ) -> Array:
         """Return ∫₀^∞ Re C(t) e^{izt} dt for Im z > 0, given π^R there.
 
         With f + ½ = Σ_p a_p/(ω − p), it is i Σ_p a_p [π(z) − π(p)]/(z − p).
         """
+        if isinstance(temperature, bose.Step):
+            static = self.static()
+            return step_transform(
+                frequencies,
+                self_energy - static,
+                lambda z: self.self_energy(z) - static,
+                temperature,
+            )
         poles, weights = bose.imaginary_poles(temperature, self.band_top)
         at_poles = np.concatenate([self.static()[None], self.self_energy(1j * poles).real])
         z = frequencies[:, None]
@@ -185,7 +203,7 @@ class Spectrum(ABC):
         transform: Array = 1j * (own - np.tensordot(shares, at_poles, 1))
         return transform
 
-    def kernels(self, temperature: float, horizon: float, accuracy: float) -> ExponentialSum:
+    def kernels(self, temperature: bose.Warmth, horizon: float, accuracy: float) -> ExponentialSum:
         """Return π^R(t) and Re C(t), with residues of shape (terms, 2, r, r).
 
         They hold up to twice the ``horizon``, which is as far as a fit samples them.

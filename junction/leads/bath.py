@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from junction.errors import InputError
+from junction.leads import bose
 from junction.leads.band_kernels import band_contour, thermal_kernels
 from junction.leads.base import Lead, Spectrum, checked_coupling, contact_vector
 from junction.leads.densities import DENSITY_KEYS, Density, read_density
@@ -18,7 +19,7 @@ from junction.numerics.piecewise import Piecewise
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import Cost
-from junction.units import Units
+from junction.units import NATURAL, Units
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ class Bath(Lead):
     def band_top_in(self, units: Units) -> float:
         return self.band_top * units.time
 
-    def attach(self, masses: Array, frequency: float, units: Units) -> tuple[Array, Spectrum]:
+    def attach(
+        self, masses: Array, frequency: float, units: Units = NATURAL
+    ) -> tuple[Array, Spectrum]:
         channels = self.coupling if isinstance(self.coupling, tuple) else [self.coupling]
         contacts = np.column_stack([contact_vector(one, masses.size) for one in channels])
         # The solvers take the size of the contacts for the strength of the coupling.
@@ -147,7 +150,7 @@ class BathSpectrum(Spectrum):
         friction: Array = at_zero / (self.unit * self.strength) * np.eye(self.channels)
         return friction
 
-    def kernels(self, temperature: float, horizon: float, accuracy: float) -> ExponentialSum:
+    def kernels(self, temperature: bose.Warmth, horizon: float, accuracy: float) -> ExponentialSum:
         if not self.density.ANALYTIC:
             return super().kernels(temperature, horizon, accuracy)
         x, _, weights = band_contour(horizon * self.band_top, accuracy / 30, edge_power=1.0)
@@ -155,6 +158,10 @@ class BathSpectrum(Spectrum):
         widths = 2 * omega * self.density.friction_at(omega * self.unit) * self.band_top * weights
         widths = widths[:, None, None] * np.eye(self.channels) / (self.unit * self.strength)
         return thermal_kernels(omega, widths, temperature)
+
+    @property
+    def fits_any_horizon(self) -> bool:
+        return self.density.ANALYTIC
 
     @cached_property
     def _even(self) -> Piecewise:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
@@ -92,3 +93,20 @@ def imaginary_poles(temperature: float, band_top: float) -> tuple[Array, Array]:
     first = np.arange(1.0, 25.0)
     summed, integrated = spacing * erfc(first / 2 - 6), measure * erfc(6 - poles / spacing / 2)
     return np.append(spacing * first, poles), np.append(summed, integrated) / (4 * np.pi)
+
+
+class Step(NamedTuple):
+    """In place of a temperature: only the noise that a lead gains by going from one to another."""
+
+    after: float
+    before: float
+
+
+Warmth = float | Step
+
+
+def fluctuation(frequency: Array, warmth: Warmth) -> Array:
+    """Return f + ½, or its change in a ``Step``."""
+    if isinstance(warmth, Step):
+        return occupation_difference(frequency, *warmth)
+    return occupation(frequency, warmth) + 0.5

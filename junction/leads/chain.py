@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from junction.errors import InputError, choice
+from junction.leads import bose
 from junction.leads.band_kernels import band_contour, thermal_kernels
 from junction.leads.base import Lead, Spectrum, checked_coupling, contact_vector
 from junction.numerics.arrays import Array
@@ -15,7 +16,7 @@ from junction.numerics.exponentials import ExponentialSum
 from junction.reading.quantities import measured
 from junction.reading.section import Section
 from junction.runtime import checks
-from junction.units import Units
+from junction.units import NATURAL, Units
 from junction.version import LATER_FIELD
 
 
@@ -93,7 +94,9 @@ class ChainLead(Lead):
     def stiffens(self) -> bool:
         return self.probe or self.contact == "spring"
 
-    def attach(self, masses: Array, frequency: float, units: Units) -> tuple[Array, Spectrum]:
+    def attach(
+        self, masses: Array, frequency: float, units: Units = NATURAL
+    ) -> tuple[Array, Spectrum]:
         strengths, top = contact_vector(self.coupling, masses.size), self.band_top / frequency
         if self.contact == "spring":
             ratio = float(strengths.max()) / self.spring
@@ -123,10 +126,14 @@ class ChainSpectrum(Spectrum):
     def friction(self) -> Array:
         return np.full((1, 1), 2 / self.top)
 
-    def kernels(self, temperature: float, horizon: float, accuracy: float) -> ExponentialSum:
+    def kernels(self, temperature: bose.Warmth, horizon: float, accuracy: float) -> ExponentialSum:
         x, rest, weights = band_contour(horizon * self.top, accuracy, edge_power=1.5)
         width = 4 * x * np.sqrt(rest * (1 + x)) * weights * self.top
         return thermal_kernels(self.top * x, width[:, None, None], temperature)
+
+    @property
+    def fits_any_horizon(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -156,7 +163,7 @@ class SpringSpectrum(ChainSpectrum):
     def friction(self) -> Array:
         return super().friction() / self.ratio
 
-    def kernels(self, temperature: float, horizon: float, accuracy: float) -> ExponentialSum:
+    def kernels(self, temperature: bose.Warmth, horizon: float, accuracy: float) -> ExponentialSum:
         r = self.ratio
         x, rest, weights = band_contour(horizon * self.top + 1 / r, accuracy, edge_power=0.5)
         inside = rest * (1 + x)

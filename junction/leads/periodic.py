@@ -18,7 +18,7 @@ from junction.reading.quantities import measured_array
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
-from junction.units import PHYSICAL, Units
+from junction.units import NATURAL, PHYSICAL, Units
 
 _RESOLUTION = 1e-4  # of the band top
 _LOWEST_SAMPLE = 2e-7  # of the band top
@@ -120,7 +120,9 @@ class PeriodicLead(Lead):
     def pinned(self, square: float) -> "PeriodicLead":
         return self.replace(onsite=self.onsite + square * np.diag(self.masses))
 
-    def attach(self, masses: Array, frequency: float, units: Units) -> tuple[Array, Spectrum]:
+    def attach(
+        self, masses: Array, frequency: float, units: Units = NATURAL
+    ) -> tuple[Array, Spectrum]:
         if len(self.coupling) != masses.size:
             raise InputError(
                 f"Lead coupling has {len(self.coupling)} rows; give one for each of the center's "

@@ -26,6 +26,7 @@ from junction.numerics.arrays import Array, largest
 from junction.reading.quantities import quantity
 from junction.runtime import checks
 from junction.stability import curing_pinning, pinning_remedy
+from junction.starts import Kick
 from junction.structure import Structure
 from junction.system import Junction
 from junction.units import PHYSICAL
@@ -137,11 +138,13 @@ class Molecule:
         temperature: float | str | None = None,
         pinning: float | str | None = None,
         name: str | None = None,
+        start: str = "uncoupled",
+        kick: Kick | None = None,
     ) -> Junction:
         """Return the junction, in physical units, with one lead for each contact.
 
         ``temperature`` is the molecule's before t = 0; the default is the mean of the contacts'.
-        ``pinning`` is as in ``atomistic_junction``.
+        ``pinning`` is as in ``atomistic_junction``, ``start`` and ``kick`` as in ``Junction``.
         """
         if (
             not isinstance(contacts, Sequence)
@@ -208,5 +211,13 @@ class Molecule:
         )
         matrix = (matrix + matrix.T) / 2 * np.sqrt(np.outer(masses, masses))
         return Junction(
-            matrix, leads, temperature, "physical", masses, name=name, structure=structure
+            matrix,
+            leads,
+            temperature,
+            "physical",
+            masses,
+            name=name,
+            structure=structure,
+            start=start,
+            kick=kick,
         )

@@ -1,11 +1,12 @@
 """The derivative of a function that may have kinks and jumps."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from junction.numerics.arrays import Array, largest
+from junction.numerics.arrays import Array, batches
 
 # Up to the ends, or a kink just before the time would go unseen; not on them, for a jump there.
 _POINTS = (1 - 1e-9) * chebyshev.chebpts2(14)
@@ -17,17 +18,25 @@ def derivative(
     function: Callable[[Array], Array], times: Array, breakpoints: Sequence[float]
 ) -> Array:
     """Differentiate at each time from the left (at 0 from the right), never across a kink."""
-    slopes = []
-    for time in times:
-        forward = time < 1e-6
-        gaps = [t - time if forward else time - t for t in (0.0, *breakpoints)]
-        length = min([0.5, *(gap for gap in gaps if gap > 1e-9)])
-        while True:
-            middle = time + (length if forward else -length) / 2
-            values = function(middle + length / 2 * _POINTS)
-            tail = largest(np.tensordot(_TO_SERIES[-3:], values, 1))
-            if tail <= 1e-13 * (1 + time) * largest(values) or length < 1e-8:
-                break
-            length /= 4
-        slopes.append(np.tensordot(_SLOPES[0 if forward else 1], values, 1) * 2 / length)
-    return np.array(slopes)
+    forward = times < 1e-6
+    kinks = np.concatenate([[-np.inf], np.union1d(0.0, breakpoints), [np.inf]])
+    ahead, behind = (
+        kinks[np.searchsorted(kinks, times + 1e-9, "right")],
+        kinks[np.searchsorted(kinks, times - 1e-9) - 1],
+    )
+    lengths = np.minimum(0.5, np.where(forward, ahead - times, times - behind))
+    shape = function(times[:1]).shape[1:]
+    slopes = np.empty((times.size, math.prod(shape)))
+    for part in batches(times.size, _POINTS.size * slopes.shape[1]):
+        rough = np.arange(times.size)[part]
+        while rough.size:
+            halves, sides = lengths[rough, None] / 2, np.where(forward[rough, None], 1, -1)
+            moments = times[rough, None] + halves * (sides + _POINTS)
+            values = function(moments.ravel()).reshape(*moments.shape, -1)
+            slopes[rough] = np.einsum("tk,tkv->tv", _SLOPES[1 - forward[rough]], values) / halves
+            tails, sizes = (
+                np.abs(own).max(axis=(1, 2)) for own in (_TO_SERIES[-3:] @ values, values)
+            )
+            rough = rough[(tails > 1e-13 * (1 + times[rough]) * sizes) & (lengths[rough] >= 1e-8)]
+            lengths[rough] /= 4
+    return slopes.reshape(times.size, *shape)

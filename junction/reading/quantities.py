@@ -18,6 +18,14 @@ _UNITS: dict[str, dict[str, float]] = {
     "time": {"as": 1e-3, "fs": 1.0, "ps": 1e3, "ns": 1e6, "us": 1e9, "ms": 1e12, "s": 1e15},
     "temperature": {"K": 1.0},
     "frequency": {"rad/ps": 1e-3, **{name: 1 / size for name, size in FREQUENCY_UNITS.items()}},
+    "energy": {
+        "eV": 1.0,
+        "meV": 1e-3,
+        "cm-1": FREQUENCY_UNITS["meV"] / FREQUENCY_UNITS["cm-1"] / 1e3,
+        "kJ/mol": 1e3 / constants.N_A / constants.eV,
+        "kcal/mol": 1e3 * constants.calorie / constants.N_A / constants.eV,
+        "J": 1 / constants.eV,
+    },
     "mass": {"u": 1.0, "kg": 1 / constants.atomic_mass},
 }
 _SPELLED_OUT = {
@@ -32,6 +40,7 @@ DEFAULT_UNITS = {
     "temperature": "K",
     "frequency": "rad/fs",
     "mass": "u",
+    "energy": "eV",
     "spring": "eV/Å²",
 }
 _QUANTITY = re.compile(rf"\s*({DECIMAL}(?:\s*/\s*{DECIMAL})?)\s*((?:1?/)?[^\W\d].*?|°.*?)?\s*")

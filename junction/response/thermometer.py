@@ -33,6 +33,10 @@ class Thermometer:
             self._weights = np.concatenate([self._weights, 1j * weights])
         self.zero_point: Array = self._weights.sum(axis=0).imag / 2
 
+    def thermal(self, temperature: float) -> Array:
+        """Return the thermal part of each <p_j²> in equilibrium."""
+        return np.asarray((bose.occupation(self._frequencies, temperature) @ self._weights).imag)
+
     def temperatures(self, thermal: Array, groups: Array, noise: float = 0.0) -> Array:
         """Return T from the thermal part of <p_j²>, shape (..., N), for each group of coordinates.
 

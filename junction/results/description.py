@@ -64,7 +64,12 @@ def describe(junction: Junction, remarks: bool = True) -> tuple[str, dict[str, A
         if isinstance(value, Drive):
             return {"type": "drive", "terms": encode(value.terms, name)}
         if isinstance(value, Mapping):
-            return {"type": "mapping", "items": sorted(value.items())}
+            return {
+                "type": "mapping",
+                "items": sorted(
+                    value.items(), key=lambda item: (isinstance(item[0], str), item[0])
+                ),
+            }
         if isinstance(value, tuple | list):
             return [encode(item, f"{name}_{number}") for number, item in enumerate(value)]
         if callable(value):

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from junction.errors import InputError
+from junction.response.steady_state import SteadyParts
 from junction.results.description import rebuild
 from junction.results.netcdf import SERIES, read_dataset
 from junction.results.result import Result, SteadyState
-from junction.results.steady import SteadyParts
 from junction.runtime.files import Location
 from junction.system import Junction
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from junction.errors import NoSteadyStateError
 from junction.numerics.arrays import Array, largest
+from junction.response.steady_state import SteadyParts
 from junction.response.thermometer import Thermometer
 from junction.results import observables
 from junction.results.by_atom import AtomObservables
@@ -14,21 +15,6 @@ from junction.runtime import checks
 from junction.system import Junction
 
 _NODE = 1e-6  # a mode with a smaller amplitude at a coordinate leaves it alone
-
-
-@dataclass(frozen=True, eq=False)
-class SteadyParts:
-    """The dimensionless integrals over the continuum, and the modes that they leave out."""
-
-    rho: Array
-    thermal_momenta: Array
-    """<p_j²> without its zero-point part, which at low temperature would drown it."""
-    lead_currents: Array
-    undamped: Array
-    """The amplitudes on the center of the modes that never decay, shape (N, modes)."""
-    undamped_reason: str
-    wide_band: bool
-    error: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +96,10 @@ class Steady(AtomObservables):
         return current - float(uptake) * self.junction.scale.power
 
     def _currents(self, sources: Array, targets: Array) -> Array:
+        return self.bond_currents(sources, targets)
+
+    def bond_currents(self, sources: Array, targets: Array) -> Array:
+        """Return ``current`` for arrays of coordinates."""
         model, undamped = self.junction.model, self.parts.undamped
         # One undamped mode carries no current, but it beats with any other lasting motion.
         lasting = np.hstack([undamped, model.zero_modes])
@@ -121,26 +111,28 @@ class Steady(AtomObservables):
         return flows * self.junction.scale.power
 
     def _energies_with_contacts(self) -> Array:
-        if self.parts.undamped.size:
-            self._refuse("energy")
+        self.require_damped("energy")
         # The virial theorem: with the contact's share, potential and kinetic energy are equal.
         return observables.momentum_squares(self.parts.rho) * self.junction.scale.energy
 
     def _temperatures(self, groups: Array) -> Array:
-        if self.parts.undamped.size:
-            self._refuse("local temperature")
+        self.require_damped("local temperature")
         thermometer = Thermometer(self.junction.model, self.parts.wide_band)
         found = thermometer.temperatures(self.parts.thermal_momenta, groups)
         return found * self.junction.scale.temperature
 
     def _require_settled(self, quantity: str) -> None:
-        if self.parts.undamped.size:
-            self._refuse(quantity)
+        self.require_damped(quantity)
         if self.junction.model.zero_modes.size:
             raise NoSteadyStateError(
                 f"There is no steady {quantity}: the junction has a zero mode (K + Λ₀ is "
                 "singular), so <uu> grows for ever. Its currents and local temperatures do settle."
             )
+
+    def require_damped(self, quantity: str) -> None:
+        """Raise ``NoSteadyStateError`` if some mode never decays."""
+        if self.parts.undamped.size:
+            self._refuse(quantity)
 
     def _refuse(self, quantity: str) -> None:
         raise NoSteadyStateError(

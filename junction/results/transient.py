@@ -1,18 +1,21 @@
 """The observables of a transient."""
 
-from collections.abc import Collection, Iterable
+import math
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from junction.errors import InputError, choice
+from junction.errors import InputError, NoSteadyStateError, choice
 from junction.numerics.arrays import Array, largest
 from junction.numerics.derivative import derivative
 from junction.response.thermometer import Thermometer
 from junction.results import observables
+from junction.results.before import Before, state_before
 from junction.results.by_atom import AtomObservables
+from junction.results.cycle import CycleObservables
 from junction.results.resolution import ERRORS, flows_are_faint, is_unresolved, warn_unresolved
 from junction.results.trajectory import Trajectory, lead_flows
 from junction.runtime import checks
@@ -23,7 +26,7 @@ KEEPABLE = ("rho", "energies", "currents", "temperatures", "commutators", "modes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transient(AtomObservables):
+class Transient(AtomObservables, CycleObservables):
     """ρ(t) of a junction, and the observables that follow from it, in the junction's units.
 
     Attributes
@@ -37,7 +40,10 @@ class Transient(AtomObservables):
         How the method got there, such as its ``step``; and the absolute ``flow_error``,
         ``energy_error`` and ``momentum_error`` (of <p²>) in the last quarter of the run.
     series
-        The stored arrays by name, time first. Read them through the methods.
+        The stored arrays by name, time first. Read them through the methods. After a coupled start
+        they are the changes since before t = 0, and without a drive the error refers to those.
+    relative
+        Whether this is the ``change`` of another result.
     """
 
     junction: Junction = field(repr=False)
@@ -47,6 +53,7 @@ class Transient(AtomObservables):
     error_estimate: float
     details: dict[str, float | str]
     series: dict[str, Array] = field(repr=False)
+    relative: bool = False
 
     @classmethod
     def from_trajectory(
@@ -66,6 +73,9 @@ class Transient(AtomObservables):
             series["drive"] = changes * junction.frequency_scale**2
             rates = derivative(model.drive, moments, model.breakpoints)
             squares = trajectory.rho.real[:, : model.size, : model.size]
+            if model.coupled:
+                earlier = state_before(junction, True, tol).rho().real[: model.size, : model.size]
+                squares = squares + earlier * junction.frequency_scale
             series["drive_power"] = np.einsum("tjk,tjk->t", rates, squares) / 2 * scale.power
         details = dict(trajectory.details)
         if "step" in details:
@@ -100,7 +110,7 @@ class Transient(AtomObservables):
         if "rho" in names:
             return self
         series = {name: values for name, values in self.series.items() if name != "rho"}
-        series.update({name: np.array(self.group(name)) for name in names})
+        series.update({name: np.array(self.stored(name)) for name in names})
         return replace(self, series=series)
 
     def holds(self, group: str) -> bool:
@@ -109,22 +119,78 @@ class Transient(AtomObservables):
 
     def group(self, name: str) -> Array:
         """Return all of one group of ``KEEPABLE``; for ``"temperatures"`` that is <p_j²>."""
+        return self._shifted(self.stored(name), lambda: self._group_before(name))
+
+    def stored(self, name: str) -> Array:
+        """Return a group as ``series`` would hold it."""
         if not self.holds(name):
             raise InputError(f"This result did not keep {name!r}; solve again with it in keep=.")
         if name in self.series:
             return self.series[name]
-        if name == "energies":
-            return observables.site_energies(self.rho, self._stiffness) * self.units.energy
-        if name == "modes":
-            modes = self.junction.model.normal_modes[1]
-            return observables.mode_energies(self.rho, self._stiffness, modes) * self.units.energy
+        rho = self.series["rho"]
         if name == "currents":
-            return self._currents(*np.array(self.bonds, int).reshape(-1, 2).T)
+            return self._stored_currents(*self._bond_ends)
         if name == "temperatures":
-            return observables.momentum_squares(self.rho)
-        return observables.commutator(self.rho, np.arange(self.junction.size))
+            return observables.momentum_squares(rho)
+        if name == "commutators":
+            return observables.commutator(rho, np.arange(self.junction.size))
+        energies = self._energies(name, rho, self._stiffness)
+        if self._drives_the_past:
+            earlier = self._before.rho()
+            energies += self._energies(name, earlier, self._stiffness)
+            energies -= self._energies(name, earlier, self._static)
+        return energies
+
+    def _energies(self, name: str, rho: Array, stiffness: Array) -> Array:
+        if name == "energies":
+            return observables.site_energies(rho, stiffness) * self.units.energy
+        modes = self.junction.model.normal_modes[1]
+        return observables.mode_energies(rho, stiffness, modes) * self.units.energy
+
+    def _group_before(self, name: str) -> Array:
+        before = self._before
+        if name in ("energies", "modes"):
+            return self._energies(name, before.rho(), self._static)
+        if name == "currents":
+            return before.currents(*self._bond_ends)
+        return {
+            "rho": before.rho,
+            "temperatures": before.momentum_squares,
+            "commutators": before.commutators,
+        }[name]()
+
+    def _shifted(self, stored: Array, before: Callable[[], Array | float]) -> Array:
+        """Turn stored values into what this result shows: whole ones, or changes."""
+        sign = self.junction.model.coupled - self.relative
+        return stored + sign * before() if sign else stored
+
+    @cached_property
+    def _before(self) -> Before:
+        return state_before(self.junction, self.exact, self.tol)
 
     @property
+    def _drives_the_past(self) -> bool:
+        return "drive" in self.series and self.junction.model.coupled
+
+    @cached_property
+    def _bond_ends(self) -> Array:
+        return np.array(self.bonds, int).reshape(-1, 2).T
+
+    @property
+    def change(self) -> Self:
+        """This result with every observable less its value before t = 0, and so before a kick.
+
+        After a coupled start the changes are what was computed. They keep their digits however
+        small they are, and exist with zero modes.
+        """
+        return replace(self, relative=True)
+
+    @property
+    def rho_change(self) -> Array:
+        """ρ(t) less ρ before t = 0."""
+        return self.change.rho
+
+    @cached_property
     def rho(self) -> Array:
         """ρ_ab = <φ_b φ_a> with φ = (u, p), mass-weighted and with ħ = 1; shape (times, 2N, 2N)."""
         return self.group("rho")
@@ -151,9 +217,12 @@ class Transient(AtomObservables):
         return {bond: number for number, bond in enumerate(self.bonds)}
 
     @cached_property
+    def _static(self) -> Array:
+        return self.junction.model.stiffness * self.junction.frequency_scale**2
+
+    @cached_property
     def _stiffness(self) -> Array:
-        static = self.junction.model.stiffness * self.junction.frequency_scale**2
-        stiffness: Array = static + self.series.get("drive", 0.0)
+        stiffness: Array = self._static + self.series.get("drive", 0.0)
         return stiffness
 
     def energy(self) -> Array:
@@ -170,15 +239,35 @@ class Transient(AtomObservables):
         return self.group("modes")
 
     def energy_changes(self, by: str = "sites") -> Array:
-        """Return the energy that ``"sites"``, ``"atoms"`` or ``"modes"`` gained since the start."""
+        """Return the energy gained since before t = 0, by "sites", "atoms" or "modes"."""
+        change = self.change
         parts = {
-            "sites": self.site_energies,
-            "atoms": self.atom_energies,
-            "modes": self.mode_energies,
+            "sites": change.site_energies,
+            "atoms": change.atom_energies,
+            "modes": change.mode_energies,
         }
-        energies = parts[choice("by", by, parts)]()
-        changes: Array = energies - energies[0]
-        return changes
+        return parts[choice("by", by, parts)]()
+
+    def cooling_time(self, fraction: float = 1 / math.e) -> float:
+        """Return the time after which less than ``fraction`` of the kick's energy is left.
+
+        The energy is that of the center with its share of the contacts.
+        """
+        model, fraction = self.junction.model, checks.positive("fraction", fraction)
+        given = sum((self.junction.kick or {}).values())
+        if not (given and model.coupled) or model.stepped or model.drive is not None:
+            raise InputError(
+                "A cooling time needs a kick, and nothing else that changes the energy: give the "
+                "junction a kick, start='steady' and no drive."
+            )
+        left = (self.stored("energies") + self.series["contact_energy"]).sum(axis=1) / given
+        last = np.flatnonzero(left >= fraction).max(initial=-1)
+        if last in (-1, left.size - 1):
+            raise NoSteadyStateError(
+                f"The kick's energy does not fall below {fraction:.0%} for good within these "
+                f"times: {left[0]:.0%} is left at the first, and {left[-1]:.0%} at the last."
+            )
+        return float(np.interp(fraction, left[[last + 1, last]], self.times[[last + 1, last]]))
 
     def current(self, source: int, target: int) -> Array:
         """Return the heat flow from one coordinate to another, shape (times,)."""
@@ -193,7 +282,10 @@ class Transient(AtomObservables):
 
     def lead_power(self, lead: int | str) -> Array:
         """Return <p·F>, the work that a lead's force does on the center per time."""
-        power = self.series["lead_power"][:, self.junction.checked_lead(lead)]
+        number = self.junction.checked_lead(lead)
+        power = self._shifted(
+            self.series["lead_power"][:, number], lambda: self._before.lead_power(number)
+        )
         return self._resolved_flow(power, "A lead's power")
 
     def lead_current(self, lead: int | str) -> Array:
@@ -203,7 +295,10 @@ class Transient(AtomObservables):
                 f"The method {self.method!r} has no lead current, because a wide-band lead has no "
                 "contact bond. Use lead_power, or an exact method such as 'full'."
             )
-        current = self.series["lead_current"][:, self.junction.checked_lead(lead)]
+        number = self.junction.checked_lead(lead)
+        current = self._shifted(
+            self.series["lead_current"][:, number], lambda: self._before.lead_current(number)
+        )
         return self._resolved_flow(current, "A lead's current")
 
     def drive_power(self) -> Array:
@@ -212,10 +307,19 @@ class Transient(AtomObservables):
 
     def _currents(self, sources: Array, targets: Array) -> Array:
         """Return the flows from j to k for j ≤ k, shape (times, pairs)."""
+        return self._shifted(
+            self._stored_currents(sources, targets), lambda: self._before.currents(sources, targets)
+        )
+
+    def _stored_currents(self, sources: Array, targets: Array) -> Array:
         if "rho" in self.series:
-            flows = observables.bond_currents(self.rho, self._stiffness, sources, targets)
+            flows = observables.bond_currents(self.series["rho"], self._stiffness, sources, targets)
+            if self._drives_the_past:
+                flows += observables.bond_currents(
+                    self._before.rho(), self.series["drive"], sources, targets
+                )
             return flows * self.units.power
-        kept, column = self.group("currents"), self._bond_columns
+        kept, column = self.stored("currents"), self._bond_columns
         columns = np.array(
             [column.get(bond, -1) for bond in zip(sources, targets, strict=True)], int
         )
@@ -236,21 +340,34 @@ class Transient(AtomObservables):
         return flows
 
     def _energies_with_contacts(self) -> Array:
-        energies: Array = self.site_energies() + self.series["contact_energy"]
+        # In a stationary state the potential energy, with the contacts' share, equals the kinetic.
+        energies = self._shifted(
+            self.stored("energies") + self.series["contact_energy"],
+            lambda: self._before.momentum_squares() * self.units.energy,
+        )
         if is_unresolved(energies, self.times, error := self._error("energy_error")):
             warn_unresolved("The atoms' energy", error, self.units.label("energy"), self.method)
         return energies
 
     def _temperatures(self, groups: Array) -> Array:
-        squares = self.group("temperatures") / self.junction.frequency_scale
+        squares = self.stored("temperatures") / self.junction.frequency_scale
         thermometer = Thermometer(self.junction.model, not self.exact)
         noise = 10 * max(self.error_estimate, 1e-10) * largest(squares)
-        thermal, error = squares - thermometer.zero_point, self._error("momentum_error")
-        error += 1e-13 * largest(squares) * self.junction.scale.energy
+        earlier = self._before.thermal_momenta(thermometer)
+        thermal = squares + (earlier if self.junction.model.coupled else -thermometer.zero_point)
+        error = (
+            self._error("momentum_error") + 1e-13 * largest(squares) * self.junction.scale.energy
+        )
         means = thermal @ groups / groups.sum(axis=0) * self.junction.scale.energy
         warm = any(lead.temperature for lead in self.junction.model.reservoirs)
         if warm and any(is_unresolved(mean, self.times, error) for mean in means.T):
             quantity = "The thermal part of <p²>, which gives the local temperature,"
             warn_unresolved(quantity, error, self.units.label("energy"), self.method)
         found = thermometer.temperatures(thermal, groups, noise)
+        if self.relative:
+            found -= (
+                thermometer.temperatures(earlier, groups, noise)
+                if self.junction.model.coupled
+                else self.junction.model.temperature
+            )
         return found * self.junction.scale.temperature

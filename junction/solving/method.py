@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from junction.errors import InputError
+from junction.errors import InputError, NoSteadyStateError
 from junction.numerics.arrays import Array
+from junction.results import observables
+from junction.results.before import state_before
 from junction.results.trajectory import Trajectory
 from junction.runtime.files import Location
 from junction.runtime.limits import Cost
@@ -24,6 +26,19 @@ class Request:
     workload: Workload
     checkpoint: Location | None = None
 
+    def rho_before(self, work: str) -> Array:
+        """Return the dimensionless ρ before a coupled start, for ``work`` that needs all of it."""
+        junction = self.junction
+        if junction.model.zero_modes.size:
+            raise NoSteadyStateError(
+                f"{work} after start={junction.start!r} needs <uu> before t = 0, which a zero "
+                "mode makes infinite. Tie the junction to the ground, as with pinning=, or use "
+                "start='uncoupled'."
+            )
+        return observables.dimensionless(
+            state_before(junction, True, self.workload.tol).rho(), junction.frequency_scale
+        )
+
 
 @dataclass(frozen=True)
 class Method:
@@ -38,6 +53,7 @@ class Method:
     exact: bool = False
     two_time: bool = False
     time_dependent: bool = False
+    coupled_starts: bool = True
 
     def cost(self, workload: Workload) -> Cost:
         """Return the cost on one core."""
@@ -47,8 +63,13 @@ class Method:
         """Return why the method cannot treat the junction, or None if it can."""
         if junction.model.time_dependent and not self.time_dependent:
             return (
-                f"The method {self.name!r} cannot treat a switch or a drive; use 'full' (exact) "
-                "or 'wb' (wide band)."
+                f"The method {self.name!r} cannot treat a switch or a drive; use 'full' or "
+                "'multipole' (exact), or 'wb' (wide band)."
+            )
+        if junction.model.coupled and not self.coupled_starts:
+            return (
+                f"The method {self.name!r} describes a sudden coupling, and has no meaning for "
+                f"start={junction.start!r}; use 'auto' (exact) or 'analytic' (wide band)."
             )
         for number, reservoir in enumerate(() if self.exact else junction.model.reservoirs):
             try:

@@ -41,7 +41,7 @@ def solve_with(
 
     def pieces(attempt: Method) -> Iterator[Result]:
         start = 0
-        for piece in attempt.run(request):
+        for piece in _unchanged(request, attempt) or attempt.run(request):
             own = moments[start : start + len(piece.rho)]
             yield result_of(request, attempt.name, own, piece).keeping(kept)
             start += own.size
@@ -57,6 +57,18 @@ def solve_with(
     if name == AUTO:
         result.details["chosen_by"] = AUTO
     return vouched(result, step)
+
+
+def _unchanged(request: Request, method: Method) -> list[Trajectory]:
+    """After a coupled start that nothing disturbs, the change has no source."""
+    model, count = request.junction.model, request.times.size
+    if not model.coupled or model.stepped or model.drive or model.kicked_state().any():
+        return []
+    size, channels = model.kicks.shape
+    forces = np.zeros((count, channels, size))
+    return [
+        Trajectory(np.zeros((count, size, size), complex), forces, forces if method.exact else None)
+    ]
 
 
 def checked_keep(keep: object) -> tuple[str, ...]:

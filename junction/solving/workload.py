@@ -4,9 +4,10 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from junction.auxiliary.stationary import lasting_horizon
 from junction.model import Model
 from junction.runtime import checks
-from junction.runtime.limits import Cost
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.system import Junction
 
 
@@ -68,3 +69,30 @@ class Workload:
         """Return the cost of the leads' self-energies at ``samples`` frequencies."""
         spectra = {lead.spectrum for lead in self.model.reservoirs}
         return sum((spectrum.sample_cost(samples) for spectrum in spectra), Cost(0.0, 0.0))
+
+
+def propagation_cost(workload: Workload, lasting: bool = False) -> Cost:
+    """Return the cost of following the auxiliary system through a drive or a switch."""
+    model = workload.model
+    size, channels = model.kicks.shape
+    horizon = (
+        lasting_horizon(model, workload.end, workload.tol / 900)
+        if lasting or model.coupled
+        else workload.end
+    )
+    total = size + 2 * channels * workload.exponentials(horizon, shared=False)
+    width = 20 * (
+        model.size * (model.drive is not None)
+        + 2 * sum(r.contacts.shape[1] for r in model.reservoirs if r.switch)
+    )
+    panels = workload.end * model.top_frequency / 8 + workload.points + len(model.breakpoints)
+    panel = (
+        2e6 + 4 * total**3 + 5 * width**3 + 2 * total * (total + width) * (width + 40 * channels)
+    )
+    operations = 1e7 * math.log(20 + horizon) ** 2 + 3e3 * total**3 + panels * panel
+    samples = workload.lead_samples(30 * horizon + 600)
+    return (
+        Cost(operations / OPERATIONS_PER_SECOND, 2e3 * total**2 + 50 * width**2 + 8 * panels)
+        + samples
+        + workload.output(3)
+    )

@@ -5,8 +5,10 @@ The initial state is stationary without the coupling, so only the coupling start
     dρ/dt = X(t) Y(t)ᵀ + Y(t) X(t)ᵀ
 
 For each channel, X holds the motion after a kick of the center and after a kick of the lead, and Y
-the motion under the lead's noise correlation and from the center's own <uu>. All four come from
-G(ω + iη) by FFT, in O(n log n). The commutator is constant, so only Re ρ is integrated.
+the motion under the lead's noise correlation and from the center's own <uu>. A coupled start has
+only the first of each, with the change of the noise. The junction's ``kick`` adds its own motion to
+X, and the slope of that to Y. All come from G(ω + iη) by FFT, in O(n log n). The commutator is
+constant, so only Re ρ is integrated.
 """
 
 import math
@@ -156,17 +158,24 @@ class Motions:
 
 
 class _Transforms:
-    """The Laplace transforms of X and Y. Their rows are made on demand, from two solves."""
+    """The Laplace transforms of X and Y. Their rows are made on demand, from one solve."""
 
     def __init__(self, model: Model, frequencies: Array, sites: Array) -> None:
         size, count = model.contacts.shape
-        green, self._count, self._size = Green(model), count, sites.size
-        self.columns = (2 * count, 2 * count)
-        vectors = np.hstack(
-            [model.contacts, model.initial_state().real[:size, :size] @ model.contacts]
+        green, self._size, self._slope = Green(model), sites.size, -1j * frequencies[:, None, None]
+        released = (
+            model.contacts[:, :0]
+            if model.coupled
+            else model.thermal_state().real[:size, :size] @ model.contacts
         )
+        struck = model.contacts[:, :0] if model.impulses is None else model.impulses
+        vectors = np.hstack([model.contacts, released, struck])
+        self._bounds = [count, count + released.shape[1]]
+        noisy = [lead.before != lead.temperature for lead in model.reservoirs]
+        self._noisy = np.repeat(noisy, [lead.contacts.shape[1] for lead in model.reservoirs])
+        self.columns = (vectors.shape[1] - np.count_nonzero(~self._noisy),) * 2
         self._solved = np.empty((frequencies.size, sites.size + count, vectors.shape[1]), complex)
-        self._memory, self._noise = np.zeros((2, frequencies.size, count, count), complex)
+        self._memory, noise = np.zeros((2, frequencies.size, count, count), complex)
 
         def solve(chosen: Array) -> None:
             z, part = frequencies[chosen], slice(chosen[0], chosen[-1] + 1)
@@ -174,7 +183,6 @@ class _Transforms:
             for own, values in zip(model.channels, self_energies, strict=True):
                 self._memory[part, own, own] = values
             moved = -green.apply(z, self_energies, vectors)
-            moved[..., count:] *= -1j * z[:, None, None]
             self._solved[part, : sites.size] = moved[:, sites]
             self._solved[part, sites.size :] = -self._memory[part] @ (model.contacts.T @ moved)
             # The lead's own kick and noise act on its force directly.
@@ -182,16 +190,20 @@ class _Transforms:
 
         green.in_batches(solve, np.arange(frequencies.size))
         for lead, own in zip(model.reservoirs, model.channels, strict=True):
-            self._noise[:, own, own] = lead.spectrum.noise_transform(
-                frequencies, self._memory[:, own, own], lead.temperature
+            noise[:, own, own] = lead.spectrum.noise_transform(
+                frequencies, self._memory[:, own, own], lead.warmth
             )
+        self._noise = noise if all(noisy) else noise[..., self._noisy]
 
     def of_rows(self, rows: slice) -> tuple[Array, Array]:
         """Return X and Y, each of shape (frequencies, rows, columns)."""
-        kicked, released = np.split(self._solved[:, rows], [self._count], axis=2)
-        direct = np.eye(self._size + self._count, self._count, -self._size)[rows]
-        x = np.concatenate([kicked - direct, -kicked @ self._memory], axis=2)
-        return x, np.concatenate([kicked @ self._noise, released], axis=2)
+        kicked, released, struck = np.split(self._solved[:, rows], self._bounds, axis=2)
+        count = self._bounds[0]
+        direct = np.eye(self._size + count, count, -self._size)[rows]
+        echoed = -kicked @ self._memory[..., : released.shape[2]]
+        x = [(kicked - direct)[..., self._noisy], echoed, struck]
+        y = [kicked @ self._noise, self._slope * released, self._slope * struck]
+        return np.concatenate(x, axis=2), np.concatenate(y, axis=2)
 
 
 def _nodes_for(phase: float, digits: float) -> int:

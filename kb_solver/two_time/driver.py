@@ -7,7 +7,7 @@ import numpy as np
 
 from junction.errors import AccuracyError
 from junction.model import Model
-from junction.numerics.arrays import largest
+from junction.numerics.arrays import Array, largest
 from junction.numerics.exponentials import FINEST_ACCURACY
 from kb_solver.two_time.mesh import adaptive_mesh, fixed_mesh, unresolved_drive
 from kb_solver.two_time.panel import NODES
@@ -27,8 +27,13 @@ def integrate(problem: Problem, tol: float, step: float | None = None) -> Pass:
     """Solve the two-time equation at the problem's times, to ``tol`` or with a fixed step."""
     solution, error = _to_tolerance(problem, tol) if step is None else _at_step(problem, step)
     trajectory = solution.trajectory.select(problem.wanted)
-    error *= largest(solution.trajectory.rho) / largest(trajectory.rho)
+    error *= _share(solution.trajectory.rho, problem.wanted)
     return Pass(replace(trajectory, error=error), solution.plane)
+
+
+def _share(rho: Array, wanted: Array) -> float:
+    """Return how much larger an error is relative to ρ at the user's times alone."""
+    return largest(rho) / own if (own := largest(rho[wanted])) else 1.0
 
 
 def first_phase(model: Model, tol: float) -> float:
@@ -64,7 +69,7 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
             error += accuracy  # two fits may have the same terms, and then the same error
             fine = _with_doubts(problem, fine, coarse, accuracy)
             rho = fine.trajectory.rho
-            excess = error * largest(rho) / largest(rho[problem.wanted]) / tol
+            excess = error * _share(rho, problem.wanted) / tol
             if excess <= 1 or error < 3 * _rounding_error(problem):
                 return fine, error
             if 1e-7 > error > previous / 2:  # the step is no longer what limits the accuracy

@@ -9,7 +9,8 @@ from scipy.linalg import expm
 
 from junction.model import Model, generator
 from junction.numerics.arrays import EPSILON, Array, largest
-from kb_solver.two_time.panel import COARSE, FINE, NODES, STOPS, apply
+from junction.numerics.gauss import apply
+from kb_solver.two_time.panel import COARSE, FINE, NODES, STOPS
 from kb_solver.two_time.variants import Variant
 
 _TO_STOPS = FINE.interpolation(STOPS)

@@ -16,9 +16,10 @@ from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.choosing import choose_methods
 from junction.solving.method import AUTO, Method, Request
 from junction.solving.running import checked_workload, result_of, vouched
-from junction.solving.workload import Workload
+from junction.solving.workload import Workload, propagation_cost
 from junction.system import Junction
 from kb_solver.two_time.checkpoint import Checkpoint
+from kb_solver.two_time.correlations import with_correlations
 from kb_solver.two_time.driver import REFINEMENT, first_phase, integrate
 from kb_solver.two_time.mesh import crowding
 from kb_solver.two_time.panel import NODES
@@ -28,13 +29,25 @@ from kb_solver.two_time.variants import VARIANTS, Variant
 
 
 def _run(name: str, request: Request) -> list[Trajectory]:
-    junction, workload = request.junction, request.workload
-    problem = Problem(junction.model, VARIANTS[name], request.times)
+    return [_solved(name, request, with_plane=False).trajectory]
+
+
+def _solved(name: str, request: Request, with_plane: bool) -> Pass:
+    junction, workload, model = request.junction, request.workload, request.junction.model
+    # A drive acts on all of the state before t = 0, and the plane shows all of it.
+    whole = model.coupled and (with_plane or model.drive is not None)
+    rho = request.rho_before("The two-time plane" if with_plane else "A drive") if whole else None
+    problem = Problem(
+        model.uncoupled if whole else model, VARIANTS[name], request.times, with_plane
+    )
     if request.checkpoint is not None:
         identity = f"{fingerprint(junction)} {name} {workload.tol!r} {workload.step!r}"
-        saved = Checkpoint(request.checkpoint, identity, junction.model, problem.end)
+        saved = Checkpoint(request.checkpoint, identity, model, problem.end)
         problem = replace(problem, checkpoint=saved)
-    return [_stepped(problem, workload, junction).trajectory]
+    found = _stepped(
+        problem, replace(workload, tol=workload.tol / 2) if whole else workload, junction
+    )
+    return found if rho is None else with_correlations(found, request, rho)
 
 
 def _stepped(problem: Problem, workload: Workload, junction: Junction) -> Pass:
@@ -76,6 +89,8 @@ def _cost(variant: Variant, workload: Workload) -> Cost:
         if not variant.wide_band
         else Cost(0, 0)
     )
+    if model.coupled and model.drive is not None:
+        work += propagation_cost(workload)
     return work + samples + workload.output(4)
 
 
@@ -88,6 +103,7 @@ STEPPED_METHODS = {
         exact=not variant.wide_band,
         two_time=True,
         time_dependent=not (variant.local_memory or variant.effective_source),
+        coupled_starts=not variant.wide_band,
     )
     for name, variant in VARIANTS.items()
 }
@@ -110,9 +126,7 @@ def solve_plane(
     )
     junction = balance_probes(junction)
     request = Request(junction, moments / junction.scale.time, workload)
-    found = _stepped(
-        Problem(junction.model, VARIANTS[chosen.name], request.times, True), workload, junction
-    )
+    found = _solved(chosen.name, request, with_plane=True)
     assert found.plane is not None
     diagonal = vouched(result_of(request, chosen.name, moments, found.trajectory), step)
     return TwoTimeResult(with_dimensions(found.plane, junction.frequency_scale), diagonal)

@@ -38,7 +38,7 @@ class DiagonalSampler:
         for part in batches(fractions.size, size**2):
             propagator, response = panel.motion.at(fractions[part])
             f, s = diagonal_values(panel.rho, panel.collisions[:2], propagator, response)
-            rho[part] = f - 0.5j * s
+            rho[part] = f if self._model.coupled else f - 0.5j * s
             at_times = (COARSE.interpolation(fractions[part]) @ collisions).swapaxes(1, 2)
             forces[:, part] = -at_times @ propagator.mT
         self._done = inside.stop

@@ -65,7 +65,7 @@ class Stepper:
         self._accuracy = accuracy
         initial = model.initial_state()
         size, channels = model.kicks.shape
-        self.rho: Array = np.array([initial.real, -2 * initial.imag])
+        self.rho: Array = np.array([initial.real, -2 * model.thermal_state().imag])
         self.history = History(mesh.panels, size, channels, kernels.rates.size)
         self.response_moments: Array = np.zeros((kernels.rates.size, channels, size), complex)
 

@@ -74,6 +74,10 @@ class Triangle:
                 "the drive."
             )
         sizes = np.abs(np.hstack([rho.reshape(2, -1), self._history.reshape(2, -1)])).max(axis=1)
+        # The change after a coupled start begins at zero, and the noise sets its size.
+        sizes[0] = max(
+            sizes[0], largest(operators.source[0].sum(axis=0)) * largest(operators.probe), 1e-250
+        )
         limit = accuracy * sizes
         for _ in range(_MOST_ITERATIONS):
             previous = self._rows

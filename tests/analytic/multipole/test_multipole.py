@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
-from analytic.multipole.auxiliary import AuxiliarySystem
 from analytic.multipole.evolution import _by_propagation
+from junction.auxiliary.system import AuxiliarySystem
 from tests.oracles import error, normal_modes, reference_junction
 
 

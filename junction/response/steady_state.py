@@ -1,18 +1,36 @@
 """The steady state, ρ = Σ_leads ∫ dω/2π f B, with exact or wide-band leads."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from analytic.steady.modes import undamped_modes
+from junction.errors import AccuracyWarning, warn
 from junction.leads import bose
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.response.continuum import SolvedStates, integrate_states
 from junction.response.green import Green
-from junction.results.steady import SteadyParts
-from junction.system import bonds_of
+from junction.response.modes import undamped_modes
+from junction.runtime.threads import blas_threads_for
+from junction.system import Junction, bonds_of
 from junction.units import NATURAL, Units
 
 _LOST_WEIGHT = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyParts:
+    """The dimensionless integrals over the continuum, and the modes that they leave out."""
+
+    rho: Array
+    thermal_momenta: Array
+    """<p_j²> without its zero-point part, which at low temperature would drown it."""
+    lead_currents: Array
+    undamped: Array
+    """The amplitudes on the center of the modes that never decay, shape (N, modes)."""
+    undamped_reason: str
+    wide_band: bool
+    error: float
 
 
 class _Occupations:
@@ -119,3 +137,19 @@ def steady_parts(
         error = float(rule.errors[:2].max())
     lead_currents, _, _, thermal, _ = rule.integrals
     return SteadyParts(rho, thermal, lead_currents, undamped, reason, wide_band, error)
+
+
+def vouched_parts(junction: Junction, wide_band: bool, tol: float) -> SteadyParts:
+    """Return ``steady_parts``, with a warning if they miss ``tol``."""
+    # Chains cost next to nothing, so they get more digits than asked for.
+    accuracy = max(tol / 10 if junction.model.measured else min(tol / 10, 1e-10), 1e-13)
+    with blas_threads_for(junction.size):
+        parts = steady_parts(junction.model, wide_band, accuracy, junction.scale)
+    if not parts.error <= tol:
+        warn(
+            f"The steady state reached an error of {parts.error:.1e}, not tol = {tol:g}: rounding "
+            "errors limit what can be resolved of its narrowest resonances, or of the lowest "
+            "frequencies of a periodic lead.",
+            AccuracyWarning,
+        )
+    return parts

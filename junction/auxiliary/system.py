@@ -1,35 +1,42 @@
-"""The closed formula with exact leads.
+"""The center and its leads' memory as one linear system.
 
-Each exponential of the fitted Π^R is an auxiliary variable x, which joins φ in a larger, linear
-system with the generator M. Before the coupling the joint covariance is stationary, so
+Each exponential of the fitted Π^R is an auxiliary variable x, which joins φ in a larger state with
+the generator M. Let D be the joint covariance, less that of the uncoupled leads. Then
 
-    Σ(t) = Σ(0) + ∫₀^t e^{Ms} Σ'(0) e^{Mᵀs} ds,
+    dD/dt = M D + D Mᵀ − (n Bᵀ + B nᵀ),
 
-where Σ'(0) is made of the residues of Π^R and of C. In the eigenbasis of M this is elementary.
+where B kicks the center, and n holds the residues of the noise C.
 """
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from junction.model import Model, generator
+from junction.model import Model, Reservoir, generator
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum, compress
 from junction.results.trajectory import Trajectory
 
+LONGEST_FIT = 1e8
 
-def fitted_kernels(model: Model, horizon: float, accuracy: float) -> list[ExponentialSum]:
+
+def fitted_kernels(
+    leads: Sequence[Reservoir], horizon: float, accuracy: float
+) -> list[ExponentialSum]:
     """Fit each lead. Leads of one spectrum share rates, and their C is fitted as a difference."""
     fits: dict[int, ExponentialSum] = {}
-    for spectrum in {lead.spectrum for lead in model.reservoirs}:
-        members = {n: r for n, r in enumerate(model.reservoirs) if r.spectrum == spectrum}
-        temperatures = sorted({lead.temperature for lead in members.values()})
-        coldest, *warmer = (spectrum.kernels(t, horizon, accuracy) for t in temperatures)
+    for spectrum in {lead.spectrum for lead in leads}:
+        members = {n: r for n, r in enumerate(leads) if r.spectrum == spectrum}
+        warmths: list[Any] = list({lead.warmth for lead in members.values()})
+        warmths.sort()
+        coldest, *warmer = (spectrum.kernels(t, horizon, accuracy) for t in warmths)
         extras = [ExponentialSum(k.rates, k.residues - coldest.residues) for k in warmer]
         base, *differences = compress([coldest, *extras], horizon, accuracy)
         residues = [base.residues, *(base.residues + extra.residues for extra in differences)]
         for number, lead in members.items():
-            fits[number] = ExponentialSum(
-                base.rates, residues[temperatures.index(lead.temperature)]
-            )
+            fits[number] = ExponentialSum(base.rates, residues[warmths.index(lead.warmth)])
     return [fits[number] for number in range(len(fits))]
 
 
@@ -39,23 +46,33 @@ class AuxiliarySystem:
     Attributes
     ----------
     rate
-        M.
-    source
-        Σ'(0).
+        M, fully coupled and without the drive.
+    feed, force
+        How the contact displacements move x, and how x makes the forces f.
+    noise, earlier_noise
+        n, and that of the ``earlier`` model if one is given.
     outputs
         The rows that read φ, the forces f and df/dt off the state.
     """
 
-    def __init__(self, model: Model, horizon: float, accuracy: float) -> None:
+    def __init__(
+        self, model: Model, horizon: float, accuracy: float, earlier: Model | None = None
+    ) -> None:
         self.model, self.horizon = model, horizon
         self.initial = model.initial_state()
-        kernels = fitted_kernels(model, horizon, accuracy)
+        fits = fitted_kernels(
+            [*model.reservoirs, *(earlier or model).reservoirs], horizon, accuracy
+        )
+        kernels = [
+            ExponentialSum(now.rates, np.hstack([now.residues, then.residues[:, 1:]]))
+            for now, then in zip(fits, fits[len(fits) // 2 :], strict=False)
+        ]
         self.exponentials = max(kernel.rates.size for kernel in kernels)
         centre, channels = model.kicks.shape
         counts = [int(k.rates.size + np.count_nonzero(k.rates.imag)) for k in kernels]
         size = centre + sum(n * k.residues.shape[-1] for n, k in zip(counts, kernels, strict=True))
         self.rate: Array = np.zeros((size, size))
-        feeds, force = np.zeros((2, size, channels)), np.zeros((channels, size))
+        feeds, force = np.zeros((3, size, channels)), np.zeros((channels, size))
         start = centre
         for kernel, lead in zip(kernels, model.channels, strict=True):
             rotation, reading, residues = _real_form(kernel)
@@ -63,20 +80,31 @@ class AuxiliarySystem:
             own = slice(start, start + len(rotation) * len(identity))
             self.rate[own, own] = np.kron(rotation, identity)
             force[lead, own] = -np.kron(reading, identity)
-            feeds[:, own, lead] = residues.swapaxes(0, 1).reshape(2, -1, len(identity))
+            feeds[:, own, lead] = residues.swapaxes(0, 1).reshape(3, -1, len(identity))
             start = own.stop
         self.rate[:centre, :centre] = generator(model.stiffness)
         self.rate[:centre] += model.kicks @ force
         self.rate[:, : model.size] += feeds[0] @ model.contacts.T
 
-        cross = np.zeros((size, size))
-        cross[:, :centre] = feeds[0] @ model.contacts.T @ self.initial.real[: model.size]
-        cross[:, :centre] -= feeds[1] @ model.kicks.T
-        self.source: Array = cross + cross.T
+        (self.feed, self.noise, self.earlier_noise), self.force = feeds, force
+        self.kicks: Array = np.pad(model.kicks, ((0, size - centre), (0, 0)))
         self.outputs: Array = np.vstack([np.eye(centre, size), force, force @ self.rate])
 
+    @cached_property
+    def source(self) -> Array:
+        """dD/dt at t = 0. A thermal state of the center changes only through the coupling."""
+        model, centre = self.model, len(self.initial)
+        cross = -self.noise @ self.kicks.T
+        cross[:, :centre] += self.feed @ model.contacts.T @ self.initial.real[: model.size]
+        cross[:, :centre] += self.rate[:, :centre] @ model.kicked_state()
+        return np.asarray(cross + cross.T)
+
+    def embedded(self, rho: Array) -> Array:
+        """Return the D of a center that is not correlated with its leads."""
+        return np.pad(rho.real, (0, len(self.rate) - len(rho)))
+
     def trajectory(self, changes: Array) -> Trajectory:
-        """Return the trajectory from outputs·(Σ(t) − Σ(0))[:, φ]."""
+        """Return the trajectory from outputs·(D(t) − D(0))[:, φ]."""
         centre, channels = self.model.kicks.shape
         rho = changes[:, :centre]
         rho = (rho + rho.mT) / 2 + self.initial
@@ -84,6 +112,11 @@ class AuxiliarySystem:
         forces = changes[:, centre:]
         details: dict[str, float | str] = {"exponentials": self.exponentials}
         return Trajectory(rho, forces[:, :channels], forces[:, channels:], details=details)
+
+    def read(self, values: Array) -> Trajectory:
+        """Return the trajectory from outputs·D[:, φ] at each time."""
+        values[:, : len(self.initial)] -= self.initial.real
+        return self.trajectory(values)
 
 
 def _real_form(kernel: ExponentialSum) -> tuple[Array, Array, Array]:

@@ -1,0 +1,160 @@
+"""The cycle that a periodic drive or switch tends to.
+
+One period maps D to U D Uᵀ + Q. Squaring that map doubles the time, until D stops changing.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from junction.auxiliary.propagation import Propagation
+from junction.auxiliary.stationary import lasting_horizon
+from junction.auxiliary.system import AuxiliarySystem
+from junction.errors import InputError, NoSteadyStateError
+from junction.model import Model
+from junction.numerics.arrays import Array, largest
+from junction.numerics.exponentials import FINEST_ACCURACY
+from junction.numerics.gauss import GaussRule
+from junction.protocols import common_period
+from junction.response.probes import balance_probes
+from junction.results.result import Result
+from junction.results.trajectory import Trajectory, lead_flows
+from junction.runtime import checks
+from junction.runtime.limits import require_times_fit
+from junction.runtime.threads import blas_threads_for
+from junction.solving.method import Request
+from junction.solving.running import result_of, vouched
+from junction.solving.workload import Workload, propagation_cost
+from junction.system import Junction, checked_junction
+
+_MEAN = GaussRule(24)
+
+
+def periodic_state(
+    junction: Junction, period: float | str | None = None, points: int = 64, tol: float = 1e-6
+) -> Result:
+    """Return the cycle at t = 0, period/points, and so on; no start or kick is remembered in it.
+
+    The default ``period`` is that of the junction's sines. The result also has ``mean_heat``,
+    ``mean_work`` and ``coefficient_of_performance``, which do not depend on ``points``.
+    """
+    checked_junction(junction).require_stable()
+    given = common_period(junction.shapes) if period is None else period
+    duration = checks.positive("period", junction.quantity("period", given, "time"))
+    points = checks.integer("points", points, minimum=1)
+    require_times_fit(points)
+    junction = balance_probes(junction.replace(start="uncoupled", kick=None))
+    model, times, length = (
+        junction.model,
+        np.arange(points) * duration / points,
+        duration / junction.scale.time,
+    )
+    workload = Workload.of(junction, 3 * duration, points, tol)
+    propagation_cost(workload, lasting=True).require(
+        f"The cycle of {junction.size:,} coordinates", "Use a smaller center or a shorter period."
+    )
+    _require_periodic(model, length, duration)
+    if model.zero_modes.size:
+        raise NoSteadyStateError(
+            "There is no cycle: the junction has a zero mode, so <uu> grows for ever. Tie it to "
+            "the ground, as with pinning=, or follow it in time with 'multipole'."
+        )
+
+    request = Request(junction, times / junction.scale.time, workload)
+    accuracy, coarse = max(workload.tol / 30, 30 * FINEST_ACCURACY), None
+    with blas_threads_for(junction.size), np.errstate(over="ignore", invalid="ignore"):
+        while True:
+            fine, heat = _cycle(request, length, accuracy)
+            if coarse is not None:
+                error = fine.error + fine.distance(coarse[0]) + accuracy
+                doubt = (
+                    largest(heat - coarse[1])
+                    + fine.error * largest(fine.rho) / length
+                    + 1e-14 * largest(fine.rho)
+                )
+                if (
+                    error <= workload.tol and doubt <= 1e-3 * largest(heat)
+                ) or accuracy <= FINEST_ACCURACY:
+                    break
+            accuracy, coarse = accuracy / 30, (fine, heat)
+    power = junction.scale.power
+    fine.details.update(
+        {f"mean_heat_{n}": float(q * power) for n, q in enumerate(heat)},
+        period=duration,
+        mean_heat_error=doubt * power,
+    )
+    doubts = fine.doubts_from(coarse[0], model, request.times, fine.error)
+    return vouched(
+        result_of(request, "multipole", times, replace(fine, error=error, doubts=doubts)), None
+    )
+
+
+def _require_periodic(model: Model, length: float, shown: float) -> None:
+    times = length * ((np.arange(1, 60) * (math.sqrt(5) - 1) / 2) % 1)
+    for function in filter(None, (model.drive, model.switches)):
+        first = function(times)
+        if any(
+            largest(function(times + n * length) - first) > 1e-6 * largest(first) for n in (1, 3)
+        ):
+            raise InputError(
+                f"period is {shown:.9g}, but the drive or a switch does not repeat after it; give "
+                "its period to at least eight digits, or a multiple of it."
+            )
+
+
+def _cycle(request: Request, length: float, accuracy: float) -> tuple[Trajectory, Array]:
+    """Return the cycle, and the mean power out of each lead."""
+    model = request.junction.model
+    system = AuxiliarySystem(model, lasting_horizon(model, 10 * length, accuracy), accuracy)
+    propagation = Propagation(system, accuracy)
+    motion, gain, nodes, weights = np.eye(len(system.rate)), 0 * system.rate, [], []
+    for panel in propagation.panels(np.array([length])):
+        motion, gain = panel.motion @ motion, panel.motion @ gain @ panel.motion.T + panel.gain
+        nodes.append(panel.start + (panel.stop - panel.start) * _MEAN.nodes)
+        weights.append((panel.stop - panel.start) / length * _MEAN.weights)
+    covariance, error = _limit(request.junction, system, motion, gain, length)
+    times, places = np.unique(np.concatenate([request.times, *nodes]), return_inverse=True)
+    found = system.read(propagation.covariances(covariance, times))
+    power, current, _ = lead_flows(model, times, found.force, found.force_rate)
+    assert current is not None
+    # −dH_lead/dt. Unlike <p·F>, it leaves out the work of the lead's own switch.
+    heat = np.concatenate(weights) @ (2 * current - power)[places[request.times.size :]]
+    return replace(found.select(places[: request.times.size]), error=error), heat
+
+
+def _limit(
+    junction: Junction, system: AuxiliarySystem, motion: Array, gain: Array, length: float
+) -> tuple[Array, float]:
+    """Return D after many periods, and how much it still changes, relative to ρ."""
+    growth = (
+        math.log(largest(np.linalg.eigvals(motion))) / length
+        if np.isfinite(motion).all()
+        else math.inf
+    )
+    if growth * system.horizon > 20:
+        raise NoSteadyStateError(
+            "There is no cycle: the drive makes the junction parametrically unstable, and its "
+            f"amplitude grows by a factor e in a time of {junction.scale.time / growth:.3g}. "
+            "Weaken the drive, or move its frequency away from the sums of the modes' frequencies."
+        )
+    initial, centre = system.embedded(system.initial), len(system.initial)
+    last, best = initial, (math.inf, initial)
+    while length < 4 * system.horizon and best[0] > 1e-14:
+        motion, gain, length = motion @ motion, gain + motion @ gain @ motion.T, 2 * length
+        remembered = motion @ initial @ motion.T
+        change = max(largest(system.outputs @ own[:, :centre]) for own in (gain - last, remembered))
+        best, last = (
+            min(
+                best,
+                (change / largest(system.initial + gain[:centre, :centre]), gain),
+                key=lambda pair: pair[0],
+            ),
+            gain,
+        )
+    if best[0] > 1e-2:
+        raise NoSteadyStateError(
+            "There is no cycle: a mode that no lead damps remembers the start for ever. "
+            "'phonoflux check' lists such modes; follow the junction in time with 'multipole'."
+        )
+    return best[1], best[0]

@@ -1,0 +1,1 @@
+"""The leads' memory as auxiliary variables: the joint system, its stationary state, its motion."""

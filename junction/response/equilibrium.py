@@ -1,0 +1,24 @@
+"""The coupled junction in equilibrium, bound states included."""
+
+import numpy as np
+
+from junction.leads import bose
+from junction.model import Model, gaussian_state
+from junction.numerics.arrays import Array
+from junction.response.green import Green
+
+
+def equilibrium_state(model: Model, temperature: float) -> Array:
+    """Return ρ as a sum over G(iν). With a zero mode, the <uu> block is meaningless."""
+    poles, weights = bose.imaginary_poles(temperature, model.top_frequency)
+    self_energies = Green(model).self_energies(1j * poles)
+    uu = temperature * np.linalg.pinv(model.softened, hermitian=True)
+    pp = temperature * np.eye(model.size)
+    for pole, weight, *own in zip(poles, weights, *self_energies, strict=True):
+        shifts = (lead.embed(one.real) for lead, one in zip(model.reservoirs, own, strict=True))
+        squares, vectors = np.linalg.eigh(model.stiffness + sum(shifts))
+        squares = squares.clip(0)
+        shares = vectors * (2 * weight / (squares + pole**2))
+        uu += shares @ vectors.T
+        pp += (shares * squares) @ vectors.T
+    return gaussian_state(uu, pp)

@@ -1,0 +1,120 @@
+"""The state before t = 0, which is computed only as far as it is read."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from junction.errors import NoSteadyStateError
+from junction.numerics.arrays import Array
+from junction.response.equilibrium import equilibrium_state
+from junction.response.steady_state import vouched_parts
+from junction.response.thermometer import Thermometer
+from junction.results import observables
+from junction.results.steady import Steady
+from junction.runtime.threads import blas_threads_for
+from junction.system import Junction
+
+
+class Before:
+    """The uncoupled center in equilibrium. Nothing flows. Values have the junction's units."""
+
+    def __init__(self, junction: Junction) -> None:
+        self.junction, self.model = junction, junction.model
+
+    @cached_property
+    def _state(self) -> Array:
+        return self.model.thermal_state()
+
+    def rho(self) -> Array:
+        return observables.with_dimensions(self._state.copy(), self.junction.frequency_scale)
+
+    def momentum_squares(self) -> Array:
+        return observables.momentum_squares(self._state) * self.junction.frequency_scale
+
+    def thermal_momenta(self, thermometer: Thermometer) -> Array:
+        """Return the dimensionless <p_j²> above the zero point of the coupled junction."""
+        return np.asarray(observables.momentum_squares(self._state) - thermometer.zero_point)
+
+    def commutators(self) -> Array:
+        return np.full(self.model.size, 1j)
+
+    def currents(self, sources: Array, targets: Array) -> Array:
+        return np.zeros(sources.size)
+
+    def lead_current(self, lead: int) -> float:
+        return 0.0
+
+    def lead_power(self, lead: int) -> float:
+        return 0.0
+
+
+class _Equilibrium(Before):
+    @cached_property
+    def _state(self) -> Array:
+        with blas_threads_for(self.model.size):
+            return equilibrium_state(self.model, self.model.temperature)
+
+    def rho(self) -> Array:
+        if self.model.zero_modes.size:
+            raise NoSteadyStateError(
+                "There is no ρ or energy of the center: the junction has a zero mode, so its "
+                "<uu> in equilibrium is infinite. Read rho_change and result.change; currents, "
+                "local temperatures and the atoms' energies do exist."
+            )
+        return super().rho()
+
+    def thermal_momenta(self, thermometer: Thermometer) -> Array:
+        return thermometer.thermal(self.model.temperature)
+
+
+class _Stationary(Before):
+    """A steady state, or the equilibrium with wide-band leads."""
+
+    def __init__(self, junction: Junction, exact: bool, tol: float) -> None:
+        super().__init__(junction)
+        self._exact, self._tol = exact, tol
+
+    @cached_property
+    def _steady(self) -> Steady:
+        earlier = self.junction.replace(drive=None, kick=None, start="uncoupled")
+        if self.junction.start == "equilibrium":
+            earlier = earlier.with_leads(temperature=earlier.temperature)
+        return Steady(earlier, "full", vouched_parts(earlier, not self._exact, self._tol))
+
+    @cached_property
+    def _state(self) -> Array:
+        return self._steady.parts.rho
+
+    def rho(self) -> Array:
+        return self._steady.rho
+
+    def momentum_squares(self) -> Array:
+        self._steady.require_damped("<p²> before t = 0")
+        return super().momentum_squares()
+
+    def thermal_momenta(self, thermometer: Thermometer) -> Array:
+        self._steady.require_damped("local temperature before t = 0")
+        return self._steady.parts.thermal_momenta
+
+    def commutators(self) -> Array:
+        if self._exact:
+            return super().commutators()
+        return np.array([self._steady.commutator(site) for site in range(self.model.size)])
+
+    def currents(self, sources: Array, targets: Array) -> Array:
+        return self._steady.bond_currents(sources, targets)
+
+    def lead_current(self, lead: int) -> float:
+        return self._steady.lead_current(lead)
+
+    def lead_power(self, lead: int) -> float:
+        return self._steady.lead_power(lead)
+
+
+@lru_cache(maxsize=2)  # the pieces of one run share it
+def state_before(junction: Junction, exact: bool, tol: float) -> Before:
+    if junction.start == "uncoupled":
+        return Before(junction)
+    if junction.start == "equilibrium" and exact:
+        return _Equilibrium(junction)
+    return _Stationary(junction, exact, tol)

@@ -1,0 +1,48 @@
+"""The means over one period, which the result of ``periodic_state`` holds."""
+
+import math
+
+from junction.errors import AccuracyWarning, InputError, warn
+from junction.system import Junction
+
+
+class CycleObservables:
+    """Means over the cycle, as powers; times the period they are energies for each cycle."""
+
+    junction: Junction
+    details: dict[str, float | str]
+
+    def mean_heat(self, lead: int | str) -> float:
+        """Return the mean heat flow out of a lead. It is positive if the lead is cooled."""
+        return self._resolved(self._heat()[self.junction.checked_lead(lead)], "A lead's mean heat")
+
+    def mean_work(self) -> float:
+        """Return the mean power of the drive and the switches, all of which ends in the leads."""
+        return self._resolved(-sum(self._heat()), "The mean work")
+
+    def coefficient_of_performance(self, lead: int | str | None = None) -> float:
+        """Return the heat taken from a lead for each unit of work; negative if it is heated.
+
+        The default is the coldest lead, and among equals the one that loses most.
+        """
+        heat, leads = self._heat(), self.junction.model.reservoirs
+        if lead is None:
+            lead = min(range(len(heat)), key=lambda n: (leads[n].temperature, -heat[n]))
+        work = self.mean_work()
+        return self.mean_heat(lead) / work if work else math.nan
+
+    def _heat(self) -> list[float]:
+        if "period" not in self.details:
+            raise InputError(
+                "This result is a transient, which has no mean over a cycle; use periodic_state."
+            )
+        return [float(self.details[f"mean_heat_{n}"]) for n in range(len(self.junction.leads))]
+
+    def _resolved(self, value: float, quantity: str) -> float:
+        if abs(value) < 10 * (error := float(self.details["mean_heat_error"])):
+            warn(
+                f"{quantity} is below what this cycle resolves: its error is about {error:.1e} "
+                f"({self.junction.scale.label('power')}).",
+                AccuracyWarning,
+            )
+        return value

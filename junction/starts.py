@@ -1,0 +1,70 @@
+"""How a transient starts: coupled or not, and with which kick."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from junction.errors import InputError, choice
+from junction.numerics.arrays import Array
+from junction.reading.quantities import quantity
+from junction.runtime import checks
+
+STARTS = ("uncoupled", "equilibrium", "steady")
+Kick = Mapping[int | str, float | str]
+"""The energy for each place: a coordinate, or text like ``"atom 3"`` or ``"mode 12"``."""
+
+_PLACE = re.compile(r"\s*([A-Za-z]*)[\s_-]*?(-?\d+)\s*")
+
+
+def checked_kick(
+    kick: object, size: int, atoms: bool, physical: bool
+) -> dict[int | str, float] | None:
+    """Return the kick with its places in their usual spelling, or None if there is none."""
+    if kick is None:
+        return None
+    if not isinstance(kick, Mapping):
+        raise InputError(
+            f"kick is {kick!r}; map each place to its energy, like {{0: 0.5}}, {{'atom 3': 0.1}} "
+            f"or {{'mode 12': 0.1}}."
+        )
+    energies: dict[int | str, float] = {}
+    for given, energy in kick.items():
+        place, name = _checked_place(given, size, atoms), f"kick[{given!r}]"
+        if place in energies:
+            raise InputError(f"kick names the place {place!r} twice; keep one.")
+        energies[place] = checks.non_negative(name, quantity(name, energy, "energy", physical))
+    return energies or None
+
+
+def _checked_place(place: object, size: int, atoms: bool) -> int | str:
+    kind = "site"
+    if isinstance(place, str):
+        if (found := _PLACE.fullmatch(place)) is None:
+            raise InputError(f"kick names {place!r}; give a coordinate, 'atom 3' or 'mode 12'.")
+        kind, place = (
+            choice("place of a kick", found[1] or kind, ["site", "atom", "mode"]),
+            int(found[2]),
+        )
+    if kind == "atom" and not atoms:
+        raise InputError(
+            "kick names an atom, but this junction has none; give a coordinate or a mode."
+        )
+    number = checks.index(
+        f"The kick's {kind}", place, size // 3 if kind == "atom" else size, f"the center's {kind}s"
+    )
+    return number if kind == "site" else f"{kind} {number}"
+
+
+def impulses(kick: Mapping[int | str, float], stiffness: Array, energy_unit: float) -> Array:
+    """Return one column √(2E) for each kicked direction; an atom shares E among its three."""
+    unit, columns = np.eye(len(stiffness)), []
+    by_mode = any(str(place).startswith("mode") for place in kick)
+    modes = np.linalg.eigh(stiffness)[1] if by_mode else unit
+    for place, energy in kick.items():
+        kind, _, text = str(place).rpartition(" ")
+        number, count = int(text), 3 if kind == "atom" else 1
+        directions = (modes if kind == "mode" else unit)[:, count * number : count * (number + 1)]
+        columns.append(directions * math.sqrt(2 * energy / energy_unit / count))
+    return np.hstack(columns)

@@ -1,0 +1,48 @@
+"""The correlations between center and leads at t = 0, as a further term of P(t, t').
+
+They do not enter the collision integrals, whose noise knows only t > 0. They are carried by the
+joint propagator alone, so they add U(t) D U(t')ᵀ to the solution of the uncoupled start.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from junction.auxiliary.propagation import Propagation
+from junction.auxiliary.stationary import Past
+from junction.numerics.arrays import Array, largest
+from junction.numerics.exponentials import FINEST_ACCURACY
+from junction.solving.method import Request
+from kb_solver.two_time.passes import Pass
+
+
+def with_correlations(found: Pass, request: Request, rho: Array) -> Pass:
+    """Turn a pass of the uncoupled start into that of the coupled one. Its plane stays whole."""
+    model, tol = request.junction.model, request.workload.tol
+    times, repeats = np.unique(request.times, return_inverse=True)
+    centre, scale = len(rho), largest(found.trajectory.rho)
+    accuracy, coarse = max(tol / 30, 30 * FINEST_ACCURACY), None
+    while True:
+        past = Past.of(model, rho, float(times[-1]), accuracy)
+        motions = Propagation(past.system, accuracy).motions(times)[repeats]
+        carried = motions @ (past.covariance - past.system.embedded(model.thermal_state()))
+        added = carried @ motions[:, :centre].mT
+        error = np.inf if coarse is None else largest(added - coarse) / scale + past.error
+        if error < tol / 3 or accuracy <= FINEST_ACCURACY:
+            break
+        accuracy, coarse = accuracy / 30, added
+
+    own, extra = found.trajectory, past.system.read(added)
+    assert own.force_rate is not None and extra.force_rate is not None and own.doubts is not None
+    whole = replace(
+        own,
+        rho=own.rho + extra.rho.real,
+        force=own.force + extra.force,
+        force_rate=own.force_rate + extra.force_rate,
+        doubts=own.doubts + error * scale,
+    )
+    whole = replace(whole, error=(own.error + error) * scale / largest(whole.rho))
+    if found.plane is not None:
+        for row, values in zip(found.plane, carried[:, :centre], strict=True):
+            row += values @ motions[:, :centre].mT
+    return Pass(past.change(whole), found.plane)
