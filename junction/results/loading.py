@@ -12,7 +12,7 @@ import xarray as xr
 from junction.errors import InputError
 from junction.response.steady_state import SteadyParts
 from junction.results.description import rebuild
-from junction.results.netcdf import SERIES, read_dataset
+from junction.results.netcdf import SERIES, read_dataset, stored_suffix
 from junction.results.result import Result, SteadyState
 from junction.runtime.files import Location
 from junction.system import Junction
@@ -47,19 +47,19 @@ def _undamaged(path: Location) -> Iterator[None]:
 def from_dataset(dataset: xr.Dataset) -> Result:
     """Undo ``to_dataset``."""
     facts, times = dataset.attrs, np.array(dataset["time"], float)
-    series = {}
+    junction, series = _junction_in(dataset), {}
     for key in facts["series"].split():
-        name = SERIES[key][0]
+        name = SERIES[key][0] + stored_suffix(key, junction)
         if f"{name}_real" in dataset:
             series[key] = (
                 dataset[f"{name}_real"].to_numpy() + 1j * dataset[f"{name}_imag"].to_numpy()
             )
-        elif name == "current" and name not in dataset:  # a center without bonds
+        elif key == "currents" and name not in dataset:  # a center without bonds
             series[key] = np.zeros((times.size, 0))
         else:
             series[key] = np.array(dataset[name], float)
     return Result(
-        _junction_in(dataset),
+        junction,
         str(facts["method"]),
         times,
         float(facts["tol"]),

@@ -1,22 +1,26 @@
 """Results as xarray datasets and NetCDF files. ``docs/files.md`` describes the format."""
 
 import json
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from junction.errors import InputError
+from junction.errors import AccuracyWarning, InputError, NoSteadyStateError, ignoring
+from junction.numerics.arrays import Array
 from junction.results.description import describe
 from junction.results.steady import Steady
 from junction.results.tables import steady_tables
-from junction.results.transient import Transient
+from junction.results.transient import KEEPABLE, Transient
 from junction.runtime.files import Location, atomic
 from junction.system import Junction
 from junction.version import VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The latest. Only a file that needs it is stamped with it, so older releases open the others."""
 
 # For each series: its name in the file, its axes after time, its unit, and what it is.
 SERIES = {
@@ -34,11 +38,11 @@ SERIES = {
 }
 
 
-def stamp(content: str) -> dict[str, Any]:
+def stamp(content: str, junction: Junction | None = None) -> dict[str, Any]:
     """Return the attributes that every file of phonoflux has."""
     return {
         "content": content,
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if junction and (junction.model.coupled or junction.kick) else 1,
         "phonoflux_version": VERSION,
     }
 
@@ -48,16 +52,17 @@ def to_dataset(result: Transient) -> xr.Dataset:
     units = result.units
     physical = units.name == "physical"
     weighted = "mass-weighted, hbar = 1" + (", K in eV/(angstrom^2 u)" if physical else "")
-    derived = {name: result.group(name) for name in ("energies", "currents") if result.holds(name)}
     variables: dict[str, Any] = {}
-    for key, values in {**derived, **result.series}.items():
+    result = replace(result, relative=False)
+    for key, suffix, values in _arrays(result):
         name, axes, unit, meaning = SERIES[key]
+        name, meaning = name + suffix, meaning + ", less its value before t = 0" * bool(suffix)
         attributes = {"units": units.label(unit) if unit else weighted, "long_name": meaning}
         parts = {name: values}
         if np.iscomplexobj(values):  # NetCDF has no complex numbers
             parts = {f"{name}_real": values.real, f"{name}_imag": values.imag}
         variables.update({n: (("time", *axes), v, attributes) for n, v in parts.items() if v.size})
-    if result.holds("energies"):
+    if "site_energy" in variables:
         attributes = {"units": units.label("energy"), "long_name": "energy of the center"}
         variables["energy"] = ("time", result.energy(), attributes)
 
@@ -67,11 +72,11 @@ def to_dataset(result: Transient) -> xr.Dataset:
         "site": np.arange(result.junction.size, dtype=np.int32),
         "lead": np.arange(len(result.junction.leads), dtype=np.int32),
     }
-    if "current" in variables:
+    if {"current", "current_change"} & variables.keys():
         sources, targets = np.array(result.bonds, np.int32).T
         coordinates.update(bond_source=("bond", sources), bond_target=("bond", targets))
     facts = {
-        **stamp("transient"),
+        **stamp("transient", result.junction),
         "unit_system": units.name,
         "method": result.method,
         "tol": result.tol,
@@ -81,6 +86,26 @@ def to_dataset(result: Transient) -> xr.Dataset:
         **case,
     }
     return xr.Dataset(variables, coordinates, facts)
+
+
+def stored_suffix(key: str, junction: Junction) -> str:
+    """After a coupled start the series are changes, and their names in the file say so."""
+    return "_change" if junction.model.coupled and not key.startswith("drive") else ""
+
+
+def _arrays(result: Transient) -> list[tuple[str, str, Array]]:
+    """Return what ``load`` needs and, as far as they exist, the whole observables."""
+    derived = {name: result.stored(name) for name in ("energies", "currents") if result.holds(name)}
+    found = []
+    for key, values in {**derived, **result.series}.items():
+        found.append((key, suffix := stored_suffix(key, result.junction), values))
+        with ignoring(AccuracyWarning), suppress(NoSteadyStateError):
+            if suffix and key in KEEPABLE:
+                found.append((key, "", result.group(key)))
+            elif suffix and key.startswith("lead"):
+                flows = map(getattr(result, key), range(values.shape[1]))
+                found.append((key, "", np.column_stack(list(flows))))
+    return found
 
 
 def steady_dataset(state: Steady) -> xr.Dataset:
@@ -93,7 +118,7 @@ def steady_dataset(state: Steady) -> xr.Dataset:
             if len(values):
                 variables[name] = (table[:-1], np.array(values), {"units": unit} if unit else {})
     facts = {
-        **stamp("steady state"),
+        **stamp("steady state", state.junction),
         "unit_system": state.units.name,
         "method": state.method,
         "error_estimate": state.error_estimate,
