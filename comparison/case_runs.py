@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from analytic.multipole.cycle import periodic_state
 from comparison.diagnosis import Diagnosis, diagnose, warn_outside_wide_band
 from comparison.methods.table import METHODS, method_name
 from comparison.methods.transient import solve
@@ -16,6 +17,7 @@ from junction.results.result import Result
 from junction.results.xyz import write_xyz
 from junction.runtime.files import csv_text, output_kind, writable_folder, write_tables, write_text
 from junction.solving.choosing import choose_methods
+from junction.solving.method import AUTO
 from junction.solving.running import checked_keep
 from junction.solving.workload import Workload
 
@@ -45,6 +47,16 @@ def solve_case(
         raise InputError(
             "An .xyz file needs a case with [molecule], [atoms] or [crystal]; write .csv or .nc."
         )
+    if case.period is not None:
+        if name not in (AUTO, "multipole") or step is not None or checkpoint:
+            raise InputError(
+                "A case with a period asks for its cycle, which takes no step, no checkpoint and "
+                "no method but 'multipole'; leave these out, or remove period."
+            )
+        with case.top.blame("period"):
+            return periodic_state(junction, case.period, workload.points, workload.tol).keeping(
+                workload.keep
+            )
     with case.top.blame():
         junction.require_stable()
         warn_outside_wide_band(
@@ -114,7 +126,8 @@ def steady_case(
 
 def check_case(path: Path) -> Diagnosis:
     case = read_case(path)
-    return diagnose(case.junction, _workload(case, None, case.step) if case.has_times else None)
+    timed = case.has_times or case.period is not None
+    return diagnose(case.junction, _workload(case, None, case.step) if timed else None, case.period)
 
 
 def _workload(case: Case, tol: float | None, step: float | None) -> Workload:

@@ -1,7 +1,7 @@
 """What to know about a junction before trusting a method on it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 import numpy as np
@@ -22,7 +22,7 @@ from junction.response.modes import UndampedMode, undamped_modes
 from junction.response.steady_state import steady_parts
 from junction.runtime.limits import Cost
 from junction.runtime.threads import blas_threads_for
-from junction.solving.workload import Workload
+from junction.solving.workload import Workload, propagation_cost
 from junction.system import Junction, checked_junction
 
 WIDE_BAND_LIMIT = 0.1
@@ -89,6 +89,7 @@ class Diagnosis:
 
         lines = [f"Center: {junction.size} coordinates, in {junction.units} units"]
         lines += junction.structure.report if junction.structure else ()
+        lines += self._start_lines()
         for number, (lead, reservoir) in enumerate(
             zip(junction.leads, junction.model.reservoirs, strict=True)
         ):
@@ -129,6 +130,21 @@ class Diagnosis:
             lines.append(f"  {name:<13} {cost}{verdict}")
         return lines
 
+    def _start_lines(self) -> list[str]:
+        junction, label = self.junction, self.junction.scale.label
+        start = junction.start
+        if start == "equilibrium":
+            start += f" at {junction.temperature:.6g} ({label('temperature')})"
+        if junction.model.coupled and self.zero_modes:
+            start += "; with a zero mode, ρ and the center's energy exist only as changes"
+        elif start == "steady" and (self.bound_states or self.undamped_states):
+            start += "; with undamped modes, ρ and the energies exist only as changes"
+        kicks = [
+            f"{energy:.6g} ({label('energy')}) into {'site ' * isinstance(place, int)}{place}"
+            for place, energy in (junction.kick or {}).items()
+        ]
+        return [f"Start: {start}", *(f"Kick: {kick}" for kick in kicks)]
+
 
 def check(junction: Junction, times: ArrayLike | None = None, tol: float = 1e-6) -> Diagnosis:
     """Report modes, undamped states, decay and the wide-band error; with ``times``, also costs."""
@@ -139,7 +155,9 @@ def check(junction: Junction, times: ArrayLike | None = None, tol: float = 1e-6)
     return diagnose(junction, Workload.of(junction, moments[-1], moments.size, tol))
 
 
-def diagnose(junction: Junction, workload: Workload | None) -> Diagnosis:
+def diagnose(
+    junction: Junction, workload: Workload | None, period: float | None = None
+) -> Diagnosis:
     """Do ``check`` for a workload whose times need not be held in memory."""
     model, scale = junction.model, junction.scale
     modes = signed_root(model.normal_modes[0])
@@ -161,6 +179,10 @@ def diagnose(junction: Junction, workload: Workload | None) -> Diagnosis:
         for name, method in METHODS.items():
             obstacle = method.obstacle(junction) if stable else "The junction is unstable."
             costs[name] = obstacle or method.cost(workload)
+    if period is not None and workload is not None:
+        costs = {
+            "the cycle": propagation_cost(replace(workload, end=3 * period / scale.time), True)
+        }
     if model.measured and len(junction.leads) > 1:
         costs["transmission at 1,000 frequencies"] = transmission_cost(model, 1000)
         costs["conductance to 1e-3"] = conductance_cost(model, 1e-3)

@@ -71,7 +71,7 @@ class Comparison(Mapping[str, Result]):
     def unit(self) -> str:
         """The unit of ``quantity``."""
         units = next(iter(self.values())).units
-        return units.label("energy" if self.quantity == "energy" else "power")
+        return units.label("energy" if self.quantity.startswith("energy") else "power")
 
     def table(self) -> str:
         """Return the distances to Full and the run times as text."""
@@ -146,19 +146,25 @@ def compare(
     )
     if bond is not None:
         quantity, observable = f"current_{bond[0]}_{bond[1]}", methodcaller("current", *bond)
-    curves = {name: observable(result) for name, result in results.items()}
-    exact = observables.dimensionless(results["full"].rho, junction.frequency_scale)
+    shown = results
+    if junction.model.coupled:  # changes exist with zero modes too
+        shown, quantity = (
+            {name: result.change for name, result in results.items()},
+            f"{quantity}_change",
+        )
+    curves = {name: observable(result) for name, result in shown.items()}
+    exact = observables.dimensionless(shown["full"].rho, junction.frequency_scale)
 
     def rho_distance(result: Result) -> float:
         rho = observables.dimensionless(result.rho, junction.frequency_scale)
-        return largest(rho - exact) / largest(exact)
+        return largest(rho - exact) / (largest(exact) or 1.0)
 
     return Comparison(
         {name: results[name] for name in names},
         quantity,
         {name: curves[name] for name in names},
         {name: Distance.of(curves[name] - curves["full"]) for name in names},
-        {name: rho_distance(results[name]) for name in names},
+        {name: rho_distance(shown[name]) for name in names},
         {name: seconds[name] for name in names},
         left_out,
     )

@@ -35,6 +35,8 @@ FIGURES = {
     16: "extensions.ribbon",
     17: "extensions.molecule",
     18: "extensions.interface",
+    19: "extensions.starts",
+    20: "extensions.kicked_molecule",
 }
 _TIMED = 10
 

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from comparison.interfaces.interface import Interface
 from comparison.interfaces.report import InterfaceReport, interface_report
+from comparison.interfaces.transient import InterfaceTransient
 from junction.cases.case import Case, read_case
 from junction.cases.materials import CRYSTAL_KEYS, atoms_arguments, read_crystal
 from junction.errors import InputError
@@ -16,7 +17,18 @@ from junction.materials.reader import read_force_constants
 from junction.reading.quantities import quantities
 from junction.runtime.files import writable_folder
 
-_KEYS = ("left", "right", "axis", "mismatch", "sum_rule", "temperatures", "supercell")
+_KEYS = (
+    "left",
+    "right",
+    "axis",
+    "mismatch",
+    "sum_rule",
+    "temperatures",
+    "supercell",
+    "t_left",
+    "t_right",
+    "temperature",
+)
 
 
 def interface_of_case(case: Case) -> tuple[Interface, Any]:
@@ -56,8 +68,9 @@ def report_of_files(
     tol: float | None,
     mismatch: float | None,
     **where: Any,
-) -> InterfaceReport:
+) -> InterfaceReport | InterfaceTransient:
     """Do ``phonoflux interface``. Its waves are stored by default, so that it resumes."""
+    step: tuple[Any, ...] = ()
     if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
         if any(option is not None for option in (axis, mismatch, *masses)):
             raise InputError(
@@ -70,6 +83,12 @@ def report_of_files(
             tol or (case.tol if "tol" in case.top else None),
         )
         temperatures = temperatures or listed
+        section = case.top.table("interface", _KEYS)
+        if not case.has_times:
+            section.refuse(["t_left", "t_right", "temperature"], "without [time]")
+        elif temperatures is None:
+            sides = (section.number(key, "temperature") for key in ("t_left", "t_right"))
+            step = (case.times, *sides, section.temperature(None))
     elif len(paths) == 2:
         crystals = [
             read_force_constants(path, masses=own) for path, own in zip(paths, masses, strict=True)
@@ -93,4 +112,9 @@ def report_of_files(
             where["store"] = writable_folder(
                 paths[0].with_suffix(".waves") if len(paths) == 1 else "interface.waves"
             )
-    return interface_report(interface, temperatures, 1e-2 if tol is None else tol, **where)
+    where["tol"] = 1e-2 if tol is None else tol
+    return (
+        interface.transient(*step, **where)
+        if step
+        else interface_report(interface, temperatures, **where)
+    )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from comparison.interfaces.transient import InterfaceTransient, stepped_wave
 from comparison.interfaces.waves import WaveRunner, sampled_wave, transmitted_wave
 from junction.console import printable
 from junction.errors import AccuracyWarning, InputError, ValidityWarning, choice, warn
@@ -186,6 +187,50 @@ class Interface:
         return float(
             self.vouched(self.landauer(energies, tol, self.runner(**where)), np.abs, tol)[0]
             * self.per_area
+        )
+
+    def transient(
+        self,
+        times: ArrayLike,
+        t_left: float | str,
+        t_right: float | str,
+        temperature: float | str | None = None,
+        tol: float = 1e-2,
+        **where: Any,
+    ) -> InterfaceTransient:
+        """Return the flux after the two sides step from ``temperature``, by default their mean."""
+        moments, tol = checks.times(quantities("times", times, "time", True)), checks.tolerance(tol)
+        left, right = float(kelvins("t_left", t_left)), float(kelvins("t_right", t_right))
+        before = (
+            (left + right) / 2
+            if temperature is None
+            else float(kelvins("temperature", temperature))
+        )
+        runner, pinnings = self.runner(**where), [0.0]
+
+        def currents(waves: Array) -> tuple[Array, Array]:
+            found = runner.run(
+                stepped_wave, waves, (moments, (left, right, before), tol), threads=False
+            )
+            pinnings.extend(float(one["pinning"]) for one in found)
+            return np.array([one["values"] for one in found]), np.array(
+                [one["errors"] for one in found]
+            )
+
+        def scale(value: Array) -> Array:
+            return np.full(value.shape, largest(value))
+
+        mean = runner.mean(currents, lambda value: tol * scale(value))
+        fluxes = self.vouched(mean, scale, tol).reshape(2, -1) * self.per_area / PHYSICAL.power
+        if pinning := max(pinnings):
+            warn(
+                "Transverse waves with slightly imaginary modes were pinned by up to "
+                f"{PHYSICAL.show_frequency(pinning * PHYSICAL.time)}, and carry no heat below "
+                "that.",
+                ValidityWarning,
+            )
+        return InterfaceTransient(
+            moments, fluxes, self.flux_unit, self.error_estimate, len(mean.waves)
         )
 
     def runner(self, **where: Any) -> WaveRunner:

@@ -87,6 +87,10 @@ def sweep(
     require_sweep_fits(count)
     timed = times is not None or (isinstance(case, Case) and case.has_times)
     default = ["energy", "current", "lead_power"] if timed else ["steady_current"]
+    if "period" in map(spelling, axes) or (isinstance(case, Case) and case.period is not None):
+        default = ["mean_heat", "mean_work", "coefficient_of_performance"]
+    elif timed and isinstance(case, Case) and "start" in case.top:
+        default = ["energy_change", "current", "lead_power"]
     names = [quantities] if isinstance(quantities, str) else quantities or default
     wanted = tuple(sorted({choice("quantity", name, QUANTITIES) for name in names}))
     overrides = {
@@ -146,7 +150,13 @@ def _points(
                 own = case.with_values(values)
                 times = own.times if timed and "times" not in given else None
                 point = Point(
-                    own.junction, quantities, method_name(own.method), own.tol, times, own.step
+                    own.junction,
+                    quantities,
+                    method_name(own.method),
+                    own.tol,
+                    times,
+                    own.step,
+                    own.period,
                 )
             else:
                 point = Point(checked_junction(case(**values)), quantities)

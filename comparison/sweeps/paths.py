@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from junction.errors import InputError, choice, spelling
+from junction.protocols import Drive, common_period
+from junction.runtime import checks
 from junction.system import Junction
 
 
@@ -16,6 +18,9 @@ def junction_with(junction: Junction, /, **values: Any) -> Junction:
     for paths, value in values.items():
         for path in paths.split("+"):
             first, *rest = path.strip().replace("[", ".").replace("]", "").split(".")
+            if spelling(first) == "period":
+                changes |= _with_period(junction, junction.quantity("period", value, "time"))
+                continue
             if spelling(first) == "center" and rest:
                 first, *rest = rest
             name = choice(
@@ -36,6 +41,9 @@ def _with(holder: Any, steps: list[str], value: Any, path: str) -> Any:
             else value
         )
     step, *rest = steps
+    if isinstance(holder, Drive):
+        shapes = _with([shape for _, shape in holder.terms], steps, value, path)
+        return Drive(*zip((matrix for matrix, _ in holder.terms), shapes, strict=True))
     if dataclasses.is_dataclass(holder) and not isinstance(holder, type):
         name = choice(f"entry in {path!r}", step, [item.name for item in fields(holder)])
         return replace(holder, **{name: _with(getattr(holder, name), rest, value, path)})
@@ -48,3 +56,17 @@ def _with(holder: Any, steps: list[str], value: Any, path: str) -> Any:
         f"The junction has no {step!r} in {path!r}; name an entry like temperature, masses.0, "
         "leads.0.temperature or leads.*.coupling."
     )
+
+
+def _with_period(junction: Junction, period: float) -> dict[str, Any]:
+    """Return the drive and the leads with all their sines sped up alike."""
+    factor = common_period(junction.shapes) / checks.positive("period", period)
+
+    def faster(shape: Any) -> Any:
+        return shape and replace(shape, frequency=shape.frequency * factor)
+
+    drive: Any = junction.drive
+    return {
+        "drive": drive and Drive(*((matrix, faster(shape)) for matrix, shape in drive.terms)),
+        "leads": [lead.replace(switch=faster(lead.switch)) for lead in junction.leads],
+    }

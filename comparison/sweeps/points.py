@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analytic.multipole.cycle import periodic_state
 from analytic.steady.conductance import conductance
 from comparison.methods.long_times import relaxation_time, steady_state
 from comparison.methods.transient import solve
@@ -28,10 +29,17 @@ class Point:
     tol: float = 1e-6
     times: Array | None = None
     step: float | None = None
+    period: float | None = None
+
+    @cached_property
+    def cycle(self) -> Result:
+        return periodic_state(self.junction, self.period, 1, self.tol)
 
     @cached_property
     def transient(self) -> Result:
         assert self.times is not None
+        if self.period is not None:
+            return periodic_state(self.junction, self.period, self.times.size, self.tol)
         kept = ["energies", "currents", *["modes"] * ("mode_energy" in self.quantities)]
         return solve(self.junction, self.times, self.method, self.tol, self.step, keep=kept)
 
@@ -48,10 +56,11 @@ class Quantity:
     unit: str
     axes: tuple[str, ...]
     value: Callable[[Point], Any]
+    timed: bool = False
 
     @property
     def transient(self) -> bool:
-        return "time" in self.axes
+        return self.timed or "time" in self.axes
 
 
 QUANTITIES = {
@@ -63,6 +72,12 @@ QUANTITIES = {
     "lead_current": Quantity(
         "power", ("time", "lead"), lambda p: p.by_lead(p.transient.lead_current)
     ),
+    "energy_change": Quantity("energy", ("time",), lambda p: p.transient.change.energy()),
+    "current_change": Quantity("power", ("time",), lambda p: p.transient.change.middle_current()),
+    "cooling_time": Quantity("time", (), lambda p: p.transient.cooling_time(), timed=True),
+    "mean_heat": Quantity("power", ("lead",), lambda p: p.by_lead(p.cycle.mean_heat)),
+    "mean_work": Quantity("power", (), lambda p: p.cycle.mean_work()),
+    "coefficient_of_performance": Quantity("", (), lambda p: p.cycle.coefficient_of_performance()),
     "steady_energy": Quantity("energy", (), lambda p: p.steady.energy()),
     "steady_current": Quantity("power", (), lambda p: p.steady.lead_current(0)),
     "local_temperature": Quantity(
@@ -86,7 +101,7 @@ def evaluate(point: Point) -> xr.Dataset:
                 dataset[name] = (
                     quantity.axes,
                     quantity.value(point),
-                    {"units": units.label(quantity.unit)},
+                    {"units": units.label(quantity.unit) if quantity.unit else "1"},
                 )
         except Exception as error:  # the other points must go on
             return failure(error)

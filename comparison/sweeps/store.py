@@ -18,7 +18,14 @@ def place_of(folder: Path | None, point: Point) -> Path | None:
     """A point is filed under everything that it depends on, so a changed case never finds it."""
     if folder is None or holds_python_function(point.junction):
         return None
-    settings = (point.quantities, point.method, point.tol, point.step, _REVISION)
+    settings = (
+        point.quantities,
+        point.method,
+        point.tol,
+        point.step,
+        _REVISION,
+        *filter(None, [point.period]),
+    )
     digest = hashlib.sha256(f"{fingerprint(point.junction)} {settings!r}".encode())
     digest.update(b"" if point.times is None else point.times.tobytes())
     return folder / f"{digest.hexdigest()[:32]}.nc"

@@ -3,8 +3,9 @@
 from matplotlib.figure import Figure
 
 from comparison.interfaces.report import InterfaceReport
+from comparison.interfaces.transient import InterfaceTransient
 from figures.plots import style
-from figures.plots.results import saved_figure
+from figures.plots.results import draw_curves, saved_figure
 from junction.runtime.files import Location
 
 _LOOKS = {
@@ -15,8 +16,12 @@ _LOOKS = {
 _PREFIXES = {"W/m²K": (1e-6, "M"), "W/mK": (1.0, ""), "W/K": (1e9, "n")}
 
 
-def plot_interface(report: InterfaceReport, path: Location | None = None) -> Figure:
+def plot_interface(
+    report: InterfaceReport | InterfaceTransient, path: Location | None = None
+) -> Figure:
     """Draw G(T), the spectrum with the cumulative conductance, and the map of transverse waves."""
+    if isinstance(report, InterfaceTransient):
+        return saved_figure(_transient_figure(report), path)
     factor, prefix = _PREFIXES[report.unit]
     unit, at = prefix + report.unit, f"at {report.temperature:g} K"
     with style.styled():
@@ -80,3 +85,16 @@ def plot_interface(report: InterfaceReport, path: Location | None = None) -> Fig
             zone.remove()
         style.shared_legend(figure, curve)
     return saved_figure(figure, path)
+
+
+def _transient_figure(transient: InterfaceTransient) -> Figure:
+    curves = {
+        "mean": transient.heat_flux(),
+        "left end": transient.heat_flux("left"),
+        "right end": transient.heat_flux("right"),
+    }
+    with style.styled():
+        figure, (panel,) = style.panels(1, 1, (6.8, 3.2))
+        draw_curves(panel, transient.times, curves)
+        panel.set(xlabel="time (fs)", ylabel=f"heat flux ({transient.unit})")
+    return figure

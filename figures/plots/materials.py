@@ -81,7 +81,7 @@ def draw_energies(figure: Any, axes: Any, result: Result) -> None:
             mesh,
             ax=panel,
             label=f"energy gained ({unit})",
-            format="%.2g",
+            format="%.3g",
             ticks=top * np.array([-1, -0.1, 0, 0.1, 1]),
         )
         panel.set_ylabel(part)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from comparison.reports import SteadyReport
 from comparison.side_by_side import Comparison
 from figures.plots import style
-from junction.errors import InputError
+from junction.errors import InputError, NoSteadyStateError
 from junction.numerics.arrays import spread_indices
 from junction.results.result import Result
 from junction.results.tables import kept_temperatures
@@ -45,13 +45,27 @@ def show_result(result: Result, ax: Any) -> Any:
 
 
 def _result_curves(result: Result) -> dict[str, dict[str, Any]]:
+    """After a coupled start the energy is shown as its change, and so is all that has no value."""
+    if not result.junction.model.coupled:
+        return _curves(result)
+    changes = {f"change of {title}": curves for title, curves in _curves(result.change).items()}
+    try:
+        whole = {} if result.relative else _curves(result, energy=False)
+    except NoSteadyStateError:
+        whole = {}
+    return {
+        title: curves for title, curves in changes.items() if not whole or "energy" in title
+    } | whole
+
+
+def _curves(result: Result, energy: bool = True) -> dict[str, dict[str, Any]]:
     label, leads = result.units.label, result.junction.leads
     groups: dict[str, dict[str, Any]] = {}
-    if result.holds("energies"):
-        energy = {"center": result.energy()}
+    if energy and result.holds("energies"):
+        total = {"center": result.energy()}
         if result.junction.structure:  # atoms drift, and the center's own energy grows for ever
-            energy = {"with the contacts": result.atom_energies().sum(axis=1)}
-        groups[f"energy ({label('energy')})"] = energy
+            total = {"with the contacts": result.atom_energies().sum(axis=1)}
+        groups[f"energy ({label('energy')})"] = total
     if result.holds("currents") and result.bonds:
         currents = {"through the middle": result.middle_current()}
         if len(result.bonds) <= MOST_CURVES:
@@ -78,7 +92,7 @@ def _result_figure(result: Result, window: bool) -> Figure:
         )
         for panel, (title, curves) in zip(axes, groups.items(), strict=True):
             draw_curves(panel, result.times, curves)
-            panel.set_ylabel(title)
+            panel.set_ylabel(title.replace("change of ", "change of\n"))
         axes[0].set_title(
             style.plain(", ".join(filter(None, [result.junction.name, result.method])))
         )

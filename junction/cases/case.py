@@ -3,7 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from junction.cases.lattices import lattice_junction
 from junction.cases.materials import atoms_junction, crystal_junction, molecule_junction
-from junction.cases.time_dependence import read_drive
+from junction.cases.time_dependence import read_drive, read_kick
 from junction.errors import InputError, spelling
 from junction.numerics.arrays import Array
 from junction.reading.document import TOP_KEYS, read_document
@@ -57,6 +57,8 @@ class Case:
         self.method: str = top.text("method", "auto")
         self.tol: float = top.number("tol", None, lambda _, value: checks.tolerance(value), 1e-6)
         self.step: float | None = top.number("step", "time", checks.positive, None)
+        self.period: float | None = top.number("period", "time", checks.positive, None)
+        top.origin = replace(self.origin, period=self.period)
         self.keep: Any = top.raw("keep") if "keep" in top else ("rho",)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -76,7 +78,11 @@ class Case:
         else:
             junction = lattice_junction(top)
         extras = {"drive": read_drive(top, junction.size), "name": top.text("name", None)}
-        return junction.replace(**extras) if any(extras.values()) else junction
+        junction = junction.replace(**extras) if any(extras.values()) else junction
+        for key, value in (("kick", read_kick(top)), ("start", top.text("start", None))):
+            with top.blame(key):
+                junction = junction if value is None else junction.replace(**{key: value})
+        return junction
 
     @property
     def has_times(self) -> bool:
@@ -84,6 +90,9 @@ class Case:
 
     @cached_property
     def time_axis(self) -> TimeAxis:
+        if self.period is not None:
+            points = self.top.table("time", ("points",)).count("points") if self.has_times else 64
+            return TimeAxis(0.0, self.period * (1 - 1 / points), points)
         section = self.top.table("time", ("end", "points", "start", "times"))
         if "times" in section:
             section.refuse(["end", "points", "start"], "beside times")

@@ -17,10 +17,11 @@ from junction.runtime.limits import require_sweep_fits
 
 _KINDS = {
     **dict.fromkeys(("spring", "coupling"), "spring"),
-    **dict.fromkeys(("end", "start", "duration", "step"), "time"),
+    **dict.fromkeys(("end", "start", "duration", "step", "period"), "time"),
     **dict.fromkeys(("frequency", "cutoff", "friction", "width", "top", "pinning"), "frequency"),
     **dict.fromkeys(("mass", "masses"), "mass"),
     "temperature": "temperature",
+    "energy": "energy",
 }
 _RANGE_KEYS = ("start", "stop", "points", "log")
 

@@ -1,13 +1,15 @@
 """Switches and drives in case files: named shapes and tables, never code."""
 
 import dataclasses
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from junction.errors import InputError, choice
+from junction.errors import InputError, choice, spelling
 from junction.numerics.arrays import Array
-from junction.protocols import SHAPES, Drive, Shape, Table
+from junction.protocols import SHAPES, Drive, Shape, Sine, Table
 from junction.reading.headings import time_and_value, unit_in_heading
 from junction.reading.matrix_file import is_square
 from junction.reading.section import Section
@@ -19,10 +21,31 @@ _SHAPE_KEYS = (
     "times", "values", "file", "interpolation",
 )  # fmt: skip
 _TARGETS = ("site", "bond", "matrix")
+_PLACES = ("site", "atom", "mode")
 
 
 def read_switch(lead: Section) -> Shape | None:
     return _shape(lead.table("switch", _SHAPE_KEYS), ()) if "switch" in lead else None
+
+
+def read_kick(case: Section) -> Any:
+    """Return the sum of the [[kick]] tables. A plain table of places and energies will do too."""
+    if "kick" not in case:
+        return None
+    given = case.raw("kick")
+    if isinstance(given, Mapping) and "energy" not in map(spelling, map(str, given)):
+        return given
+    energies: dict[str, float] = defaultdict(float)
+    for table in case.tables("kick", (*_PLACES, "energy")):
+        kinds = [kind for kind in _PLACES if kind in table]
+        with table.blame():
+            if len(kinds) != 1:
+                raise InputError(f"{table.field()} needs exactly one of site, atom and mode.")
+        for number in table.indices(kinds[0]):
+            energies[f"{kinds[0]} {number}"] += table.number(
+                "energy", "energy", checks.non_negative
+            )
+    return energies
 
 
 def read_drive(case: Section, size: int) -> Drive | None:
@@ -67,12 +90,16 @@ def _shape(section: Section, taken: tuple[str, ...]) -> Shape:
     with section.blame():
         if kind is Table:
             return Table(*_columns(section), section.text("interpolation", "linear"))
+        known = {}
+        if kind is Sine and "frequency" not in section and section.origin.period:
+            known["frequency"] = 2 * np.pi / section.origin.period
+            del fields["frequency"]
         given = [
             key
             for key, item in fields.items()
             if key in section or item.default is dataclasses.MISSING
         ]
-        shape: Shape = kind(**{key: section.number(key, _KINDS.get(key)) for key in given})
+        shape: Shape = kind(**known, **{key: section.number(key, _KINDS.get(key)) for key in given})
     return shape
 
 

@@ -13,7 +13,7 @@ KeyPath = tuple[str | int, ...]
 
 TOP_KEYS = (
     "units", "name", "method", "tol", "step", "keep", "center", "leads", "probes", "drive",
-    "atoms", "crystal", "molecule", "interface", "time", "sweep",
+    "atoms", "crystal", "molecule", "interface", "time", "sweep", "start", "kick", "period",
 )  # fmt: skip
 
 _HEADER = re.compile(r"\s*(\[\[?)\s*([^\[\]=,]+?)\s*\]\]?\s*(#.*)?")

@@ -28,6 +28,8 @@ class Origin:
 
     path: Path | None
     lines: Mapping[KeyPath, int]
+    period: float | None = None
+    """The case's own, which is that of every sine without a frequency."""
 
     def located(self, name: str) -> Path:
         """Return the path of a file that the case names."""

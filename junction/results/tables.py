@@ -1,11 +1,12 @@
 """Transients and steady states as named columns."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from junction.errors import NoSteadyStateError
+from junction.errors import InputError, NoSteadyStateError
 from junction.results.steady import Steady
 from junction.results.transient import Transient
 
@@ -15,35 +16,57 @@ def result_columns(result: Transient) -> dict[str, Any]:
 
     A junction of atoms has thousands of bonds, so it gets the current through its middle instead.
     """
+    if not result.junction.model.coupled or result.relative:
+        return _columns(result)
+    changes = {f"{name}_change": values for name, values in _columns(result.change).items()}
+    whole = _columns(result)
+    # What was not zero before t = 0 stands beside its change, which has more digits.
+    return whole | {
+        name: values
+        for name, values in changes.items()
+        if name.startswith(("energy", "mode")) or (name.removesuffix("_change") not in whole)
+    }
+
+
+def _columns(result: Transient) -> dict[str, Any]:
     columns: dict[str, Any] = {"time": result.times}
-    if result.holds("energies"):
-        columns["energy"] = result.energy()
-    if result.holds("currents") and result.junction.structure is None:
-        columns.update({f"current_{j}_{k}": result.current(j, k) for j, k in result.bonds})
-    elif result.holds("currents") and len(result.atoms) > 1:
-        columns["current_middle"] = result.middle_current()
+    groups = {"energies": _energy, "currents": _currents, "": _flows}
+    groups = {name: read for name, read in groups.items() if not name or result.holds(name)}
+    for read in groups.values():
+        with suppress(NoSteadyStateError):
+            columns |= read(result)
+    kept: dict[str, tuple[str, Callable[[], Any]]] = {
+        "temperatures": ("temperature", lambda: kept_temperatures(result)),
+        "modes": ("mode_energy", result.mode_energies),
+        "commutators": ("commutator", lambda: result.group("commutators").imag),
+    }
+    for group, (name, table) in kept.items():
+        with suppress(NoSteadyStateError):
+            if group in result.series:
+                columns |= {f"{name}_{n}": values for n, values in enumerate(table().T)}
+    return columns
+
+
+def _energy(result: Transient) -> dict[str, Any]:
+    return {"energy": result.energy()}
+
+
+def _currents(result: Transient) -> dict[str, Any]:
+    if result.junction.structure is None:
+        return {f"current_{j}_{k}": result.current(j, k) for j, k in result.bonds}
+    return {"current_middle": result.middle_current()} if len(result.atoms) > 1 else {}
+
+
+def _flows(result: Transient) -> dict[str, Any]:
+    columns = {}
     for number, lead in enumerate(result.junction.leads):
         suffix = f"{number}" if lead.name is None else f"{number}_{lead.name}"
-        columns[f"lead_power_{suffix}"] = result.lead_power(number)
+        with suppress(NoSteadyStateError):
+            columns[f"lead_power_{suffix}"] = result.lead_power(number)
         if result.exact:
             columns[f"lead_current_{suffix}"] = result.lead_current(number)
     if result.junction.drive is not None:
         columns["drive_power"] = result.drive_power()
-    if "temperatures" in result.series:
-        columns.update(
-            {f"temperature_{n}": values for n, values in enumerate(kept_temperatures(result).T)}
-        )
-    if "modes" in result.series:
-        columns.update(
-            {f"mode_energy_{n}": values for n, values in enumerate(result.mode_energies().T)}
-        )
-    if "commutators" in result.series:
-        columns.update(
-            {
-                f"commutator_{n}": values.imag
-                for n, values in enumerate(result.group("commutators").T)
-            }
-        )
     return columns
 
 
@@ -63,7 +86,27 @@ def method_lines(result: Transient) -> list[str]:
         if result.units.name == "natural"
         else f"Units: time in {label('time')}, energy in {label('energy')}, "
         f"currents and powers in {label('power')}",
+        *_findings(result),
     ]
+
+
+def _findings(result: Transient) -> list[str]:
+    lines, label = [], result.units.label
+    if "period" in result.details:
+        leads = result.junction.leads
+        lines = [f"Cycle of period {result.details['period']:.6g} ({label('time')})"]
+        lines += [
+            f"Mean heat out of {lead.title(n)}: {result.mean_heat(n):.6g} ({label('power')})"
+            for n, lead in enumerate(leads)
+        ]
+        lines.append(f"Mean work: {result.mean_work():.6g} ({label('power')})")
+        lines.append(f"Coefficient of performance: {result.coefficient_of_performance():.4g}")
+    with suppress(InputError):
+        lines.append(
+            f"Time in which the kick's energy falls to 1/e: {result.cooling_time():.4g} "
+            f"({label('time')})"
+        )
+    return lines
 
 
 def result_summary(result: Transient, columns: dict[str, Any] | None = None) -> str:

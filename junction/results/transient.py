@@ -91,8 +91,11 @@ class Transient(AtomObservables, CycleObservables):
         return cls(junction, method, times, tol, trajectory.error, details, series)
 
     @classmethod
-    def joined(cls, pieces: Iterable[Self], times: Array) -> Self:
-        """Return one result from pieces at consecutive ``times``, holding one piece at a time."""
+    def joined(cls, pieces: Iterable[Self], times: Array | None = None) -> Self:
+        """Return one result from consecutive pieces. Given all ``times``, it holds one at once."""
+        if times is None:
+            pieces = list(pieces)
+            times = np.concatenate([piece.times for piece in pieces])
         series: dict[str, Array] = {}
         start, error = 0, 0.0
         for piece in pieces:

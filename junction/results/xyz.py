@@ -1,9 +1,11 @@
 """Export to extended XYZ, which OVITO and ASE open."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction.errors import InputError
+from junction.errors import InputError, NoSteadyStateError
 from junction.numerics.arrays import Array
 from junction.results.transient import Transient
 from junction.runtime.extras import optional
@@ -31,7 +33,10 @@ def write_xyz(result: Transient, path: Location, times: ArrayLike | None = None)
     structure, frames = result.atoms, frames_at(result, times)
     columns = {}
     if result.holds("energies"):
-        columns["energy_eV"] = result.atom_energies()[frames]
+        with suppress(NoSteadyStateError):
+            columns["energy_eV"] = result.atom_energies()[frames]
+        if result.junction.model.coupled:
+            columns["energy_change_eV"] = result.change.atom_energies()[frames]
     if result.holds("temperatures"):
         columns["temperature_K"] = result.atom_temperatures()[frames]
     if result.holds("currents"):

@@ -72,7 +72,7 @@ def interface(
     )
     click.echo(report)
     if output:
-        write_text(output, csv_text(report.tables()["conductance"]))
+        write_text(output, csv_text(next(iter(report.tables().values()))))
     if folder:
         write_tables(folder, report.tables())
     if plot:

@@ -140,7 +140,7 @@ print(ribbon.size, result.error_estimate, result.section_current()[100:].mean() 
 
 @on_linux
 @pytest.mark.benchmark(group="whole processes")
-def test_a_ribbon_of_300_coordinates_to_2_ps(measure, benchmark):
+def test_a_ribbon_of_300_coordinates_to_2_ps(full_size, measure, benchmark):
     (size, estimate, ratio), benchmark.extra_info["peak_MiB"] = measure(
         in_a_new_process, RIBBON, rounds=1
     )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
-from tests.oracles import EXTENSIONS, ClosedSystem, error, extension_dimer, reference_rho
+from tests.oracles import EXTENSIONS, ROOT, ClosedSystem, error, extension_dimer, reference_rho
 
 pytestmark = pytest.mark.filterwarnings("error::phonoflux.AccuracyWarning")
 SHAKEN = extension_dimer(drive=pf.Drive((np.diag([0.25, 0]), pf.Sine(0.7))))
@@ -85,3 +85,12 @@ def test_a_cycle_with_periodic_leads():
 def test_no_cycle(junction, period, message):
     with pytest.raises(pf.InputError, match=message):
         pf.periodic_state(junction, period)
+
+
+def test_a_sweep_over_the_period_of_a_case_and_of_a_junction():
+    case = pf.read_case(ROOT / "examples" / "cycle.toml")
+    direct = pf.periodic_state(case.with_values({"period": 7}).junction, 7)
+    for source in (case, case.junction):
+        swept = pf.sweep(source, {"period": [7, 9]}, workers=1)
+        assert swept["mean_heat"][0, 1].item() == pytest.approx(direct.mean_heat(1), rel=1e-5)
+        assert swept["mean_work"][1].item() != pytest.approx(direct.mean_work(), rel=1e-2)

@@ -159,7 +159,7 @@ def test_stored_waves_are_not_computed_again(tmp_path, monkeypatch):
     files = sorted(tmp_path.iterdir())
     files[0].write_bytes(files[0].read_bytes()[:100])
     report = pf.interface_report(pf.Interface(lattice(3), lattice(3, 25)), 300, store=tmp_path)
-    assert report.curves["conductance"] == pytest.approx(first, rel=1e-14)
+    assert report.curves["conductance"][0] == pytest.approx(first, rel=1e-14)
     assert f"{len(files)} transverse waves, of which {len(files) - 1} were reused" in report.work
 
 
@@ -216,3 +216,27 @@ def test_silicon_on_germanium(command, tmp_path, monkeypatch):
         table = pd.read_csv("g.csv").to_numpy()
         assert table[:, 1] == pytest.approx(entry["conductance"], rel=0.01)
         assert table[:, 2] == pytest.approx(entry["bulk_conductance"], rel=0.01)
+
+
+def test_the_transient_is_the_mean_over_waves_and_tends_to_the_steady_flux():
+    light, heavy = lattice(2), lattice(2, 25)
+    interface, times = pf.Interface(light, heavy), np.array([20, 60, 1500.0])
+    found = interface.transient(times, 330, 270, 280, workers=1)
+    assert found.heat_flux()[-1] == pytest.approx(interface.heat_flux(330, 270), rel=0.02)
+    # Early on, a few evenly spaced waves are exact, and in a square lattice each is a real chain.
+    flux = np.zeros(2)
+    for stiffening in 8 - 8 * np.cos((np.arange(8) + 0.5) * np.pi / 8):
+        cells = interface.stack.center.shape[1] // 3
+        matrix = (8 + stiffening) * np.eye(cells) - 4 * (np.eye(cells, k=1) + np.eye(cells, k=-1))
+        leads = [
+            pf.PeriodicLead(
+                [[8 + stiffening]], [[-4.0]], -4 * np.eye(cells)[:, [site]], t, masses=[mass]
+            )
+            for site, t, mass in ((0, 330, 10), (-1, 270, 25))
+        ]
+        chain = pf.Junction(
+            matrix, leads, 280, "physical", np.repeat([10, 25], cells // 2), start="equilibrium"
+        )
+        flux += 3 * pf.solve(chain, times[:2], "one-time").lead_current(0) / 8 / 3e-10
+    assert found.heat_flux("left")[:2] == pytest.approx(flux, abs=0.01 * np.abs(found.fluxes).max())
+    assert pf.plot_interface(found).axes[0].get_ylabel() == "heat flux (W/m)"

@@ -5,6 +5,7 @@ from scipy.linalg import block_diag
 
 import phonoflux as pf
 from tests.oracles import (
+    DATA,
     EXACT,
     EXTENSIONS,
     ClosedSystem,
@@ -229,3 +230,48 @@ def test_the_cooling_time_of_a_weakly_damped_oscillator():
 def test_refusals(attempt, message):
     with pytest.raises(pf.InputError, match=message):
         attempt()
+
+
+@pytest.mark.parametrize("keep", [["rho"], ["energies", "currents", "modes"]])
+def test_a_coupled_start_in_a_file(tmp_path, keep):
+    junction = extension_dimer(start="steady", kick={0: 0.1, "mode 1": 0.2}, drive=shaken(1.1))
+    result = pf.solve(junction, TIMES, "multipole", keep=keep)
+    result.save(tmp_path / "r.nc")
+    again, dataset = pf.load(tmp_path / "r.nc"), result.to_xarray()
+    assert (again.junction.start, again.junction.kick) == ("steady", junction.kick)
+    assert again.energy() == pytest.approx(result.energy())
+    assert dataset["current"][:, 0].to_numpy() == pytest.approx(again.current(0, 1))
+    assert dataset["current_change"][:, 0].to_numpy() == pytest.approx(again.change.current(0, 1))
+    assert dataset.attrs["format_version"] == 2
+
+
+def test_a_file_of_format_2_opens():
+    result = pf.load(DATA / "format_2_result.nc")
+    assert error(result.rho, reference_rho(EXTENSIONS["equilibrium start, kick and drive"])) < 1e-7
+
+
+CASE = {
+    "units": "physical",
+    "start": "Equilibrium",
+    "kick": [{"site": "0-1", "energy": "20 meV"}],
+    "center": {"sites": 3, "spring": 1, "masses": 12},
+    "leads": [{"site": site, "coupling": 1, "mass": 12, "temperature": 300} for site in (0, 2)],
+    "time": {"end": "1 ps", "points": 101},
+}
+
+
+def test_a_case_with_a_zero_mode_gives_tables_plots_and_sweeps(tmp_path):
+    case = pf.Case(CASE)
+    result = pf.solve(case.junction, case.times, "auto")
+    table = result.to_dataframe()
+    assert "energy" not in table and table["energy_change"][0] == pytest.approx(0.04)
+    assert "1/e" in repr(result) and "Kick: 0.02 (eV) into site 1" in repr(pf.check(case.junction))
+    assert pf.plot_result(result).axes[0].get_ylabel().startswith("change of")
+    result.save(tmp_path / "r.nc")
+    assert pf.load(tmp_path / "r.nc").rho_change == pytest.approx(result.rho_change)
+    swept = pf.sweep(
+        case, {"kick.0.energy": [0.01, 0.02]}, ["cooling_time", "energy_change"], workers=1
+    )
+    assert swept["cooling_time"].to_numpy() == pytest.approx(result.cooling_time())
+    assert swept["energy_change"][:, 0].to_numpy() == pytest.approx([0.02, 0.04])
+    assert pf.compare(case.junction, [0, 50], ["one-time"]).rho_distances["one-time"] < 1e-6
