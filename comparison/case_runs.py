@@ -9,11 +9,12 @@ from comparison.diagnosis import Diagnosis, diagnose, warn_outside_wide_band
 from comparison.methods.table import METHODS, method_name
 from comparison.methods.transient import solve
 from comparison.reports import DEFAULT_POINTS, SteadyReport, steady_report
-from comparison.side_by_side import Comparison, compare
+from comparison.side_by_side import Comparison, compare, reference_method
 from comparison.tables import comparison_columns
 from junction.cases.case import Case, read_case
-from junction.errors import InputError
+from junction.errors import InputError, RunawayError
 from junction.results.result import Result
+from junction.results.tables import result_columns
 from junction.results.xyz import write_xyz
 from junction.runtime.files import csv_text, output_kind, writable_folder, write_tables, write_text
 from junction.solving.choosing import choose_methods
@@ -31,6 +32,7 @@ def solve_case(
     step: float | str | None,
     outputs: Sequence[Path],
     checkpoint: Path | None,
+    **given: Any,
 ) -> Result:
     """Solve a case, if it suits ``outputs``. Arguments that are given overrule the file."""
     kinds = [output_kind(output, _RESULT_KINDS) for output in outputs]
@@ -41,7 +43,13 @@ def solve_case(
     step = None if step is None else case.junction.quantity("step", step, "time")
     if step is None and (name == own or name not in METHODS or METHODS[name].two_time):
         step = case.step
-    workload = _workload(case, tol, step)
+    # As with the step, the file's options belong to its own method.
+    options = {
+        key: value
+        for key, value in case.options.items()
+        if name in (own, AUTO) or key in METHODS[name].options
+    } | {key: value for key, value in given.items() if value is not None}
+    workload = _workload(case, tol, step, **options)
     junction = case.junction
     if ".xyz" in kinds and junction.structure is None:
         raise InputError(
@@ -63,10 +71,21 @@ def solve_case(
             junction, choose_methods(METHODS, junction, workload, name, bool(checkpoint))[0].name
         )
 
-    result = solve(
-        junction, case.times, name, workload.tol, step, keep=workload.keep, checkpoint=checkpoint
-    )
-    return result
+    try:
+        return solve(
+            junction,
+            case.times,
+            name,
+            workload.tol,
+            step,
+            keep=workload.keep,
+            checkpoint=checkpoint,
+            **options,
+        )
+    except RunawayError as runaway:
+        if runaway.result is not None:
+            write_outputs(runaway.result, result_columns(runaway.result), outputs)
+        raise
 
 
 def write_outputs(result: Result, columns: dict[str, Any], outputs: Sequence[Path]) -> None:
@@ -92,7 +111,7 @@ def compare_case(
         output_kind(output, (".csv",))
     case = read_case(path)
     workload = _workload(case, tol, None)
-    choose_methods(METHODS, case.junction, workload, "full")
+    choose_methods(METHODS, case.junction, workload, reference_method(case.junction))
     comparison = compare(case.junction, case.times, methods, workload.tol, bond)
     if output:
         write_text(output, csv_text(comparison_columns(comparison)))
@@ -127,13 +146,17 @@ def steady_case(
 def check_case(path: Path) -> Diagnosis:
     case = read_case(path)
     timed = case.has_times or case.period is not None
-    return diagnose(case.junction, _workload(case, None, case.step) if timed else None, case.period)
+    return diagnose(
+        case.junction,
+        _workload(case, None, case.step, **case.options) if timed else None,
+        case.period,
+    )
 
 
-def _workload(case: Case, tol: float | None, step: float | None) -> Workload:
+def _workload(case: Case, tol: float | None, step: float | None, **options: Any) -> Workload:
     junction, axis = case.junction, case.time_axis
     with case.top.blame("keep"):
         keep = checked_keep(case.keep)
     return Workload.of(
-        junction, axis.end, axis.points, case.tol if tol is None else tol, step, keep
+        junction, axis.end, axis.points, case.tol if tol is None else tol, step, keep, **options
     )

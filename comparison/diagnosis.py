@@ -1,6 +1,8 @@
 """What to know about a junction before trusting a method on it."""
 
+import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from html import escape
 
@@ -9,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from analytic.multipole.resonances import slowest_decay_rate
 from analytic.steady.conductance import conductance_cost, transmission_cost
+from comparison.methods.long_times import steady_state
 from comparison.methods.table import METHODS
 from junction.console import printable
-from junction.errors import ValidityWarning, warn
+from junction.errors import InputError, PhonofluxWarning, ValidityWarning, ignoring, warn
 from junction.leads import bose
 from junction.leads.dispersion import signed_root
 from junction.model import Model
@@ -22,6 +25,7 @@ from junction.response.modes import UndampedMode, undamped_modes
 from junction.response.steady_state import steady_parts
 from junction.runtime.limits import Cost
 from junction.runtime.threads import blas_threads_for
+from junction.solving.trust import FAR_FROM_HARTREE
 from junction.solving.workload import Workload, propagation_cost
 from junction.system import Junction, checked_junction
 
@@ -35,7 +39,7 @@ _LISTED_MODES = 12
 class Diagnosis:
     """The findings of ``check``, in the junction's units. Printing it gives the report.
 
-    They describe the junction fully coupled and without its drive.
+    They describe the junction fully coupled, without its drive and its anharmonic terms.
 
     Attributes
     ----------
@@ -52,6 +56,8 @@ class Diagnosis:
         The relative error of ``analytic`` in the steady state; None where it does not apply.
     costs
         For each method its time and memory, or why it does not apply.
+    hartree_distance
+        With anharmonic terms: that of the steady state of ``second-born``, if it was found quickly.
     """
 
     junction: Junction
@@ -63,6 +69,7 @@ class Diagnosis:
     slowest_decay_time: float | None
     wide_band_error: float | None
     costs: dict[str, Cost | str]
+    hartree_distance: float | None = None
 
     def __repr__(self) -> str:
         return printable("\n".join(self._lines()))
@@ -123,6 +130,19 @@ class Diagnosis:
             + ("it does not apply" if error is None else f"{error:.1%} in the steady state")
             + (", outside its range" if error is not None and error > WIDE_BAND_LIMIT else ""),
         ]
+        if junction.model.anharmonic:
+            distance = self.hartree_distance
+            lines += [
+                f"Anharmonic terms: {len(junction.anharmonic)}; the lines above are without them, "
+                "and the harmonic methods refuse",
+                "Distance of 'second-born' from 'hartree': "
+                + (
+                    f"{distance:.1%} in the steady state"
+                    + ", which is large" * (distance > FAR_FROM_HARTREE)
+                    if distance is not None and math.isfinite(distance)
+                    else "not known"
+                ),
+            ]
         if self.costs:
             lines.append("Estimated time and memory:")
         for name, cost in self.costs.items():
@@ -177,13 +197,15 @@ def diagnose(
     costs: dict[str, Cost | str] = {}
     if workload is not None:
         for name, method in METHODS.items():
+            if method.anharmonic != model.anharmonic:
+                continue
             obstacle = method.obstacle(junction) if stable else "The junction is unstable."
             costs[name] = obstacle or method.cost(workload)
     if period is not None and workload is not None:
         costs = {
             "the cycle": propagation_cost(replace(workload, end=3 * period / scale.time), True)
         }
-    if model.measured and len(junction.leads) > 1:
+    if model.measured and len(junction.leads) > 1 and not model.anharmonic:
         costs["transmission at 1,000 frequencies"] = transmission_cost(model, 1000)
         costs["conductance to 1e-3"] = conductance_cost(model, 1e-3)
     return Diagnosis(
@@ -196,7 +218,17 @@ def diagnose(
         None if rate is None else scale.time / rate,
         wide_band_error(junction),
         costs,
+        _hartree_distance(junction) if model.anharmonic and stable else None,
     )
+
+
+def _hartree_distance(junction: Junction) -> float | None:
+    if junction.size > 24 or junction.model.measured:
+        return None
+    with ignoring(PhonofluxWarning), suppress(InputError):
+        static = junction.replace(drive=None).with_leads(switch=None)
+        return steady_state(static, "second-born", 1e-2).hartree_distance
+    return None
 
 
 def wide_band_error(junction: Junction) -> float | None:

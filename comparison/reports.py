@@ -151,14 +151,20 @@ def steady_report(
             notes.append(str(error))
             return None
 
-    density = local_density_of_states(junction, frequencies, unit)
+    harmonic = junction.replace(anharmonic=()) if junction.anharmonic else junction
+    if junction.model.anharmonic:
+        notes.append(
+            "The state is that of 'second-born', an approximation. Transmission, conductance and "
+            "density of states are those of the harmonic part alone."
+        )
+    density = local_density_of_states(harmonic, frequencies, unit)
     spectrum = curve = currents = local = energy = state = None
     with ignoring(ValidityWarning, "imaginary"):  # said once, above
         if len(junction.leads) > 1:
-            spectrum = transmission(junction, frequencies, source, drain, unit)
-            curve = conductance(junction, temperatures, source, drain, tol)
+            spectrum = transmission(harmonic, frequencies, source, drain, unit)
+            curve = conductance(harmonic, temperatures, source, drain, tol)
     if junction.instability is None:
-        state = steady_state(junction, "full", tol)
+        state = steady_state(junction, "second-born" if junction.model.anharmonic else "full", tol)
         junction = state.junction
         currents = np.array([state.lead_current(lead) for lead in range(len(junction.leads))])
         local = if_it_exists(

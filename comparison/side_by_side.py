@@ -57,6 +57,7 @@ class Comparison(Mapping[str, Result]):
     rho_distances: dict[str, float]
     seconds: dict[str, float]
     left_out: list[str]
+    reference: str = "full"
 
     def __getitem__(self, method: str) -> Result:
         return self.results[method]
@@ -76,7 +77,8 @@ class Comparison(Mapping[str, Result]):
     def table(self) -> str:
         """Return the distances to Full and the run times as text."""
         lines = [
-            f"Distance to Full in {self.quantity} ({self.unit}), and in ρ (relative)",
+            f"Distance to {METHODS[self.reference].label} in {self.quantity} ({self.unit}), and "
+            "in ρ (relative)",
             f"{'method':<14}{'maximum':>11}{'rms':>11}{'final':>11}{'ρ':>11}{'time (s)':>11}",
         ]
         for name, gap in self.distances.items():
@@ -113,14 +115,16 @@ def compare(
 ) -> Comparison:
     """Run ``methods``, by default those of the paper's five that apply, and Full as the reference.
 
+    With anharmonic terms the default is their three methods, and second Born the reference.
     Distances are those of the current on ``bond``: by default the middle one of the center's
     bonds, the flow through the middle if it has atoms, or the energy if it has no bond.
     """
     checked_junction(junction)
-    left_out = []
+    left_out, reference = [], reference_method(junction)
     if methods is None:
-        left_out = [name for name in PAPER_METHODS if METHODS[name].obstacle(junction)]
-        methods = [name for name in PAPER_METHODS if name not in left_out]
+        usual = PAPER_METHODS if reference == "full" else ("second-born", "hartree", "langevin")
+        left_out = [name for name in usual if METHODS[name].obstacle(junction)]
+        methods = [name for name in usual if name not in left_out] or [reference]
     names = list(
         dict.fromkeys(map(method_name, [methods] if isinstance(methods, str) else methods))
     )
@@ -133,9 +137,9 @@ def compare(
     elif junction.bonds and junction.structure is None:
         bond = junction.bonds[(len(junction.bonds) - 1) // 2]
 
-    solve(junction, [0.0], "full", 1e-2)  # loads the compiled kernels, which is no method's time
+    solve(junction, [0.0], reference, 1e-2)  # loads the compiled kernels, which is no method's time
     results, seconds = {}, {}
-    for name in track(list(dict.fromkeys(["full", *names])), "methods"):
+    for name in track(list(dict.fromkeys([reference, *names])), "methods"):
         began = time.perf_counter()
         results[name] = solve(junction, times, name, tol)
         seconds[name] = time.perf_counter() - began
@@ -153,7 +157,7 @@ def compare(
             f"{quantity}_change",
         )
     curves = {name: observable(result) for name, result in shown.items()}
-    exact = observables.dimensionless(shown["full"].rho, junction.frequency_scale)
+    exact = observables.dimensionless(shown[reference].rho, junction.frequency_scale)
 
     def rho_distance(result: Result) -> float:
         rho = observables.dimensionless(result.rho, junction.frequency_scale)
@@ -163,8 +167,13 @@ def compare(
         {name: results[name] for name in names},
         quantity,
         {name: curves[name] for name in names},
-        {name: Distance.of(curves[name] - curves["full"]) for name in names},
+        {name: Distance.of(curves[name] - curves[reference]) for name in names},
         {name: rho_distance(shown[name]) for name in names},
         {name: seconds[name] for name in names},
         left_out,
+        reference,
     )
+
+
+def reference_method(junction: Junction) -> str:
+    return "second-born" if junction.model.anharmonic else "full"

@@ -1,3 +1,4 @@
+from .anharmonic import Anharmonic as Anharmonic
 from .cases.case import Case as Case
 from .cases.case import read_case as read_case
 from .chains import random_masses as random_masses
@@ -8,6 +9,7 @@ from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import NoSteadyStateError as NoSteadyStateError
 from .errors import PhonofluxWarning as PhonofluxWarning
+from .errors import RunawayError as RunawayError
 from .errors import ValidityWarning as ValidityWarning
 from .leads.bath import Bath as Bath
 from .leads.chain import ChainLead as ChainLead

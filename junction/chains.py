@@ -1,10 +1,13 @@
 """The spring chain of the paper, with optional disorder and probes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from junction.anharmonic import Anharmonic
 from junction.errors import InputError
 from junction.leads.chain import ChainLead
 from junction.numerics.arrays import Array
@@ -14,6 +17,8 @@ from junction.runtime.limits import require_center_fits
 from junction.starts import Kick
 from junction.system import Junction
 from junction.units import unit_system
+
+Strengths = float | str | tuple[float | str, float | str]
 
 
 def chain_force_constants(sites: int, spring: float) -> Array:
@@ -37,11 +42,15 @@ def spring_chain(
     *,
     start: str = "uncoupled",
     kick: Kick | None = None,
+    fput: Strengths | None = None,
+    phi4: Strengths | None = None,
 ) -> Junction:
     """Return a uniform chain with a spring-chain lead on each end site.
 
     The center's force constants are tridiagonal (2 ``k_center``, −``k_center``), and its
-    temperature is the mean of the leads' unless ``t_center`` is given.
+    temperature is the mean of the leads' unless ``t_center`` is given. ``fput`` puts an
+    anharmonic term on each of its bonds, and ``phi4`` one on each site: give the quartic constant,
+    or the pair (cubic, quartic).
     """
     physical = unit_system(units).name == "physical"
 
@@ -62,7 +71,24 @@ def spring_chain(
         )
         for site, field, value in ((0, "t_left", t_left), (len(matrix) - 1, "t_right", t_right))
     ]
-    return Junction(matrix, leads, t_center, units, masses, start=start, kick=kick)
+    terms = _terms("fput", fput, "bond", list(pairwise(range(len(matrix))))) + _terms(
+        "phi4", phi4, "site", range(len(matrix))
+    )
+    return Junction(
+        matrix, leads, t_center, units, masses, start=start, kick=kick, anharmonic=terms
+    )
+
+
+def _terms(name: str, strengths: Any, kind: str, places: Sequence[Any]) -> list[Anharmonic]:
+    if strengths is None:
+        return []
+    if np.shape(strengths) not in ((), (2,)) or not places:
+        raise InputError(
+            f"{name} is {strengths!r}; give the quartic constant or the pair (cubic, quartic), "
+            f"for a chain with at least one {kind}."
+        )
+    cubic, quartic = strengths if np.ndim(strengths) else (0.0, strengths)
+    return [Anharmonic(**{kind: place}, cubic=cubic, quartic=quartic) for place in places]
 
 
 def random_masses(sites: int, spread: float, seed: int, mean: ArrayLike = 1.0) -> Array:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 from junction.console import printable
 
@@ -26,6 +27,16 @@ class NoSteadyStateError(InputError):
 
 class AccuracyError(InputError):
     """The method cannot treat this input to the tolerance asked for."""
+
+
+class RunawayError(AccuracyError):
+    """An anharmonic solution grows without bound after ``time``.
+
+    ``result`` has the requested times before that, or is None if there are none.
+    """
+
+    time: float = 0.0
+    result: Any = None
 
 
 class OverwriteError(InputError):

@@ -4,6 +4,7 @@ Frequencies are in units of w, half the highest band top, so the ρ of a solver 
 dimensionless one that errors refer to, and no result depends on the scale of the units.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
+from junction.anharmonic import Terms
 from junction.leads import bose
 from junction.leads.band_kernels import ohmic_kernels
 from junction.leads.base import Spectrum
@@ -68,6 +70,36 @@ class Model:
     breakpoints: tuple[float, ...] = ()
     impulses: Array | None = None
     """The kick adds z zᵀ to <pp> for each column z."""
+    terms: Terms | None = None
+
+    @property
+    def anharmonic(self) -> bool:
+        return self.terms is not None and self.terms.active
+
+    @property
+    def all_terms(self) -> Terms:
+        """The ``terms``; a harmonic model gets one that is zero."""
+        return self.terms or Terms(
+            np.eye(self.size, 1), np.eye(self.size, 1), np.zeros(1), np.zeros(1)
+        )
+
+    @cached_property
+    def stiffened_top(self) -> float:
+        """About the highest frequency, with the Hartree springs of the hottest part."""
+        terms, springs = self.all_terms, np.zeros(len(self.all_terms))
+        hottest = max(self.temperature, *(lead.temperature for lead in self.reservoirs))
+        hottest += np.trace(self.kicked_state()) / 2
+        for _ in range(30):
+            squares, modes = np.linalg.eigh(self.stiffness + terms.springs(springs))
+            spread = (
+                bose.fluctuation(np.sqrt(squares), hottest) / np.sqrt(squares)
+            ) @ terms.mode_shares(modes)
+            springs = (
+                springs
+                + np.abs(terms.quartic) * spread / 2
+                + np.abs(terms.cubic) * np.sqrt(spread) / 2
+            ) / 2
+        return max(math.sqrt(squares[-1]), *(lead.spectrum.band_top for lead in self.reservoirs))
 
     @property
     def coupled(self) -> bool:

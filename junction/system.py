@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from junction.anharmonic import Anharmonic, Terms, checked_terms
 from junction.errors import InputError, NoSteadyStateError, choice
 from junction.leads.base import SUM_RULE, Lead
 from junction.leads.dispersion import signed_root
@@ -56,6 +57,8 @@ class Junction(Summarised):
         and in the ``"steady"`` state.
     kick
         Kinetic energy added at t = 0, by coordinate, ``"atom 3"`` or ``"mode 12"``: ``{0: 0.5}``.
+    anharmonic
+        Cubic and quartic terms, which act from t = 0.
     """
 
     force_constants: Array = field(repr=False)
@@ -69,6 +72,7 @@ class Junction(Summarised):
     structure: Structure | None
     start: str = field(default="uncoupled", metadata=LATER_FIELD)
     kick: dict[int | str, float] | None = field(default=None, metadata=LATER_FIELD)
+    anharmonic: tuple[Anharmonic, ...] = field(default=(), metadata=LATER_FIELD)
     derived: ClassVar[tuple[str, ...]] = ()
     """The arguments that were left to their defaults, and so follow the others in a copy."""
 
@@ -85,6 +89,7 @@ class Junction(Summarised):
         structure: Structure | None = None,
         start: str = "uncoupled",
         kick: Kick | None = None,
+        anharmonic: Sequence[Anharmonic] = (),
     ) -> None:
         vars(self)["units"] = unit_system(units).name
         matrix = checks.symmetric_matrix(
@@ -96,10 +101,11 @@ class Junction(Summarised):
             for name, given in (("masses", masses), ("temperature", temperature))
             if given is None
         )
-        if self.units != "physical" and has_units((*checked_leads, drive)):
+        vars(self)["anharmonic"] = checked_terms(anharmonic)
+        if self.units != "physical" and has_units((*checked_leads, drive, *self.anharmonic)):
             raise InputError(
-                "A lead, its switch or the drive has a number with a unit, but the junction is "
-                "in natural units; drop the unit, or set units='physical'."
+                "A lead, a switch, the drive or an anharmonic term has a number with a unit, but "
+                "the junction is in natural units; drop the unit, or set units='physical'."
             )
         if masses is not None:
             masses = self.quantities("masses", masses, "mass")
@@ -186,6 +192,7 @@ class Junction(Summarised):
         features = [
             f"{len(self.structure)} atoms" if self.structure else "",
             "a drive" if self.drive else "",
+            f"{len(self.anharmonic)} anharmonic terms" if self.anharmonic else "",
             "a kick" if self.kick else "",
             "" if self.start == "uncoupled" else f"start {self.start!r}",
         ]
@@ -233,8 +240,13 @@ class Junction(Summarised):
 
     @cached_property
     def bonds(self) -> tuple[tuple[int, int], ...]:
-        """The pairs j < k of coordinates that a force constant joins."""
-        return bonds_of(self.model.stiffness)
+        """The pairs j < k of coordinates that a force constant or an anharmonic term joins."""
+        return self.bonds_with(self.model.stiffness)
+
+    def bonds_with(self, stiffness: Array) -> tuple[tuple[int, int], ...]:
+        """Return ``bonds`` for other force constants."""
+        shares = self.model.all_terms.shares
+        return bonds_of(np.abs(stiffness) + shares @ shares.T)
 
     def mode_frequencies(self, unit: str | None = None) -> Array:
         """Return the rising frequencies of the center's normal modes, with the leads held still."""
@@ -266,6 +278,7 @@ class Junction(Summarised):
         for lead, reservoir in zip(self.leads, reservoirs, strict=True):
             if lead.stiffens:
                 stiffness -= reservoir.embed(reservoir.spectrum.static())
+        length = math.sqrt(unit_system(self.units).energy)  # the unit of a spring is energy/length²
         protocols = [self.drive, *(lead.switch for lead in self.leads)]
         kinks = set(self.breakpoints).union(*(getattr(f, "breakpoints", ()) for f in protocols))
         return Model(
@@ -275,6 +288,9 @@ class Junction(Summarised):
             None if self.drive is None else self._dimensionless_drive,
             tuple(sorted(t / self.scale.time for t in kinks)),
             impulses(self.kick, stiffness, self.scale.energy) if self.kick else None,
+            Terms.of(self.anharmonic, self.masses, self.frequency_scale, length)
+            if self.anharmonic
+            else None,
         )
 
     @cached_property
@@ -326,6 +342,14 @@ class Junction(Summarised):
             raise NoSteadyStateError(
                 f"{work} needs a junction without a switch or a drive. Remove them, or follow the "
                 "junction in time with the method 'full'."
+            )
+
+    def require_harmonic(self, work: str) -> None:
+        """Raise ``InputError`` if there are anharmonic terms, which ``work`` would drop."""
+        if self.model.anharmonic:
+            raise InputError(
+                f"{work} needs a harmonic junction, and this one has anharmonic terms. Use solve "
+                "or steady_state with 'second-born', or remove them with replace(anharmonic=())."
             )
 
     def pinned(self, frequency: float, **changes: Any) -> "Junction":

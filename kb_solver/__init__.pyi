@@ -1,2 +1,2 @@
 from .methods import solve as solve
-from .two_time.method import solve_plane as solve_plane
+from .methods import solve_plane as solve_plane

@@ -41,6 +41,7 @@ from figures import plot_steady as plot_steady
 from figures import plot_sweep as plot_sweep
 from junction import AccuracyError as AccuracyError
 from junction import AccuracyWarning as AccuracyWarning
+from junction import Anharmonic as Anharmonic
 from junction import Bath as Bath
 from junction import Case as Case
 from junction import ChainLead as ChainLead
@@ -60,6 +61,7 @@ from junction import PhonofluxWarning as PhonofluxWarning
 from junction import Pulse as Pulse
 from junction import Ramp as Ramp
 from junction import Result as Result
+from junction import RunawayError as RunawayError
 from junction import Sine as Sine
 from junction import SmoothStep as SmoothStep
 from junction import SpectralDensity as SpectralDensity

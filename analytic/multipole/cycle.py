@@ -40,6 +40,7 @@ def periodic_state(
     ``mean_work`` and ``coefficient_of_performance``, which do not depend on ``points``.
     """
     checked_junction(junction).require_stable()
+    junction.require_harmonic("periodic_state")
     given = common_period(junction.shapes) if period is None else period
     duration = checks.positive("period", junction.quantity("period", given, "time"))
     points = checks.integer("points", points, minimum=1)

@@ -68,6 +68,7 @@ def spectral_function(
     The steady ρ is Σ_leads ∫ dω/2π f B. The wide-band B is given beyond the cut-off too.
     """
     model = checked_junction(junction).model
+    junction.require_harmonic("The spectral function")
     chosen = slice(None)
     if lead is not None:
         chosen = model.channels[junction.checked_lead(lead)]
@@ -117,6 +118,7 @@ def self_energy_in_time(
 
 def exact_green(junction: Junction) -> Green:
     checked_junction(junction).require_static("Steady transport")
+    junction.require_harmonic("A transmission, a conductance or a density of states")
     if junction.instability is not None:
         warn(junction.instability, ValidityWarning)
     return Green(junction.model)

@@ -1,15 +1,21 @@
 """The steady state, and the time that it takes to get there."""
 
+import math
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
+from analytic.anharmonic.hartree import hartree_parts
+from analytic.anharmonic.second_born import second_born_parts
 from analytic.multipole.relaxation_time import exact_time
 from analytic.relaxation.weights import current_weights
 from analytic.wide_band.relaxation_time import wide_band_time
 from comparison.methods.table import METHODS, method_name
-from junction.errors import InputError, NoSteadyStateError
+from junction.errors import AccuracyWarning, InputError, NoSteadyStateError, warn
 from junction.numerics.arrays import largest
 from junction.response.probes import balance_probes
-from junction.response.steady_state import vouched_parts
+from junction.response.steady_state import SteadyParts, vouched_parts
 from junction.results import observables
 from junction.results.result import SteadyState
 from junction.runtime import checks
@@ -17,6 +23,7 @@ from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.runtime.threads import blas_threads_for
 from junction.solving.choosing import choose_methods
 from junction.solving.method import AUTO
+from junction.solving.trust import announce_second_born, question_second_born
 from junction.solving.workload import Workload
 from junction.system import Junction, checked_junction
 
@@ -24,7 +31,8 @@ from junction.system import Junction, checked_junction
 def steady_state(junction: Junction, method: str = "full", tol: float = 1e-6) -> SteadyState:
     """Return the state at t → ∞, with exact leads or, for ``"analytic"``, with wide-band ones.
 
-    Currents are accurate relative to their own size, however small they are beside ρ.
+    Currents are accurate relative to their own size, however small they are beside ρ. An
+    anharmonic junction takes ``"hartree"`` or ``"second-born"``.
     """
     name = _settling_method(junction, method, "steady state")
     tol = checks.tolerance(tol)
@@ -33,7 +41,37 @@ def steady_state(junction: Junction, method: str = "full", tol: float = 1e-6) ->
         f"The steady state of {size:,} coordinates", "Use a smaller center, or conductance()."
     )
     junction = balance_probes(junction)
+    if METHODS[name].anharmonic:
+        if method_name(method) == AUTO:
+            announce_second_born()
+        return SteadyState(junction, name, _anharmonic_parts(junction, name, tol))
     return SteadyState(junction, name, vouched_parts(junction, not METHODS[name].exact, tol))
+
+
+def _anharmonic_parts(junction: Junction, name: str, tol: float) -> SteadyParts:
+    model = junction.model
+    with blas_threads_for(junction.size), np.errstate(over="ignore", invalid="ignore"):
+        if name == "hartree" or not model.anharmonic:
+            parts = hartree_parts(model, tol, junction.scale)
+        else:
+            parts, distance = second_born_parts(model, tol), math.inf
+            with suppress(NoSteadyStateError):
+                hartree = hartree_parts(model, 1e-3, junction.scale)
+                settled = slice(model.size * bool(model.zero_modes.size), None)
+                distance = largest((parts.rho - hartree.rho)[settled, settled]) / largest(
+                    parts.rho[settled, settled]
+                )
+            question_second_born(distance)
+            parts = replace(
+                parts, extras={**(parts.extras or {}), "hartree_distance": np.array([distance])}
+            )
+    if not parts.error <= tol:
+        warn(
+            f"The steady state of {name!r} did not converge to tol = {tol:g}; its error is "
+            f"{parts.error:.1e}.",
+            AccuracyWarning,
+        )
+    return parts
 
 
 @checks.wide_band_by_default("method", "'multipole'")
@@ -48,6 +86,7 @@ def relaxation_time(
     J is the current on ``bond``. In a chain that defaults to the middle bond, or the mean of the
     two middle ones. Every exact method gives the same τ, which comes from ``"multipole"``.
     """
+    checked_junction(junction).require_harmonic("A relaxation time")
     name = _settling_method(junction, method, "relaxation time")
     if junction.model.coupled and not METHODS[name].exact:
         raise InputError(
@@ -81,7 +120,12 @@ def relaxation_time(
 
 def _settling_method(junction: Junction, method: str, quantity: str) -> str:
     name = method_name(method)
-    chosen = METHODS["full" if name == AUTO else name]
+    automatic = "second-born" if checked_junction(junction).model.anharmonic else "full"
+    chosen = METHODS[automatic if name == AUTO else name]
+    if name == "langevin":
+        raise NoSteadyStateError(
+            f"The method 'langevin' has no {quantity}; average its transient over late times."
+        )
     if chosen.two_time and not chosen.exact:
         raise NoSteadyStateError(
             f"The method {name!r} has no {quantity}: it is only defined by stepping in time, and "
@@ -89,5 +133,7 @@ def _settling_method(junction: Junction, method: str, quantity: str) -> str:
         )
     checked_junction(junction).require_static(f"A {quantity}")
     junction.require_stable()
-    chosen.require_applicable(junction)
+    chosen.require_applicable(
+        junction.replace(start="uncoupled") if chosen.anharmonic else junction
+    )
     return chosen.name

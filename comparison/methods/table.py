@@ -4,6 +4,8 @@ from analytic.multipole.evolution import MULTIPOLE
 from analytic.wide_band.formula import wide_band_methods
 from junction.errors import choice
 from junction.solving.method import AUTO
+from kb_solver.anharmonic.method import ANHARMONIC_METHODS
+from kb_solver.langevin.method import LANGEVIN
 from kb_solver.one_time.method import ONE_TIME
 from kb_solver.two_time.method import STEPPED_METHODS
 
@@ -12,6 +14,8 @@ METHODS = {
     **wide_band_methods(),
     MULTIPOLE.name: MULTIPOLE,
     ONE_TIME.name: ONE_TIME,
+    **ANHARMONIC_METHODS,
+    LANGEVIN.name: LANGEVIN,
 }
 PAPER_METHODS = ("full", "wb", "wb-1", "wb-2", "analytic")
 

@@ -12,8 +12,9 @@ from junction.results.result import Result
 from junction.runtime.files import Location
 from junction.solving.method import AUTO
 from junction.solving.running import solve_with
+from junction.solving.workload import SAMPLES
 from junction.system import Junction
-from kb_solver.two_time.method import solve_plane
+from kb_solver.methods import solve_plane
 
 
 def solve(
@@ -26,8 +27,11 @@ def solve(
     keep: Collection[str] = ("rho",),
     checkpoint: Location | None = None,
     evaluation: str = "auto",
+    memory: float | str | None = None,
+    samples: int = SAMPLES,
+    seed: int = 0,
 ) -> Result:
-    """Return ρ(t) of a junction whose leads are coupled at t = 0.
+    """Return ρ(t) of a junction from its start at t = 0.
 
     Parameters
     ----------
@@ -36,6 +40,7 @@ def solve(
     method
         Exact: ``"full"``, ``"multipole"``, ``"one-time"``, or ``"auto"`` for the cheapest of them.
         Wide-band: ``"wb"``, ``"wb-1"``, ``"wb-2"``, ``"analytic"``, ``"analytic-slip"``.
+        Anharmonic: ``"hartree"``, ``"second-born"``, ``"langevin"``.
     tol
         The error of ρ relative to its largest entry. A miss gives an ``AccuracyWarning``.
     step
@@ -47,9 +52,25 @@ def solve(
         A file in which a two-time run saves itself, and from which it continues.
     evaluation
         For ``"analytic"``: ``"closed-form"``, ``"quadrature"`` or ``"auto"``.
+    memory
+        For ``"second-born"``: the time after which the scattering kernel is cut.
+    samples, seed
+        For ``"langevin"``: how many orbits, and which random numbers.
     """
     methods = METHODS | wide_band_methods(checked_evaluation(evaluation, method_name(method)))
-    return solve_with(methods, junction, times, method, tol, step, keep, checkpoint)
+    return solve_with(
+        methods,
+        junction,
+        times,
+        method,
+        tol,
+        step,
+        keep,
+        checkpoint,
+        memory=memory,
+        samples=samples,
+        seed=seed,
+    )
 
 
 def two_time(
@@ -58,11 +79,14 @@ def two_time(
     method: str = "full",
     tol: float = 1e-6,
     step: float | None = None,
+    *,
+    memory: float | str | None = None,
 ) -> TwoTimeResult:
     """Return D^<, D^> and D^R at every pair of ``times``. The arguments are those of ``solve``."""
     name = method_name(method)
     if name != AUTO and not METHODS[name].two_time:
         raise InputError(
-            f"The method {name!r} has no two-time plane; use 'full', 'wb', 'wb-1' or 'wb-2'."
+            f"The method {name!r} has no two-time plane; use 'full', 'wb', 'wb-1', 'wb-2', "
+            "'hartree' or 'second-born'."
         )
-    return solve_plane(junction, times, name, tol, step)
+    return solve_plane(junction, times, name, tol, step, memory=memory)

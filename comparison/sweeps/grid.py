@@ -157,6 +157,7 @@ def _points(
                     times,
                     own.step,
                     own.period,
+                    tuple(own.options.items()),
                 )
             else:
                 point = Point(checked_junction(case(**values)), quantities)

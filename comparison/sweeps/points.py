@@ -30,6 +30,7 @@ class Point:
     times: Array | None = None
     step: float | None = None
     period: float | None = None
+    options: tuple[tuple[str, Any], ...] = ()
 
     @cached_property
     def cycle(self) -> Result:
@@ -41,7 +42,15 @@ class Point:
         if self.period is not None:
             return periodic_state(self.junction, self.period, self.times.size, self.tol)
         kept = ["energies", "currents", *["modes"] * ("mode_energy" in self.quantities)]
-        return solve(self.junction, self.times, self.method, self.tol, self.step, keep=kept)
+        return solve(
+            self.junction,
+            self.times,
+            self.method,
+            self.tol,
+            self.step,
+            keep=kept,
+            **dict(self.options),
+        )
 
     @cached_property
     def steady(self) -> SteadyState:

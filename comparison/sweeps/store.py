@@ -24,7 +24,7 @@ def place_of(folder: Path | None, point: Point) -> Path | None:
         point.tol,
         point.step,
         _REVISION,
-        *filter(None, [point.period]),
+        *filter(None, [point.period, point.options]),
     )
     digest = hashlib.sha256(f"{fingerprint(point.junction)} {settings!r}".encode())
     digest.update(b"" if point.times is None else point.times.tobytes())

@@ -36,6 +36,9 @@ _METHOD_LINES: dict[str, tuple[str, Any, float, str]] = {
     "analytic-slip": (GREY, (0, (4, 1, 1, 1, 1, 1)), 1.3, "P"),
     "multipole": (SKY, (0, (2.5, 2.5)), 1.2, "X"),
     "one-time": (ORANGE, (0, (1, 1)), 1.5, "*"),
+    "hartree": (BLUE, (0, (5, 2)), 1.3, "<"),
+    "second-born": (VERMILION, "-", 1.6, ">"),
+    "langevin": (GREEN, (0, (1.5, 1.2)), 1.5, "h"),
 }
 
 _SETTINGS: Any = {

@@ -12,6 +12,7 @@ import numpy as np
 
 from junction.cases.lattices import lattice_junction
 from junction.cases.materials import atoms_junction, crystal_junction, molecule_junction
+from junction.cases.terms import read_terms
 from junction.cases.time_dependence import read_drive, read_kick
 from junction.errors import InputError, spelling
 from junction.numerics.arrays import Array
@@ -59,6 +60,12 @@ class Case:
         self.step: float | None = top.number("step", "time", checks.positive, None)
         self.period: float | None = top.number("period", "time", checks.positive, None)
         top.origin = replace(self.origin, period=self.period)
+        options = {
+            "memory": top.number("memory", "time", checks.positive, None),
+            "samples": top.count("samples", 64, None),
+            "seed": top.count("seed", 0, None),
+        }
+        self.options = {name: value for name, value in options.items() if value is not None}
         self.keep: Any = top.raw("keep") if "keep" in top else ("rho",)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,7 +86,12 @@ class Case:
             junction = lattice_junction(top)
         extras = {"drive": read_drive(top, junction.size), "name": top.text("name", None)}
         junction = junction.replace(**extras) if any(extras.values()) else junction
-        for key, value in (("kick", read_kick(top)), ("start", top.text("start", None))):
+        later = {
+            "kick": read_kick(top),
+            "start": top.text("start", None),
+            "anharmonic": read_terms(top, junction),
+        }
+        for key, value in later.items():
             with top.blame(key):
                 junction = junction if value is None else junction.replace(**{key: value})
         return junction

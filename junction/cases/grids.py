@@ -21,7 +21,8 @@ _KINDS = {
     **dict.fromkeys(("frequency", "cutoff", "friction", "width", "top", "pinning"), "frequency"),
     **dict.fromkeys(("mass", "masses"), "mass"),
     "temperature": "temperature",
-    "energy": "energy",
+    **{kind: kind for kind in ("energy", "cubic", "quartic")},
+    "memory": "time",
 }
 _RANGE_KEYS = ("start", "stop", "points", "log")
 

@@ -26,6 +26,8 @@ _UNITS: dict[str, dict[str, float]] = {
         "kcal/mol": 1e3 * constants.calorie / constants.N_A / constants.eV,
         "J": 1 / constants.eV,
     },
+    "cubic": {"eV/Å3": 1.0, "eV/angstrom3": 1.0, "eV/A3": 1.0},
+    "quartic": {"eV/Å4": 1.0, "eV/angstrom4": 1.0, "eV/A4": 1.0},
     "mass": {"u": 1.0, "kg": 1 / constants.atomic_mass},
 }
 _SPELLED_OUT = {
@@ -41,6 +43,8 @@ DEFAULT_UNITS = {
     "frequency": "rad/fs",
     "mass": "u",
     "energy": "eV",
+    "cubic": "eV/Å³",
+    "quartic": "eV/Å⁴",
     "spring": "eV/Å²",
 }
 _QUANTITY = re.compile(rf"\s*({DECIMAL}(?:\s*/\s*{DECIMAL})?)\s*((?:1?/)?[^\W\d].*?|°.*?)?\s*")
@@ -74,7 +78,7 @@ def unit_size(unit: str, kind: str, field: str) -> float:
         return hessian_factor(unit)
     if kind == "temperature" and unit == "mK":
         return 1e-3
-    spelled = unit.replace("⁻¹", "-1").replace("^", "")
+    spelled = unit.replace("⁻¹", "-1").replace("^", "").replace("³", "3").replace("⁴", "4")
     spelled = _SPELLED_OUT.get(spelled.lower()) or _SPELLED_OUT.get(
         spelled.lower().removesuffix("s"), spelled
     )

@@ -21,6 +21,7 @@ def balance_probes(junction: Junction) -> Junction:
     floating = np.array([lead.temperature is None for lead in leads])
     if not floating.any():
         return junction
+    junction.require_harmonic("A probe at a floating temperature")
     temperatures = np.array([lead.temperature for lead in junction.model.reservoirs])
     if np.ptp(temperatures[~floating]) > 0:
         temperatures = _balanced(Green(junction.model), temperatures, floating)

@@ -31,6 +31,8 @@ class SteadyParts:
     undamped_reason: str
     wide_band: bool
     error: float
+    extras: dict[str, Array] | None = None
+    """What an anharmonic method adds, as in ``Trajectory``."""
 
 
 class _Occupations:

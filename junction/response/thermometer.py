@@ -7,7 +7,7 @@ from junction.errors import ValidityWarning, warn
 from junction.leads import bose
 from junction.leads.band_kernels import band_contour
 from junction.model import Model
-from junction.numerics.arrays import Array
+from junction.numerics.arrays import Array, largest
 from junction.response.continuum import integrate_states
 from junction.response.green import Green
 
@@ -26,12 +26,22 @@ class Thermometer:
         resolved = np.abs(x) > 1e-11  # lower frequencies hold no weight, and G may be singular
         self._frequencies = top * x[resolved].conj()
         measure = -2 / np.pi * top * weights[resolved].conj() * self._frequencies**2
-        self._weights = measure[:, None] * Green(model, wide_band).diagonal(self._frequencies)
+        self._weights: Array = measure[:, None] * Green(model, wide_band).diagonal(
+            self._frequencies
+        )
         if wide_band and any(lead.cutoff > cutoff for lead in model.reservoirs):
             frequencies, weights = _beyond(Green(model, wide_band), cutoff)
             self._frequencies = np.concatenate([self._frequencies, frequencies])
             self._weights = np.concatenate([self._weights, 1j * weights])
         self.zero_point: Array = self._weights.sum(axis=0).imag / 2
+
+    @classmethod
+    def of_spectrum(cls, frequencies: Array, weights: Array) -> "Thermometer":
+        """Return the thermometer of a state's own spectrum, with ω D_j dω as ``weights``."""
+        own = cls.__new__(cls)
+        own._top, own._frequencies, own._weights = largest(frequencies), frequencies, 1j * weights
+        own.zero_point = weights.sum(axis=0) / 2
+        return own
 
     def thermal(self, temperature: float) -> Array:
         """Return the thermal part of each <p_j²> in equilibrium."""

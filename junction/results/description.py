@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from junction.anharmonic import Anharmonic
 from junction.errors import InputError
 from junction.leads.densities import DENSITIES
 from junction.leads.kinds import LEAD_KINDS
@@ -38,6 +39,7 @@ _TYPES: dict[str, Any] = {
     "junction": Junction,
     **LEAD_KINDS,
     "structure": Structure,
+    "anharmonic": Anharmonic,
     "function": UnsavedFunction,
     "piecewise": Piecewise,
     **DENSITIES,

@@ -54,7 +54,9 @@ def from_dataset(dataset: xr.Dataset) -> Result:
             series[key] = (
                 dataset[f"{name}_real"].to_numpy() + 1j * dataset[f"{name}_imag"].to_numpy()
             )
-        elif key == "currents" and name not in dataset:  # a center without bonds
+        elif (
+            "current" in key and "lead" not in key and name not in dataset
+        ):  # a center without bonds
             series[key] = np.zeros((times.size, 0))
         else:
             series[key] = np.array(dataset[name], float)
@@ -77,7 +79,14 @@ def _steady_in(dataset: xr.Dataset) -> SteadyState:
             parts[item.name] = np.array(dataset[name], float)
         if f"{name}_imag" in dataset:
             parts[item.name] = parts[item.name] + 1j * dataset[f"{name}_imag"].to_numpy()
-    return SteadyState(junction, str(dataset.attrs["method"]), SteadyParts(**parts))
+    extras = {
+        str(name).removeprefix("part_extra_"): np.array(values, float)
+        for name, values in dataset.items()
+        if str(name).startswith("part_extra_")
+    }
+    return SteadyState(
+        junction, str(dataset.attrs["method"]), SteadyParts(**parts, extras=extras or None)
+    )
 
 
 def _junction_in(dataset: xr.Dataset) -> Junction:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from junction.errors import AccuracyWarning, InputError, NoSteadyStateError, ignoring
 from junction.numerics.arrays import Array
+from junction.results.anharmonic import STANDARD_ERROR
 from junction.results.description import describe
 from junction.results.steady import Steady
 from junction.results.tables import steady_tables
@@ -35,14 +36,25 @@ SERIES = {
     "contact_energy": ("contact_energy", ("site",), "energy", "share of the contacts' energy"),
     "drive": ("drive", ("site", "other_site"), None, "change of the force constants"),
     "drive_power": ("drive_power", (), "power", "work of the drive per time"),
+    "mean": ("mean", ("row",), None, "<phi>"),
+    "potential": ("anharmonic_energy", ("term",), "energy", "<V> of each anharmonic term"),
+    "stiffening": ("hartree_spring", ("term",), None, "<V''> of each anharmonic term"),
+    "term_current": ("anharmonic_current", ("pair",), "power", "the terms' part of the current"),
+    "energy": ("energy", (), "energy", "energy of the center"),
+}
+SERIES |= {
+    STANDARD_ERROR + key: (f"{name}_standard_error", axes, unit, f"standard error of {name}")
+    for key, (name, axes, unit, _) in SERIES.items()
 }
 
 
-def stamp(content: str, junction: Junction | None = None) -> dict[str, Any]:
+def stamp(content: str, junction: Junction | None = None, extended: bool = False) -> dict[str, Any]:
     """Return the attributes that every file of phonoflux has."""
     return {
         "content": content,
-        "format_version": 2 if junction and (junction.model.coupled or junction.kick) else 1,
+        "format_version": 2
+        if junction and (junction.model.coupled or junction.kick or junction.anharmonic or extended)
+        else 1,
         "phonoflux_version": VERSION,
     }
 
@@ -76,7 +88,7 @@ def to_dataset(result: Transient) -> xr.Dataset:
         sources, targets = np.array(result.bonds, np.int32).T
         coordinates.update(bond_source=("bond", sources), bond_target=("bond", targets))
     facts = {
-        **stamp("transient", result.junction),
+        **stamp("transient", result.junction, "mean" in result.series),
         "unit_system": units.name,
         "method": result.method,
         "tol": result.tol,
@@ -124,7 +136,9 @@ def steady_dataset(state: Steady) -> xr.Dataset:
         "error_estimate": state.error_estimate,
     }
     scalars = {}
-    for name, values in vars(state.parts).items():
+    parts = {name: values for name, values in vars(state.parts).items() if name != "extras"}
+    parts |= {f"extra_{name}": values for name, values in (state.parts.extras or {}).items()}
+    for name, values in parts.items():
         if not isinstance(values, np.ndarray):
             scalars[name] = values
             continue

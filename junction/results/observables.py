@@ -1,10 +1,14 @@
 """Energies and currents as linear functions of ρ; any leading axes are kept."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.runtime import checks
+from junction.system import Junction
 
 
 def site_energies(rho: Array, stiffness: Array) -> Array:
@@ -85,3 +89,15 @@ def mode_energies(rho: Array, stiffness: Array, modes: Array) -> Array:
     )
     energies: Array = (kinetic + potential) / 2
     return energies
+
+
+def with_units(extras: Mapping[str, Array], junction: Junction) -> dict[str, Array]:
+    """Give what an anharmonic method adds to ρ the junction's units."""
+    scale, frequency = junction.scale, junction.frequency_scale
+    units: dict[str, Any] = {
+        "mean": np.repeat([frequency**-0.5, frequency**0.5], junction.size),
+        "potential": scale.energy,
+        "stiffening": frequency**2,
+        "term_current": scale.power,
+    }
+    return {name: values * units[name] for name, values in extras.items()}

@@ -1,11 +1,12 @@
 """The steady state: what exists of it is given, and the rest is refused with the reason."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from junction.errors import NoSteadyStateError
+from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.response.steady_state import SteadyParts
 from junction.response.thermometer import Thermometer
@@ -36,6 +37,39 @@ class Steady(AtomObservables):
     def bonds(self) -> tuple[tuple[int, int], ...]:
         return self.junction.bonds
 
+    @property
+    def mean(self) -> Array:
+        """<φ>, in the units of ρ, which includes its square."""
+        return observables.with_units(
+            {"mean": self._extra("mean", 2 * self.junction.size)}, self.junction
+        )["mean"]
+
+    @property
+    def hartree_distance(self) -> float | None:
+        """As that of a transient."""
+        return next(map(float, self._extra("hartree_distance", 0)), None)
+
+    def anharmonic_energy(self) -> float:
+        """Return <V> of the anharmonic terms. It is part of ``energy``."""
+        return float(self._potential.sum())
+
+    def _extra(self, name: str, size: int) -> Array:
+        return (self.parts.extras or {}).get(name, np.zeros(size))
+
+    @property
+    def _potential(self) -> Array:
+        return (
+            self._extra("potential", len(self.junction.model.all_terms))
+            * self.junction.scale.energy
+        )
+
+    @cached_property
+    def _stiffened(self) -> Model:
+        """The model with the Hartree springs, which may lift its zero modes."""
+        model = self.junction.model
+        springs = model.all_terms.springs(self._extra("stiffening", len(model.all_terms)))
+        return replace(model, stiffness=model.stiffness + springs) if springs.any() else model
+
     @cached_property
     def rho(self) -> Array:
         """ρ, complex, shape (2N, 2N)."""
@@ -50,15 +84,19 @@ class Steady(AtomObservables):
         """Return the energy of each coordinate, shape (N,)."""
         self._require_settled("energy")
         energies = observables.site_energies(self.parts.rho, self.junction.model.stiffness)
-        return energies * self.junction.scale.energy
+        return np.asarray(
+            energies * self.junction.scale.energy
+            + self.junction.model.all_terms.shares @ self._potential
+        )
 
     def mode_energies(self) -> Array:
         """Return the energy of each of ``junction.mode_frequencies``, shape (N,)."""
         self._require_settled("energy")
         model = self.junction.model
-        return (
-            observables.mode_energies(self.parts.rho, model.stiffness, model.normal_modes[1])
-            * self.junction.scale.energy
+        harmonic = observables.mode_energies(self.parts.rho, model.stiffness, model.normal_modes[1])
+        return np.asarray(
+            harmonic * self.junction.scale.energy
+            + model.all_terms.mode_shares(model.normal_modes[1]) @ self._potential
         )
 
     def current(self, source: int, target: int) -> float:
@@ -80,7 +118,7 @@ class Steady(AtomObservables):
 
     def lead_power(self, lead: int | str) -> float:
         """Return <p·F> of a lead. It differs from ``lead_current`` only with a zero mode."""
-        current, model = self.lead_current(lead), self.junction.model
+        current, model = self.lead_current(lead), self._stiffened
         reservoir, modes = model.reservoirs[self.junction.checked_lead(lead)], model.zero_modes
         if largest(reservoir.contacts.T @ self.parts.undamped) > _NODE:
             self._refuse(f"power of lead {lead}")
@@ -108,22 +146,36 @@ class Steady(AtomObservables):
             if model.stiffness[j, k] and largest(beats) > _NODE:
                 self._refuse(f"current on the bond ({j}, {k})")
         flows = observables.bond_currents(self.parts.rho, model.stiffness, sources, targets)
+        terms = model.all_terms
+        flows += terms.currents_between(
+            self._extra("term_current", terms.pairs.shape[1]), sources, targets
+        )
         return flows * self.junction.scale.power
 
     def _energies_with_contacts(self) -> Array:
         self.require_damped("energy")
         # The virial theorem: with the contact's share, potential and kinetic energy are equal.
-        return observables.momentum_squares(self.parts.rho) * self.junction.scale.energy
+        energies = (
+            observables.momentum_squares(self.parts.rho)
+            + self._extra("virial", self.junction.size) / 2
+        )
+        return np.asarray(
+            energies * self.junction.scale.energy
+            + self.junction.model.all_terms.shares @ self._potential
+        )
 
     def _temperatures(self, groups: Array) -> Array:
         self.require_damped("local temperature")
-        thermometer = Thermometer(self.junction.model, self.parts.wide_band)
+        if (frequencies := self._extra("frequencies", 0)).size:
+            thermometer = Thermometer.of_spectrum(frequencies, self._extra("momentum_weights", 0))
+        else:
+            thermometer = Thermometer(self._stiffened, self.parts.wide_band)
         found = thermometer.temperatures(self.parts.thermal_momenta, groups)
         return found * self.junction.scale.temperature
 
     def _require_settled(self, quantity: str) -> None:
         self.require_damped(quantity)
-        if self.junction.model.zero_modes.size:
+        if self._stiffened.zero_modes.size:
             raise NoSteadyStateError(
                 f"There is no steady {quantity}: the junction has a zero mode (K + Λ₀ is "
                 "singular), so <uu> grows for ever. Its currents and local temperatures do settle."

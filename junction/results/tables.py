@@ -48,7 +48,10 @@ def _columns(result: Transient) -> dict[str, Any]:
 
 
 def _energy(result: Transient) -> dict[str, Any]:
-    return {"energy": result.energy()}
+    columns = {"energy": result.energy()}
+    if result.junction.anharmonic:
+        columns["anharmonic_energy"] = result.anharmonic_energy()
+    return columns
 
 
 def _currents(result: Transient) -> dict[str, Any]:
@@ -67,6 +70,12 @@ def _flows(result: Transient) -> dict[str, Any]:
             columns[f"lead_current_{suffix}"] = result.lead_current(number)
     if result.junction.drive is not None:
         columns["drive_power"] = result.drive_power()
+    if errors := result.standard_errors:
+        columns["energy_standard_error"] = errors["energy"]
+        columns |= {
+            f"lead_current_{n}_standard_error": own
+            for n, own in enumerate(errors["lead_current"].T)
+        }
     return columns
 
 
@@ -101,6 +110,12 @@ def _findings(result: Transient) -> list[str]:
         ]
         lines.append(f"Mean work: {result.mean_work():.6g} ({label('power')})")
         lines.append(f"Coefficient of performance: {result.coefficient_of_performance():.4g}")
+    if (distance := result.hartree_distance) is not None:
+        lines.append(f"Distance from 'hartree', a measure of the approximation: {distance:.1e}")
+    if result.standard_errors:
+        lines.append(
+            f"The error is statistical, of {result.details['samples']} orbits; tol does not apply"
+        )
     with suppress(InputError):
         lines.append(
             f"Time in which the kick's energy falls to 1/e: {result.cooling_time():.4g} "

@@ -27,6 +27,10 @@ class Trajectory:
     """How the solver got there: its step, its number of exponentials."""
     doubts: Array | None = None
     """The absolute errors of the flows, the energies and <p²> in the last quarter of the run."""
+    extras: dict[str, Array] = field(default_factory=dict)
+    """From an anharmonic method: ``mean``, ``potential``, ``stiffening`` and ``term_current``."""
+    batches: tuple["Trajectory", ...] = ()
+    """From a method that samples: the means of equal, independent parts."""
 
     def distance(self, other: "Trajectory") -> float:
         """Return the largest difference to another solution, relative to the largest of ρ."""
@@ -37,6 +41,8 @@ class Trajectory:
     def gap(self, other: "Trajectory") -> float:
         """Return the largest difference to another solution."""
         gaps = [largest(self.rho - other.rho), largest(self.force - other.force)]
+        shared = self.extras.keys() & other.extras.keys()
+        gaps += [largest(self.extras[name] - other.extras[name]) for name in shared]
         if self.force_rate is not None and other.force_rate is not None:
             gaps.append(largest(self.force_rate - other.force_rate) / 2)
         return float(np.max(gaps)) if np.isfinite(gaps).all() else np.inf
@@ -44,7 +50,10 @@ class Trajectory:
     def select(self, which: Array) -> "Trajectory":
         """Return the trajectory at some of its times."""
         rate = None if self.force_rate is None else self.force_rate[which]
-        return replace(self, rho=self.rho[which], force=self.force[which], force_rate=rate)
+        extras = {name: values[which] for name, values in self.extras.items()}
+        return replace(
+            self, rho=self.rho[which], force=self.force[which], force_rate=rate, extras=extras
+        )
 
     def doubts_from(self, other: "Trajectory", model: Model, times: Array, floor: float) -> Array:
         """Return ``doubts`` from the difference to another solution at the same ``times``.

@@ -13,20 +13,21 @@ from junction.numerics.arrays import Array, largest
 from junction.numerics.derivative import derivative
 from junction.response.thermometer import Thermometer
 from junction.results import observables
+from junction.results.anharmonic import AnharmonicObservables
 from junction.results.before import Before, state_before
 from junction.results.by_atom import AtomObservables
 from junction.results.cycle import CycleObservables
 from junction.results.resolution import ERRORS, flows_are_faint, is_unresolved, warn_unresolved
 from junction.results.trajectory import Trajectory, lead_flows
 from junction.runtime import checks
-from junction.system import Junction, bonds_of
+from junction.system import Junction
 
 KEEPABLE = ("rho", "energies", "currents", "temperatures", "commutators", "modes")
 """What ``keep=`` can name. The flows of the leads and of the drive are always kept."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transient(AtomObservables, CycleObservables):
+class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
     """ρ(t) of a junction, and the observables that follow from it, in the junction's units.
 
     Attributes
@@ -77,6 +78,7 @@ class Transient(AtomObservables, CycleObservables):
                 earlier = state_before(junction, True, tol).rho().real[: model.size, : model.size]
                 squares = squares + earlier * junction.frequency_scale
             series["drive_power"] = np.einsum("tjk,tjk->t", rates, squares) / 2 * scale.power
+        series |= observables.with_units(trajectory.extras, junction)
         details = dict(trajectory.details)
         if "step" in details:
             details["step"] = float(details["step"]) * scale.time
@@ -138,6 +140,14 @@ class Transient(AtomObservables, CycleObservables):
         if name == "commutators":
             return observables.commutator(rho, np.arange(self.junction.size))
         energies = self._energies(name, rho, self._stiffness)
+        if "potential" in self.series:
+            model = self.junction.model
+            shares = (
+                model.all_terms.shares
+                if name == "energies"
+                else model.all_terms.mode_shares(model.normal_modes[1])
+            )
+            energies += self.series["potential"] @ shares.T
         if self._drives_the_past:
             earlier = self._before.rho()
             energies += self._energies(name, earlier, self._stiffness)
@@ -213,7 +223,7 @@ class Transient(AtomObservables, CycleObservables):
         """The pairs j < k that a force constant joins at some time."""
         if "drive" not in self.series:
             return self.junction.bonds
-        return bonds_of(np.abs(self._stiffness).max(axis=0))
+        return self.junction.bonds_with(np.abs(self._stiffness).max(axis=0))
 
     @cached_property
     def _bond_columns(self) -> dict[tuple[int, int], int]:
@@ -229,7 +239,7 @@ class Transient(AtomObservables, CycleObservables):
         return stiffness
 
     def energy(self) -> Array:
-        """Return the energy of the center, E = ½ Tr[diag(K, 1) ρ], shape (times,)."""
+        """Return the energy of the center, E = ½ Tr[diag(K, 1) ρ] + <V>, shape (times,)."""
         total: Array = self.site_energies().sum(axis=1)
         return total
 
@@ -321,7 +331,12 @@ class Transient(AtomObservables, CycleObservables):
                 flows += observables.bond_currents(
                     self._before.rho(), self.series["drive"], sources, targets
                 )
-            return flows * self.units.power
+            flows *= self.units.power
+            if "term_current" in self.series:
+                flows += self.junction.model.all_terms.currents_between(
+                    self.series["term_current"], sources, targets
+                )
+            return flows
         kept, column = self.stored("currents"), self._bond_columns
         columns = np.array(
             [column.get(bond, -1) for bond in zip(sources, targets, strict=True)], int
@@ -354,7 +369,7 @@ class Transient(AtomObservables, CycleObservables):
 
     def _temperatures(self, groups: Array) -> Array:
         squares = self.stored("temperatures") / self.junction.frequency_scale
-        thermometer = Thermometer(self.junction.model, not self.exact)
+        thermometer = Thermometer(self._calibrated(), not self.exact)
         noise = 10 * max(self.error_estimate, 1e-10) * largest(squares)
         earlier = self._before.thermal_momenta(thermometer)
         thermal = squares + (earlier if self.junction.model.coupled else -thermometer.zero_point)

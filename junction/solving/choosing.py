@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from junction.errors import InputError
 from junction.solving.method import AUTO, Method, Methods
 from junction.solving.workload import Workload
@@ -13,7 +15,9 @@ def choose_methods(
 ) -> list[Method]:
     """Return the methods to try in turn, after checking that the first applies and fits."""
     needs_plane = saved or workload.step is not None
-    exact = [m for m in methods.values() if m.exact and m.obstacle(junction) is None]
+    exact = [m for m in methods.values() if m.exact and not (m.anharmonic or m.obstacle(junction))]
+    if name == AUTO and junction.model.anharmonic and "second-born" in methods:
+        name = "second-born"
     if name == AUTO and (able := [m for m in exact if m.two_time or not needs_plane]):
         costs = {method: method.cost(workload) for method in able}
         first, *others = sorted(able, key=lambda m: (not costs[m].fits, costs[m].seconds))
@@ -21,7 +25,10 @@ def choose_methods(
     else:
         chosen = [next(m for m in methods.values() if m.exact) if name == AUTO else methods[name]]
     chosen[0].require_applicable(junction)
-    if needs_plane and not chosen[0].two_time:
+    for option in set(workload.options) - set(chosen[0].options):
+        takers = " and ".join(repr(m.name) for m in methods.values() if option in m.options)
+        raise InputError(f"{option} applies to {takers}, not to {chosen[0].name!r}; leave it out.")
+    if (saved or (needs_plane and "step" not in chosen[0].options)) and not chosen[0].two_time:
         raise InputError(
             f"The method {chosen[0].name!r} does not step in time, so it takes no "
             f"{'checkpoint' if saved else 'step'}; leave that out, or use 'full'."
@@ -35,6 +42,11 @@ def _refuse(workload: Workload, method: Method, exact: list[Method], time_unit: 
     others = [m for m in exact if m.cost(workload).fits]
     others.sort(key=lambda other: other.cost(workload).seconds)
     remedies = [f"the method {m.name!r} ({m.cost(workload)})" for m in others[:1]]
+    for share in 0.8 ** np.arange(1, 200) if "memory" in method.options else ():
+        cut = float(f"{share * (workload.memory or workload.end) * time_unit:.2g}")
+        if cut > 5 * time_unit and method.cost(replace(workload, memory=cut / time_unit)).fits:
+            remedies.append(f"memory={cut:g}")
+            break
     for power in range(1, 300):
         shorter = replace(workload, end=workload.end / 10**power)
         if method.cost(shorter).fits:

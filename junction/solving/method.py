@@ -54,6 +54,9 @@ class Method:
     two_time: bool = False
     time_dependent: bool = False
     coupled_starts: bool = True
+    anharmonic: bool = False
+    """It treats anharmonic terms, approximately. ``exact`` refers to the leads alone."""
+    options: tuple[str, ...] = ()
 
     def cost(self, workload: Workload) -> Cost:
         """Return the cost on one core."""
@@ -61,6 +64,16 @@ class Method:
 
     def obstacle(self, junction: Junction) -> str | None:
         """Return why the method cannot treat the junction, or None if it can."""
+        if junction.model.anharmonic and not self.anharmonic:
+            return (
+                f"The method {self.name!r} is harmonic, and would drop the anharmonic terms; use "
+                "'second-born', 'hartree' or 'langevin'."
+            )
+        if junction.model.coupled and self.anharmonic:
+            return (
+                f"The method {self.name!r} cannot do start={junction.start!r}, which needs the "
+                "correlations of an anharmonic state; use start='uncoupled'."
+            )
         if junction.model.time_dependent and not self.time_dependent:
             return (
                 f"The method {self.name!r} cannot treat a switch or a drive; use 'full' or "

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sized
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from junction.errors import AccuracyError, AccuracyWarning, choice, warn
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array
 from junction.response.probes import balance_probes
+from junction.results.anharmonic import STANDARD_ERROR
 from junction.results.result import Result
 from junction.results.trajectory import Trajectory
 from junction.results.transient import KEEPABLE
@@ -18,6 +21,7 @@ from junction.runtime.limits import require_times_fit
 from junction.runtime.threads import blas_threads_for
 from junction.solving.choosing import choose_methods
 from junction.solving.method import AUTO, Method, Methods, Request
+from junction.solving.trust import Runaway, announce_second_born, question_second_born, stopped
 from junction.solving.workload import Workload
 from junction.system import Junction, checked_junction
 
@@ -31,10 +35,11 @@ def solve_with(
     step: float | None = None,
     keep: Collection[str] = ("rho",),
     checkpoint: Location | None = None,
+    **options: Any,
 ) -> Result:
     """Do ``solve`` with one of ``methods``."""
     name, kept = choice("method", method, [*methods, AUTO]), checked_keep(keep)
-    moments, workload = checked_workload(junction, times, tol, step, kept)
+    moments, workload = checked_workload(junction, times, tol, step, kept, **options)
     attempts = choose_methods(methods, junction, workload, name, checkpoint is not None)
     junction = balance_probes(junction)
     request = Request(junction, moments / junction.scale.time, workload, checkpoint)
@@ -51,11 +56,29 @@ def solve_with(
             with blas_threads_for(junction.size):
                 result = Result.joined(pieces(attempt), moments)
             break
+        except Runaway as runaway:
+            raise stopped(
+                runaway,
+                junction,
+                moments,
+                partial(
+                    solve_with,
+                    methods,
+                    junction,
+                    method=attempt.name,
+                    tol=tol,
+                    step=step,
+                    keep=keep,
+                    **options,
+                ),
+            ) from None
         except AccuracyError:
             if attempt is attempts[-1]:
                 raise
     if name == AUTO:
         result.details["chosen_by"] = AUTO
+        if junction.model.anharmonic:
+            announce_second_born()
     return vouched(result, step)
 
 
@@ -78,14 +101,19 @@ def checked_keep(keep: object) -> tuple[str, ...]:
 
 
 def checked_workload(
-    junction: Junction, times: ArrayLike, tol: float, step: float | None, keep: Collection[str]
+    junction: Junction,
+    times: ArrayLike,
+    tol: float,
+    step: float | None,
+    keep: Collection[str],
+    **options: Any,
 ) -> tuple[Array, Workload]:
     """Return the checked times, and the size of the work."""
     checked_junction(junction).require_stable()
     if isinstance(times, Sized) and getattr(times, "shape", None) != ():
         require_times_fit(len(times))
     moments = junction.checked_times(times)
-    return moments, Workload.of(junction, moments[-1], moments.size, tol, step, keep)
+    return moments, Workload.of(junction, moments[-1], moments.size, tol, step, keep, **options)
 
 
 def result_of(request: Request, name: str, times: Array, trajectory: Trajectory) -> Result:
@@ -97,9 +125,42 @@ def result_of(request: Request, name: str, times: Array, trajectory: Trajectory)
             "point. Ask for earlier times, or lower the temperatures."
         )
     error = trajectory.error + _error_of_input(junction.model, workload.end)
-    return Result.from_trajectory(
+    result = Result.from_trajectory(
         junction, name, times, workload.tol, replace(trajectory, error=error)
     )
+    if trajectory.batches:
+        parts = (
+            Result.from_trajectory(junction, name, times, workload.tol, part)
+            for part in trajectory.batches
+        )
+        result.series.update(_standard_errors(parts, result, workload.keep))
+    return result
+
+
+def _standard_errors(
+    parts: Iterable[Result], whole: Result, keep: Collection[str]
+) -> dict[str, Array]:
+    def observed(result: Result) -> dict[str, Array]:
+        found = {
+            name: result.series[name].real
+            for name in ("mean", "lead_power", "lead_current", *{"rho"} & set(keep))
+        }
+        return found | {
+            "energy": result.energy(),
+            "energies": result.site_energies(),
+            "currents": result.group("currents"),
+        }
+
+    means, count = observed(whole), 0
+    squares = {name: 0 * values for name, values in means.items()}
+    for part in parts:
+        count += 1
+        for name, values in observed(part).items():
+            squares[name] += (values - means[name]) ** 2
+    return {
+        STANDARD_ERROR + name: np.sqrt(total / (count * (count - 1)))
+        for name, total in squares.items()
+    }
 
 
 def _error_of_input(model: Model, end: float) -> float:
@@ -115,11 +176,13 @@ def _error_of_input(model: Model, end: float) -> float:
 
 
 def vouched(result: Result, step: float | None) -> Result:
-    """Return the result, with a warning if it misses its ``tol``."""
-    if not result.converged and step is None:
+    """Return the result, with a warning if it misses its ``tol`` or its approximation is poor."""
+    if not result.converged and step is None and not result.standard_errors:
+        cut = float(result.details.get("memory_error", 0.0)) > result.error_estimate / 2
         warn(
-            f"{result.method!r} reached an error of {result.error_estimate:.1e}, not "
-            f"tol = {result.tol:g}.",
+            f"{result.method!r} reached an error of {result.error_estimate:.1e}, not tol = "
+            f"{result.tol:g}." + " Most of it comes from the cut; raise memory." * cut,
             AccuracyWarning,
         )
+    question_second_born(result.hartree_distance)
     return result

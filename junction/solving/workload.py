@@ -10,6 +10,8 @@ from junction.runtime import checks
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.system import Junction
 
+SAMPLES = 10_000
+
 
 @dataclass(frozen=True)
 class Workload:
@@ -21,6 +23,10 @@ class Workload:
     tol: float
     step: float | None = None
     keep: Collection[str] = ("rho",)
+    memory: float | None = None
+    """After which the scattering kernel is cut."""
+    samples: int = SAMPLES
+    seed: int = 0
 
     @classmethod
     def of(
@@ -31,13 +37,17 @@ class Workload:
         tol: float,
         step: float | None = None,
         keep: Collection[str] = ("rho",),
+        memory: float | str | None = None,
+        samples: int = SAMPLES,
+        seed: int = 0,
     ) -> "Workload":
         """Check ``tol`` and ``step``, and convert from the junction's units."""
         unit = junction.scale.time
-        fixed = (
+        fixed, reach = (
             None
-            if step is None
-            else checks.positive("step", junction.quantity("step", step, "time")) / unit
+            if value is None
+            else checks.positive(name, junction.quantity(name, value, "time")) / unit
+            for name, value in (("step", step), ("memory", memory))
         )
         return cls(
             junction.model,
@@ -46,7 +56,20 @@ class Workload:
             checks.tolerance(tol),
             fixed,
             keep,
+            reach,
+            checks.integer("samples", samples, minimum=64),
+            checks.integer("seed", seed),
         )
+
+    @property
+    def options(self) -> list[str]:
+        """The names of those that were given and that only some methods take."""
+        given = {
+            "memory": self.memory is not None,
+            "samples": self.samples != SAMPLES,
+            "seed": self.seed != 0,
+        }
+        return [name for name, present in given.items() if present]
 
     def output(self, copies: float, streamed: bool = False) -> Cost:
         """Return the cost of holding the result."""

@@ -7,7 +7,8 @@ state of the stepper and the diagonal of every panel so far, from which any time
 import hashlib
 import time
 import zipfile
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from junction.runtime.files import Location, atomic, require_writable
 from kb_solver.two_time.mesh import Mesh, Stretch
 from kb_solver.two_time.panel import FINE
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds the ``further`` arrays of an anharmonic run. Other runs write format 1."""
 _SECONDS_BETWEEN_SAVES = 1.0
 
 
@@ -37,6 +39,7 @@ class SavedPass:
     response_moments: Array
     panel_rho: Array
     panel_collisions: Array
+    further: dict[str, Array] = field(default_factory=dict)
 
     @property
     def mesh(self) -> Mesh:
@@ -70,15 +73,18 @@ class Checkpoint:
     def save(self, number: int, state: SavedPass) -> None:
         began = time.monotonic()
         self.passes[number] = state
-        arrays = {
-            f"pass{n}.{item.name}": getattr(saved, item.name)
+        arrays: dict[str, Any] = {
+            f"pass{n}.{name}": values
             for n, saved in self.passes.items()
-            for item in fields(saved)
+            for name, values in (
+                vars(saved) | {f"further.{key}": own for key, own in saved.further.items()}
+            ).items()
+            if name != "further"
         }
         with atomic(self._path) as draft, draft.open("wb") as stream:
             np.savez(
                 stream,
-                format_version=FORMAT_VERSION,
+                format_version=2 if state.further else 1,
                 identity=self._identity,
                 end=self._end,
                 time_dependence=self._time_dependence(self.passes),
@@ -100,10 +106,7 @@ class Checkpoint:
                 numbers = {
                     int(name[4:].split(".")[0]) for name in archive if name.startswith("pass")
                 }
-                passes = {
-                    n: SavedPass(*(archive[f"pass{n}.{item.name}"] for item in fields(SavedPass)))
-                    for n in numbers
-                }
+                passes = {n: _saved_pass(archive, f"pass{n}.") for n in numbers}
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
@@ -138,3 +141,12 @@ class Checkpoint:
             samples.append(self._model.drive(times) @ np.sqrt(np.arange(2, self._model.size + 2)))
         summed: Array = np.sqrt(FINE.nodes) @ np.hstack(samples)
         return summed
+
+
+def _saved_pass(archive: Any, prefix: str) -> SavedPass:
+    arrays = {item.name: archive[prefix + item.name] for item in fields(SavedPass)[:-1]}
+    prefix += "further."
+    further = {
+        name.removeprefix(prefix): archive[name] for name in archive if name.startswith(prefix)
+    }
+    return SavedPass(**arrays, further=further)

@@ -28,7 +28,7 @@ def integrate(problem: Problem, tol: float, step: float | None = None) -> Pass:
     solution, error = _to_tolerance(problem, tol) if step is None else _at_step(problem, step)
     trajectory = solution.trajectory.select(problem.wanted)
     error *= _share(solution.trajectory.rho, problem.wanted)
-    return Pass(replace(trajectory, error=error), solution.plane)
+    return replace(solution, trajectory=replace(trajectory, error=error))
 
 
 def _share(rho: Array, wanted: Array) -> float:
@@ -92,8 +92,9 @@ def _at_step(problem: Problem, step: float) -> tuple[Pass, float]:
     solution = problem.run(mesh, 10 * FINEST_ACCURACY)
     # A coarser pass is the cheaper check, where there are enough panels to take some away.
     if mesh.stretches[0].panels >= 8 and len(mesh.stretches) <= 2 and phase < 5:
-        other = problem.run(mesh.rescaled(1 / REFINEMENT), 300 * FINEST_ACCURACY, 1, check=True)
-        error = solution.distance(other) / _TRUSTED_GAIN
+        coarser = float(np.clip(problem.variant.checking_phase / phase, REFINEMENT, 2.0))
+        other = problem.run(mesh.rescaled(1 / coarser), 300 * FINEST_ACCURACY, 1, check=True)
+        error = solution.distance(other) / _TRUSTED_GAIN / (coarser / REFINEMENT) ** 4
     else:
         other = problem.run(mesh.rescaled(1.5), FINEST_ACCURACY, 2, check=True)
         error = 2 * solution.distance(other)

@@ -1,21 +1,16 @@
-"""The two-time variants as methods: their cost, their run, and the whole plane."""
+"""The harmonic two-time variants as methods: their run and their cost."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from junction.errors import InputError, choice
-from junction.response.probes import balance_probes
+from junction.errors import InputError
 from junction.results.description import fingerprint
-from junction.results.observables import with_dimensions
-from junction.results.plane import TwoTimeResult
 from junction.results.trajectory import Trajectory
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
-from junction.solving.choosing import choose_methods
-from junction.solving.method import AUTO, Method, Request
-from junction.solving.running import checked_workload, result_of, vouched
+from junction.solving.method import Method, Request
 from junction.solving.workload import Workload, propagation_cost
 from junction.system import Junction
 from kb_solver.two_time.checkpoint import Checkpoint
@@ -27,27 +22,33 @@ from kb_solver.two_time.passes import FIT_REACH, Pass, Problem
 from kb_solver.two_time.triangle import StepTooLongError
 from kb_solver.two_time.variants import VARIANTS, Variant
 
+PlaneSolver = Callable[[Request, bool], Pass]
+"""Solves a request, with or without the whole plane."""
 
-def _run(name: str, request: Request) -> list[Trajectory]:
-    return [_solved(name, request, with_plane=False).trajectory]
+
+def only_trajectory(solver: PlaneSolver, request: Request) -> list[Trajectory]:
+    return [solver(request, False).trajectory]
 
 
-def _solved(name: str, request: Request, with_plane: bool) -> Pass:
-    junction, workload, model = request.junction, request.workload, request.junction.model
+def _harmonic(name: str, request: Request, with_plane: bool) -> Pass:
+    model = request.junction.model
     # A drive acts on all of the state before t = 0, and the plane shows all of it.
-    whole = model.coupled and (with_plane or model.drive is not None)
-    rho = request.rho_before("The two-time plane" if with_plane else "A drive") if whole else None
-    problem = Problem(
-        model.uncoupled if whole else model, VARIANTS[name], request.times, with_plane
-    )
+    if not (model.coupled and (with_plane or model.drive is not None)):
+        return solved(Problem(model, VARIANTS[name], request.times, with_plane), request, name)
+    rho = request.rho_before("The two-time plane" if with_plane else "A drive")
+    problem = Problem(model.uncoupled, VARIANTS[name], request.times, with_plane)
+    stricter = replace(request, workload=replace(request.workload, tol=request.workload.tol / 2))
+    return with_correlations(solved(problem, stricter, name), request, rho)
+
+
+def solved(problem: Problem, request: Request, name: str) -> Pass:
+    """Step a problem as the request says; ``name`` tells its checkpoint from others."""
+    junction, workload = request.junction, request.workload
     if request.checkpoint is not None:
         identity = f"{fingerprint(junction)} {name} {workload.tol!r} {workload.step!r}"
-        saved = Checkpoint(request.checkpoint, identity, model, problem.end)
+        saved = Checkpoint(request.checkpoint, identity, junction.model, problem.end)
         problem = replace(problem, checkpoint=saved)
-    found = _stepped(
-        problem, replace(workload, tol=workload.tol / 2) if whole else workload, junction
-    )
-    return found if rho is None else with_correlations(found, request, rho)
+    return _stepped(problem, workload, junction)
 
 
 def _stepped(problem: Problem, workload: Workload, junction: Junction) -> Pass:
@@ -64,15 +65,21 @@ def _stepped(problem: Problem, workload: Workload, junction: Junction) -> Pass:
         ) from None
 
 
-def _cost(variant: Variant, workload: Workload) -> Cost:
+def panel_count(variant: Variant, workload: Workload) -> float:
+    """Estimate the panels of the last pass."""
     model = workload.model
-    size, channels = model.kicks.shape
     frequency = variant.top_frequency(model)
     phase = first_phase(model, workload.tol)
     length = NODES * workload.step if workload.step else phase / frequency / REFINEMENT
     if not workload.step and workload.end > 0:
         length /= crowding(model, workload.end, frequency, phase, workload.tol / 30)
-    panels = workload.end / length + 1 + 2 * len(model.breakpoints)
+    return workload.end / length + 1 + 2 * len(model.breakpoints)
+
+
+def _cost(variant: Variant, workload: Workload) -> Cost:
+    model = workload.model
+    size, channels = model.kicks.shape
+    panels = panel_count(variant, workload)
     terms = 2 * workload.exponentials(FIT_REACH * workload.end, shared=True)
     width = channels * NODES
     widest = max(lead.contacts.shape[1] for lead in model.reservoirs)
@@ -94,11 +101,12 @@ def _cost(variant: Variant, workload: Workload) -> Cost:
     return work + samples + workload.output(4)
 
 
+HARMONIC_SOLVERS = {name: partial(_harmonic, name) for name in VARIANTS}
 STEPPED_METHODS = {
     name: Method(
         name,
         "Full" if name == "full" else name.upper(),
-        partial(_run, name),
+        partial(only_trajectory, HARMONIC_SOLVERS[name]),
         partial(_cost, variant),
         exact=not variant.wide_band,
         two_time=True,
@@ -107,26 +115,3 @@ STEPPED_METHODS = {
     )
     for name, variant in VARIANTS.items()
 }
-
-
-def solve_plane(
-    junction: Junction,
-    times: ArrayLike,
-    method: str = "full",
-    tol: float = 1e-6,
-    step: float | None = None,
-) -> TwoTimeResult:
-    """Return D^<, D^> and D^R at every pair of ``times``. The arguments are those of ``solve``."""
-    name = choice("method", method, [*STEPPED_METHODS, AUTO])
-    moments, workload = checked_workload(junction, times, tol, step, ("rho",))
-    chosen = choose_methods(STEPPED_METHODS, junction, workload, name)[0]
-    plane = 64.0 * (moments.size * junction.size) ** 2
-    (chosen.cost(workload) + Cost(plane / 2e8, 3 * plane)).require(
-        f"The plane of {moments.size:,} by {moments.size:,} times", "Ask for fewer times."
-    )
-    junction = balance_probes(junction)
-    request = Request(junction, moments / junction.scale.time, workload)
-    found = _solved(chosen.name, request, with_plane=True)
-    assert found.plane is not None
-    diagonal = vouched(result_of(request, chosen.name, moments, found.trajectory), step)
-    return TwoTimeResult(with_dimensions(found.plane, junction.frequency_scale), diagonal)

@@ -6,6 +6,7 @@ import numpy as np
 
 from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
+from junction.numerics.exponentials import ExponentialSum
 from junction.results.trajectory import Trajectory
 from junction.runtime.threads import single_threaded_blas
 from kb_solver.two_time.checkpoint import Checkpoint, SavedPass
@@ -28,6 +29,7 @@ class Pass:
 
     trajectory: Trajectory
     plane: Array | None
+    mesh: Mesh | None = None
 
     def distance(self, other: "Pass") -> float:
         distance = self.trajectory.distance(other.trajectory)
@@ -74,13 +76,10 @@ class Problem:
                 saved.kernels if saved else self.variant.kernels(self.model, horizon, accuracy)
             )
         mesh = saved.mesh.continued_by(mesh) if saved else mesh
-        stepper = Stepper(self.model, self.variant, mesh, kernels, max(accuracy, 1e-13))
-        diagonal = DiagonalSampler(self.model, self.variant, self.sampled_times)
-        plane = (
-            PlaneSampler(self.model, _thinned(self.times, 1) if check else self.times)
-            if self.with_plane
-            else None
+        plane_times = (
+            (_thinned(self.times, 1) if check else self.times) if self.with_plane else None
         )
+        stepper, diagonal, plane = self._parts(mesh, kernels, max(accuracy, 1e-13), plane_times)
         records = self._restore(stepper, diagonal, saved) if saved else []
 
         for panel in stepper.panels(checkpoint.due if checkpoint else bool):
@@ -88,7 +87,9 @@ class Problem:
             if plane is not None:
                 plane.read(panel)
             if checkpoint is not None:
-                records.append((panel.diagonal.rho, panel.diagonal.collisions))
+                records.append(
+                    (panel.diagonal.rho, panel.diagonal.collisions, panel.diagonal.further)
+                )
                 if panel.at_rest:
                     checkpoint.save(number, _snapshot(stepper, horizon, records))
         details: dict[str, float | str] = {
@@ -98,19 +99,33 @@ class Problem:
         }
         if saved:
             details["resumed_steps"] = len(saved.panel_rho) * NODES
-        return Pass(replace(diagonal.trajectory(), details=details), plane.plane if plane else None)
+        return Pass(
+            replace(diagonal.trajectory(), details=details), plane.plane if plane else None, mesh
+        )
+
+    def _parts(
+        self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, plane_times: Array | None
+    ) -> tuple[Stepper, DiagonalSampler, PlaneSampler | None]:
+        return (
+            Stepper(self.model, self.variant, mesh, kernels, accuracy),
+            DiagonalSampler(self.model, self.variant, self.sampled_times),
+            None if plane_times is None else PlaneSampler(self.model, plane_times),
+        )
 
     def _restore(
         self, stepper: Stepper, sampler: DiagonalSampler, saved: SavedPass
-    ) -> list[tuple[Array, Array]]:
-        stepper.rho, stepper.response_moments = saved.rho, saved.response_moments
-        stepper.history.restore(saved.states, saved.weights, len(saved.panel_rho))
-        records = list(zip(saved.panel_rho, saved.panel_collisions, strict=True))
+    ) -> list[tuple[Array, Array, Array]]:
+        stepper.restore(saved)
+        further = saved.further.get("panels", np.zeros((len(saved.panel_rho), 0)))
+        records = list(zip(saved.panel_rho, saved.panel_collisions, further, strict=True))
         previous = None
         with single_threaded_blas():
             for (start, length), record in zip(stepper.mesh, records, strict=False):
                 if length != previous or self.model.time_dependent:
-                    motion, previous = FreeMotion(self.model, self.variant, start, length), length
+                    motion, previous = (
+                        FreeMotion(stepper.model, self.variant, start, length),
+                        length,
+                    )
                 sampler.read(PanelDiagonal(start, length, motion, *record))
         return records
 
@@ -122,8 +137,11 @@ def _thinned(values: Array, axes: int) -> Array:
     return thinned
 
 
-def _snapshot(stepper: Stepper, horizon: float, records: list[tuple[Array, Array]]) -> SavedPass:
+def _snapshot(
+    stepper: Stepper, horizon: float, records: list[tuple[Array, Array, Array]]
+) -> SavedPass:
     history = stepper.history
+    rho, collisions, further = (np.array(values) for values in zip(*records, strict=True))
     return SavedPass(
         np.array(stepper.mesh.stretches, float),
         np.array(horizon),
@@ -133,5 +151,7 @@ def _snapshot(stepper: Stepper, horizon: float, records: list[tuple[Array, Array
         history.states[: history.tiles],
         history.weights[: history.tiles],
         stepper.response_moments,
-        *(np.array(values) for values in zip(*records, strict=True)),
+        rho,
+        collisions,
+        stepper.further_state() | ({"panels": further} if further.size else {}),
     )

@@ -11,7 +11,7 @@ from kb_solver.two_time.stepper import PanelDiagonal, SolvedPanel, diagonal_valu
 from kb_solver.two_time.variants import Variant
 
 
-def _within(times: Array, done: int, panel: PanelDiagonal) -> tuple[slice, Array]:
+def times_within(times: Array, done: int, panel: PanelDiagonal) -> tuple[slice, Array]:
     """Return which of the times after the first ``done`` lie in a panel, and their fractions."""
     end = panel.start + panel.length
     stop = int(np.searchsorted(times, end + 1e-9 * panel.length + 4e-15 * end, side="right"))
@@ -29,7 +29,7 @@ class DiagonalSampler:
         self._done = 0
 
     def read(self, panel: PanelDiagonal) -> None:
-        inside, fractions = _within(self._times, self._done, panel)
+        inside, fractions = times_within(self._times, self._done, panel)
         if not fractions.size:
             return
         size = self._rho.shape[-1]
@@ -65,11 +65,9 @@ class PlaneSampler:
         self._done = 0
 
     def read(self, panel: SolvedPanel) -> None:
-        inside, fractions = _within(self._times, self._done, panel.diagonal)
+        inside, fractions = times_within(self._times, self._done, panel.diagonal)
         operators, size = panel.operators, self.plane.shape[-1]
-        inputs = []
-        if self._states is not None:
-            inputs.append(advance_columns(self._states, operators.column_step))
+        inputs = self._stepped(panel)
         if not fractions.size:
             return
 
@@ -84,8 +82,7 @@ class PlaneSampler:
             return np.ascontiguousarray(moved.transpose(2, 0, 3, 1)).reshape(values.shape[2], -1)
 
         inputs.append(at_times(np.concatenate([columns.start, columns.collision], axis=2)))
-        fresh = at_times(panel.triangle.final_states(columns, identity))
-        self._states = fresh if self._states is None else np.hstack([self._states, fresh])
+        self._begin(panel, at_times(panel.triangle.final_states(columns, identity)), fractions)
 
         parts = np.hstack(inputs) * np.tile([1.0, -0.5], inside.stop * size)
         readers = np.concatenate([propagator, -propagator @ response], axis=2)
@@ -96,3 +93,12 @@ class PlaneSampler:
             self.plane[:row, row] = values[:row].conj().mT
             self.plane[row, row] = (values[row] + values[row].conj().T) / 2
         self._done = inside.stop
+
+    def _stepped(self, panel: SolvedPanel) -> list[Array]:
+        """Step the columns that began before, and return their (φ, I) if there are any."""
+        if self._states is None:
+            return []
+        return [advance_columns(self._states, panel.operators.column_step)]
+
+    def _begin(self, panel: SolvedPanel, states: Array, fractions: Array) -> None:
+        self._states = states if self._states is None else np.hstack([self._states, states])

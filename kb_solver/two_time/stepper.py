@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from junction.numerics.exponentials import ExponentialSum
 from junction.runtime.compiled import thread_count
 from junction.runtime.progress import track
 from junction.runtime.threads import single_threaded_blas
+from kb_solver.two_time.checkpoint import SavedPass
 from kb_solver.two_time.effective_response import EffectiveResponse
 from kb_solver.two_time.free_motion import FreeMotion
 from kb_solver.two_time.history import Advance, History
@@ -34,6 +35,8 @@ class PanelDiagonal:
     """F and S at the start."""
     collisions: Array
     """I(t, t) of F and of S at the nodes, and ∂_t I of F; shape (3, r·nodes, 2N)."""
+    further: Array = field(default_factory=lambda: np.zeros(0))
+    """What further terms of the equation need to be read."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,15 @@ def diagonal_values(rho: Array, collision: Array, propagator: Array, response: A
     values: Array = propagator @ (rho[:, None] - change - SYMMETRY * change.mT) @ propagator.mT
     symmetric: Array = (values + SYMMETRY * values.mT) / 2
     return symmetric
+
+
+def row_moments(motion: FreeMotion, moments: Array) -> Array:
+    """Turn the old columns' sums of (φ, I) into those of P(t_j, ·), as ``Triangle`` takes them."""
+    size = motion.response.shape[1]
+    moments = np.ascontiguousarray(moments.transpose(0, 3, 1, 2))
+    pushed = moments[..., size:].reshape(-1, motion.response.shape[-1])
+    pushed = pushed @ motion.response[:NODES].reshape(NODES * size, -1).T
+    return np.asarray(moments[..., None, :size] - pushed.reshape(*moments.shape[:3], NODES, size))
 
 
 class Stepper:
@@ -112,19 +124,25 @@ class Stepper:
     def _close_panel(
         self, operators: PanelOperators, effective: EffectiveResponse | None, moments: Array
     ) -> Triangle:
-        motion, size = operators.motion, self.rho.shape[-1]
-        moments = np.ascontiguousarray(moments.transpose(0, 3, 1, 2))
-        pushed = moments[..., size:].reshape(-1, motion.response.shape[-1])
-        pushed = pushed @ motion.response[:NODES].reshape(NODES * size, -1).T
-        rows = moments[..., None, :size] - pushed.reshape(*moments.shape[:3], NODES, size)
-        response = None
+        rows, response = row_moments(operators.motion, moments), None
         if effective is not None:
             response = effective.row_moments(self.response_moments), effective.rows
             self.response_moments = effective.advance(self.response_moments)
 
         triangle = Triangle(operators, self.rho, rows, response, self._accuracy)
-        states = triangle.final_states(triangle.contact_columns, motion.contacts)
+        states = triangle.final_states(triangle.contact_columns, operators.motion.contacts)
         self.history.append(states, operators.weights.moments[-1])
+        self._move_diagonal(operators.motion, triangle)
+        return triangle
+
+    def _move_diagonal(self, motion: FreeMotion, triangle: Triangle) -> None:
         end = motion.propagator[-1:], motion.response[-1:]
         self.rho = diagonal_values(self.rho, triangle.diagonal, *end)[:, 0]
-        return triangle
+
+    def further_state(self) -> dict[str, Array]:
+        """Return what further terms need saved in a checkpoint."""
+        return {}
+
+    def restore(self, saved: SavedPass) -> None:
+        self.rho, self.response_moments = saved.rho, saved.response_moments
+        self.history.restore(saved.states, saved.weights, len(saved.panel_rho))

@@ -7,6 +7,7 @@ of P in ``wb-1`` and ``wb-2`` lowers the order.
 Arrays start with an axis for (F, S). Every index of φ is in the picture of ``FreeMotion``.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +50,10 @@ class Triangle:
         ∫₀^T e^{z(T − s)} (P(t_j, s) V)ᵀ ds.
     response
         The same integral of D^R, and D^R within the panel; None takes both from S.
+    further
+        Maps ``rows`` to a further part of the collision terms, of the same shape.
+    guess
+        Of ``rows``: P(t_j, t_i) V, shape (2, j, r·i, 2N).
     """
 
     def __init__(
@@ -58,8 +63,10 @@ class Triangle:
         moments: Array,
         response: tuple[Array, Array] | None,
         accuracy: float,
+        further: Callable[[Array], Array] | None = None,
+        guess: Array | None = None,
     ) -> None:
-        self._operators, self._rho = operators, rho
+        self._operators, self._rho, self._further = operators, rho, further
         response_moments = moments[1] if response is None else response[0]
         self._fixed_response = None if response is None else response[1]
         self._carried = self._mix(SYMMETRY[..., None] * moments, response_moments)
@@ -67,7 +74,7 @@ class Triangle:
         width, size = operators.probe.shape
         self._history = history.transpose(0, 2, 1, 4, 3).reshape(2, NODES, width, size)
 
-        self._rows = np.zeros((2, NODES, width, size))
+        self.rows = np.zeros((2, NODES, width, size)) if guess is None else guess
         if not largest(rho) < _LARGEST_VALUE:
             raise AccuracyError(
                 "The solution overflows: it grows without bound. Ask for earlier times, or weaken "
@@ -80,9 +87,9 @@ class Triangle:
         )
         limit = accuracy * sizes
         for _ in range(_MOST_ITERATIONS):
-            previous = self._rows
+            previous = self.rows
             self._iterate()
-            change = np.abs(self._rows - previous).reshape(2, -1).max(axis=1)
+            change = np.abs(self.rows - previous).reshape(2, -1).max(axis=1)
             if (change <= limit).all():
                 return
             if not change[0] < 1e12 * sizes[0]:
@@ -92,22 +99,24 @@ class Triangle:
 
     @property
     def _response(self) -> Array:
-        return self._rows[1] if self._fixed_response is None else self._fixed_response
+        return self.rows[1] if self._fixed_response is None else self._fixed_response
 
     def _iterate(self) -> None:
         operators = self._operators
         width, size = operators.probe.shape
         self._before = self._history + self._within_panel(operators.weights.past)
+        if self._further is not None:
+            self._before += self._further(self.rows)
         by_node = self._before.reshape(2, NODES, -1, NODES, size)
         self.diagonal: Array = by_node.diagonal(0, 1, 3).swapaxes(2, 3).reshape(2, width, size)
         self.contact_columns = columns = self.columns(operators.motion.contacts)
         start = columns.start.transpose(0, 3, 1, 2).reshape(2, 1, width, size)
         collision = columns.collision.transpose(0, 3, 1, 2).reshape(2, 1, width, width)
-        self._rows = start - collision @ operators.motion.response[:NODES].mT
+        self.rows = start - collision @ operators.motion.response[:NODES].mT
 
     def _within_panel(self, past: Array) -> Array:
         """Both collision integrals over T ≤ s ≤ t', where P(s, t') comes from the rows."""
-        memory = (self._operators.convolves * SYMMETRY) * (past[0] @ self._rows)
+        memory = (self._operators.convolves * SYMMETRY) * (past[0] @ self.rows)
         total: Array = memory + past[::-1] @ self._response
         return total
 
@@ -141,7 +150,7 @@ class Triangle:
 
         before, after = weights.moments[:NODES], weights.moments[-1] - weights.moments[:NODES]
         displacement = operators.probe @ columns.first + operators.echo @ columns.collision
-        own = integrate(before, SYMMETRY * (self._rows @ vectors)) + integrate(after, displacement)
+        own = integrate(before, SYMMETRY * (self.rows @ vectors)) + integrate(after, displacement)
         memory = self._mix(own, integrate(before, self._response @ vectors))
         carried = self._carried.transpose(0, 3, 1, 2, 4).reshape(2, NODES, -1, len(self._rho[0]))
         carried = (carried @ vectors).reshape(2, NODES, weights.rates.size, -1, count)

@@ -19,6 +19,8 @@ class Variant:
     """The memory term is Λ₀ P_u + γ P_p, instead of a convolution."""
     effective_source: bool = False
     """D^A in the source term comes from Ω_eff, instead of from P itself."""
+    checking_phase: float = 0.0
+    """Where passes are dear, that which checks a fixed step may have an ω_max H of up to this."""
 
     def kernels(self, model: Model, horizon: float, accuracy: float) -> ExponentialSum:
         """Return π^R(t) and Re C(t) of all channels, with residues of shape (terms, 2, r, r)."""

@@ -1,9 +1,11 @@
 """``phonoflux run``."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
+from junction.errors import RunawayError
 from phonoflux.cli.options import (
     PATH,
     case_argument,
@@ -30,6 +32,9 @@ from phonoflux.cli.options import (
     metavar="FILE",
     help="Save a two-time run here, and continue from it.",
 )
+@click.option("--memory", metavar="TIME", help="Cut the scattering kernel of second-born.")
+@click.option("--samples", type=int, help="Orbits of langevin.  [default: 10000]")
+@click.option("--seed", type=int, help="Of langevin.  [default: 0]")
 def run(
     case_file: Path,
     method: str | None,
@@ -38,6 +43,7 @@ def run(
     outputs: tuple[Path, ...],
     plot: Path | None,
     checkpoint: Path | None,
+    **options: Any,
 ) -> None:
     """Compute the transient of a case.
 
@@ -50,7 +56,12 @@ def run(
     from junction.runtime.files import csv_text
 
     check_destinations(case_file, plot, *outputs, checkpoint)
-    result = solve_case(case_file, method, tol, step, outputs, checkpoint)
+    try:
+        result = solve_case(case_file, method, tol, step, outputs, checkpoint, **options)
+    except RunawayError as runaway:
+        if runaway.result is not None and not outputs:
+            click.echo(csv_text(tables.result_columns(runaway.result)), nl=False)
+        raise
     columns = tables.result_columns(result)
     write_outputs(result, columns, outputs)
     if not outputs:

@@ -1,0 +1,1 @@
+"""The steady state with anharmonic terms, by Hartree and by second Born."""

@@ -1,0 +1,108 @@
+"""The steady state of a harmonic junction whose springs and mean follow from its own spread."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from junction.anharmonic import Terms
+from junction.errors import NoSteadyStateError
+from junction.model import Model
+from junction.numerics.arrays import Array, largest
+from junction.numerics.fixed_point import fixed_point
+from junction.response.steady_state import SteadyParts, steady_parts
+from junction.units import Units
+
+
+def mean_displacement(model: Model, start: Array, spread: Array, third: Array) -> Array:
+    """Return the <u> at which the springs balance the terms' mean force, by Newton's method."""
+    terms, mean = model.all_terms, start
+    for _ in range(50):
+        stretch = mean @ terms.vectors
+        force = model.softened @ mean + terms.vectors @ terms.slope(stretch, spread, third)
+        springs = model.softened + terms.springs(terms.stiffening(stretch, spread))
+        step = np.linalg.lstsq(springs, force, rcond=1e-10)[0]
+        mean = mean - step
+        if largest(step) <= 1e-14 * largest(mean):
+            break
+    return mean
+
+
+def stiffened(model: Model, springs: Array) -> Model:
+    """Return the harmonic model with the Hartree springs, if it is stable."""
+    harmonic = replace(
+        model, stiffness=model.stiffness + model.all_terms.springs(springs), terms=None
+    )
+    values = np.linalg.eigvalsh(harmonic.softened) if np.isfinite(springs).all() else [-1.0]
+    if values[0] < -1e-9 * abs(values[-1]):
+        raise NoSteadyStateError(
+            "No steady state was found: the anharmonic terms soften the junction until it is "
+            "unstable. A cubic term needs a quartic one that is large enough."
+        )
+    return harmonic
+
+
+def spread_of(terms: Terms, uu: Array) -> Array:
+    return np.asarray(np.einsum("jb,jk,kb->b", terms.vectors, uu, terms.vectors))
+
+
+def first_springs(model: Model) -> Array:
+    """Guess the Hartree springs from the uncoupled center at the leads' mean temperature."""
+    terms, springs = model.all_terms, np.zeros(len(model.all_terms))
+    temperature = float(np.mean([lead.temperature for lead in model.reservoirs]))
+    for _ in range(20):
+        warm = replace(
+            model, stiffness=model.stiffness + terms.springs(springs), temperature=temperature
+        )
+        springs = (
+            springs
+            + terms.quartic.clip(0)
+            * spread_of(terms, warm.thermal_state().real[: model.size, : model.size])
+            / 2
+        ) / 2
+    return springs
+
+
+def with_terms(
+    model: Model, parts: SteadyParts, mean: Array, cumulants: Array, collision: Array
+) -> SteadyParts:
+    """Add the mean and the terms' observables; ``collision`` is the connected <V' φ>."""
+    terms, size = model.all_terms, model.size
+    stretch, spread = mean @ terms.vectors, spread_of(terms, parts.rho.real[:size, :size])
+    whole = np.append(mean, np.zeros(size))
+    force = -collision - np.outer(terms.slope(stretch, spread, cumulants[0]), whole)
+    extras = {
+        "mean": whole,
+        "potential": terms.potential(stretch, spread, *cumulants),
+        "stiffening": terms.stiffening(stretch, spread),
+        "term_current": terms.currents(force[:, size:]),
+        "virial": (terms.vectors * force[:, :size].T).sum(axis=1),
+    }
+    return replace(
+        parts, rho=parts.rho + np.outer(whole, whole), extras=extras | (parts.extras or {})
+    )
+
+
+def hartree_parts(model: Model, tol: float, scale: Units) -> SteadyParts:
+    terms, size = model.all_terms, model.size
+    nothing, mean = np.zeros((2, len(terms))), np.zeros(size)
+    solved: list[SteadyParts] = []
+
+    def update(springs: Array) -> Array:
+        nonlocal mean
+        solved[:] = [steady_parts(stiffened(model, springs), False, max(tol / 100, 1e-12), scale)]
+        spread = spread_of(terms, solved[0].rho.real[:size, :size])
+        mean = mean_displacement(model, mean, spread, nothing[0])
+        return terms.stiffening(mean @ terms.vectors, spread)
+
+    springs, residual = fixed_point(update, first_springs(model), max(tol / 30, 1e-11), 60)
+    update(springs)
+    (parts,) = solved
+    if largest(terms.vectors.T @ parts.undamped) > 1e-6 and terms.active:
+        raise NoSteadyStateError(
+            f"'hartree' has no steady state here: {parts.undamped_reason}, and Hartree springs do "
+            "not damp it. Use 'second-born'."
+        )
+    collision = springs[:, None] * (terms.vectors.T @ parts.rho.real[:size])
+    return with_terms(
+        model, replace(parts, error=parts.error + 3 * residual), mean, nothing, collision
+    )

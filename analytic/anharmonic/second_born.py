@@ -1,0 +1,170 @@
+"""The steady state of second Born, iterated in frequency on ever finer grids."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from analytic.anharmonic.grid import Grid
+from analytic.anharmonic.hartree import first_springs, mean_displacement, stiffened, with_terms
+from junction.errors import NoSteadyStateError
+from junction.leads import bose
+from junction.model import Model, gaussian_state
+from junction.numerics.arrays import Array, adjoint, largest
+from junction.numerics.fixed_point import fixed_point
+from junction.response.steady_state import SteadyParts
+
+_REACH = 4.5  # of the highest frequency; the kernel's main part ends at 3
+_FIRST_COUNT = 512
+_RAMP = (0.1, 0.3, 0.6, 1.0)
+_MOST_ENTRIES = 2**21
+_FIRST_DAMPING = 0.03  # so that the first grid resolves every mode; the iteration replaces it
+
+
+class _Equations:
+    """The unknowns, in one vector: the Hartree springs, and the kernel's N and Γ."""
+
+    def __init__(self, model: Model, grid: Grid, mean: Array) -> None:
+        self.model, self.grid, self.mean, self._terms = model, grid, mean, model.all_terms
+        known = {
+            spectrum: grid.sampled(spectrum)
+            for spectrum in {lead.spectrum for lead in model.reservoirs}
+        }
+        own = [known[lead.spectrum] for lead in model.reservoirs]
+        self._bare = grid.omega[:, None, None] ** 2 * np.eye(model.size) - model.stiffness + 0j
+        self._widths = np.zeros((grid.count, *[model.contacts.shape[1]] * 2))
+        for lead, channels, values in zip(model.reservoirs, model.channels, own, strict=True):
+            self._bare -= lead.embed(values)
+            self._widths[:, channels, channels] = -2 * values.imag
+        coldest = min(lead.temperature for lead in model.reservoirs)
+        self._ground = bose.fluctuation(grid.omega, coldest)[:, None, None]
+        excess = [
+            bose.occupation_difference(grid.omega, lead.temperature, coldest)
+            for lead in model.reservoirs
+        ]
+        self._excess = np.repeat(excess, [lead.contacts.shape[1] for lead in model.reservoirs], 0).T
+        self._third = np.zeros(len(self._terms))
+        self.strength = 1.0
+        """Of the scattering kernel. Raised in steps, it keeps the iteration near a stable state."""
+
+    def packed(self, springs: Array, kernel: Array) -> Array:
+        return np.append(springs, kernel)
+
+    def unpacked(self, unknowns: Array) -> tuple[Array, Array]:
+        count = len(self._terms)
+        return unknowns[:count].real, unknowns[count:].reshape(2, -1, count, count)
+
+    def _solved(self, unknowns: Array, rows: Array | None) -> tuple[Array, Array, Array, Array]:
+        """Return the self-energy of the terms, G·W, and A and F less its coldest equilibrium."""
+        (springs, (noise, width)), vectors = self.unpacked(unknowns), self._terms.vectors
+        own = self.grid.retarded(width) + np.diag(springs)
+        green = np.linalg.inv(self._bare - vectors @ own @ vectors.T)
+        green = green if rows is None else rows @ green
+        to_leads, to_terms = green @ self.model.contacts, green @ vectors
+        fed, leads, terms = to_leads @ self._widths, adjoint(to_leads), adjoint(to_terms)
+        spectral = fed @ leads + to_terms @ width @ terms
+        excess = (fed * self._excess[:, None]) @ leads + to_terms @ (
+            noise - self._ground * width
+        ) @ terms
+        return own, to_terms, spectral, excess
+
+    def __call__(self, unknowns: Array) -> Array:
+        terms, grid = self._terms, self.grid
+        *_, spectral, excess = self._solved(unknowns, terms.vectors.T)
+        self._correlation = correlation = grid.in_time(excess + self._ground * spectral, spectral)
+        spread, square = correlation[0].diagonal().real, correlation**2
+        sunset = grid.in_frequency(square * correlation)
+        self._sunset = grid.static(sunset[1])
+        for _ in range(3):
+            self._third = self._sunset @ terms.vertex(self.mean @ terms.vectors)
+            self.mean = mean_displacement(self.model, self.mean, spread, self._third)
+        stretch = self.mean @ terms.vectors
+        kernel = np.outer(terms.quartic, terms.quartic / 6) * np.array(sunset)
+        if (vertex := terms.vertex(stretch)).any():
+            kernel += np.outer(vertex, vertex / 2) * np.array(grid.in_frequency(square))
+        return self.packed(terms.stiffening(stretch, spread), self.strength * kernel)
+
+    def parts(self, unknowns: Array) -> SteadyParts:
+        """Return the state; its error is what the commutator lacks."""
+        model, grid, vectors = self.model, self.grid, self._terms.vectors
+        self(unknowns)
+        own, to_terms, spectral, excess = self._solved(unknowns, None)
+        whole = excess + self._ground * spectral
+        rho = gaussian_state(grid.integral(whole), grid.integral(whole, 2))
+        rho[: model.size, model.size :] += (turning := grid.integral(1j * whole, 1))
+        rho[model.size :, : model.size] += turning.T
+        seen, gained = (
+            np.einsum("wab,wba->wa", self._widths, model.contacts.T @ one @ model.contacts)
+            for one in (spectral, excess)
+        )
+        currents = np.add.reduceat(
+            grid.integral(self._excess * seen - gained, 1) / 2, [c.start for c in model.channels]
+        )
+        collision = own @ vectors.T @ whole + self.unpacked(unknowns)[1][0] @ adjoint(to_terms)
+        fourth = grid.static(grid.in_frequency(self._correlation**4)[1]) @ self._terms.quartic
+        densities = spectral.diagonal(0, 1, 2).real
+        thermal = grid.integral(
+            excess.diagonal(0, 1, 2) + (self._ground[:, 0] - 0.5) * densities, 2
+        )
+        extras = {
+            "frequencies": grid.omega,
+            "momentum_weights": densities * (grid.omega**2 * grid.spacing / np.pi)[:, None],
+        }
+        lost = largest(grid.integral(spectral, 1) - np.eye(model.size))
+        parts = SteadyParts(
+            rho, thermal, currents, np.zeros((model.size, 0)), "", False, lost, extras
+        )
+        collisions = np.hstack([grid.integral(collision), grid.integral(1j * collision, 1)])
+        return with_terms(model, parts, self.mean, np.array([self._third, fourth]), collisions)
+
+
+def second_born_parts(model: Model, tol: float) -> SteadyParts:
+    """Halve the spacing until two grids agree. The error includes what the iteration left."""
+    top, size, count = _REACH * model.stiffened_top, model.size, len(model.all_terms)
+    grid, springs, mean = Grid(top, _FIRST_COUNT), first_springs(model), np.zeros(size)
+    width = _FIRST_DAMPING * grid.omega * np.exp(-((grid.omega / model.stiffened_top) ** 4) / 2)
+    warmth = bose.fluctuation(
+        grid.omega, float(np.mean([lead.temperature for lead in model.reservoirs]))
+    )
+    kernel = np.multiply.outer([width * warmth, width], np.eye(count)) + 0j
+    coarse, error, stuck = None, 0.1, 0
+    while True:
+        equations = _Equations(model, grid, mean)
+        unknowns = equations.packed(springs, kernel)
+        for strength in _RAMP if coarse is None else ():
+            equations.strength = strength
+            unknowns = fixed_point(equations, unknowns, 1e-2, 30)[0]
+        unknowns, residual = fixed_point(
+            equations, unknowns, max(tol / 30, 1e-4 * min(error, 0.1)), 60
+        )
+        (springs, kernel), fine = equations.unpacked(unknowns), equations.parts(unknowns)
+        if coarse is not None:
+            settled = slice(size * bool(stiffened(model, springs.clip(0)).zero_modes.size), None)
+            gaps = [
+                largest((fine.rho - coarse.rho)[settled, settled])
+                / largest(fine.rho[settled, settled])
+            ]
+            if len({lead.temperature for lead in model.reservoirs}) > 1:
+                flows = np.append(
+                    fine.lead_currents - coarse.lead_currents, fine.lead_currents.sum()
+                )
+                gaps.append(largest(flows) / (largest(fine.lead_currents) or 1.0))
+            error = max(*gaps, fine.error) + 3 * residual
+        stuck = stuck + 1 if residual > 0.03 else 0
+        if (
+            stuck > 1
+            or error <= tol
+            or 2 * grid.count * max(size, count, 3) ** 2 > _MOST_ENTRIES
+            or not math.isfinite(error)
+        ):
+            break
+        kernel, mean, coarse = grid.refined(kernel), equations.mean, fine
+        grid = Grid(top, 2 * grid.count)
+    stiffened(model, springs)
+    if not error < 0.3:
+        raise NoSteadyStateError(
+            f"The steady state of 'second-born' did not converge: its error is {error:.1g} on "
+            f"{grid.count:,} frequencies. Some mode may be too weakly damped, or the terms too "
+            "strong; follow the junction in time."
+        )
+    return replace(fine, error=error)

@@ -1,0 +1,64 @@
+"""Where an anharmonic approximation ends: a large correction, or a runaway."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from junction.errors import RunawayError, ValidityWarning, warn
+from junction.numerics.arrays import Array
+from junction.system import Junction
+
+FAR_FROM_HARTREE = 0.05
+
+
+def question_second_born(distance: float | None) -> None:
+    if distance is not None and distance > FAR_FROM_HARTREE:
+        found = (
+            f"differs from 'hartree' by {distance:.0%} of ρ"
+            if math.isfinite(distance)
+            else "has no 'hartree' solution to compare with"
+        )
+        warn(
+            f"'second-born' {found}, so the terms that it leaves out may matter as much. At high "
+            "temperature, 'langevin' can check it.",
+            ValidityWarning,
+        )
+
+
+def announce_second_born() -> None:
+    warn(
+        "The junction is anharmonic, so 'auto' takes 'second-born'. That is an approximation, "
+        "and tol covers only its integration; see hartree_distance.",
+        ValidityWarning,
+    )
+
+
+class Runaway(ArithmeticError):
+    """Raised by a solver, with the last time that it trusts, in the units of the model."""
+
+    def __init__(self, time: float, cause: str) -> None:
+        super().__init__(time, cause)
+        self.time, self.cause = time, cause
+
+
+def stopped(
+    runaway: Runaway, junction: Junction, times: Array, solve: Callable[[Array], Any]
+) -> RunawayError:
+    """Return the error for the user, with the solution of the times before the runaway."""
+    time, result = runaway.time * junction.scale.time, None
+    early = times[times <= time][: times.size - 1]
+    try:
+        result = solve(early) if early.size else None
+    except RunawayError as sooner:
+        return sooner
+    kept = (
+        f"The solution up to t = {early[-1]:.4g} is kept."
+        if early.size
+        else "No requested time lies before it."
+    )
+    error = RunawayError(
+        f"The solution runs away after t = {time:.4g} ({junction.scale.label('time')}): "
+        f"{runaway.cause}. {kept}"
+    )
+    error.time, error.result = time, result
+    return error

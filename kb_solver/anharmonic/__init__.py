@@ -1,0 +1,1 @@
+"""Hartree and second-Born terms of the two-time equation."""

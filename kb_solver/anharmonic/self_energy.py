@@ -1,0 +1,102 @@
+"""The anharmonic self-energy on one panel, as a further term of its triangle."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from junction.anharmonic import Terms
+from junction.numerics.arrays import Array
+from kb_solver.two_time.free_motion import FreeMotion
+from kb_solver.two_time.panel import COARSE, NODES
+from kb_solver.two_time.triangle import SYMMETRY
+
+RUNNING = COARSE.integration(COARSE.nodes)
+
+
+def taper(lags: Array, memory: float | None) -> Array:
+    """Return 1 for short lags and 0 at ``memory``. A sharp cut would depend on the panels."""
+    return (
+        np.ones(lags.shape)
+        if memory is None
+        else scipy.special.erfc(12 * np.abs(lags) / memory - 8) / 2
+    )
+
+
+def scattering_kernel(*arguments: Array) -> tuple[Array, Array]:
+    from kb_solver.anharmonic.kernels import second_born  # numba takes long to import
+
+    found: tuple[Array, Array] = second_born(*map(np.ascontiguousarray, arguments))
+    return found
+
+
+class SelfEnergy:
+    """Follows from P and <φ> within the panel. Vectors are over (term, node).
+
+    Attributes
+    ----------
+    local : (terms·nodes, terms·nodes)
+        x → J: the Hartree spring, and the memory term within the panel.
+    mean, slope
+        <x> and <V'>.
+    cumulants : (2, terms·nodes)
+        M and Q of x.
+    earlier_cumulants, earlier_collision
+        What the times before the panel add to those, and to J of the triangle's F.
+    """
+
+    def __init__(
+        self,
+        terms: Terms,
+        motion: FreeMotion,
+        length: float,
+        memory: float | None,
+        free_mean: Array,
+        response: Array,
+        before: "SelfEnergy | None",
+    ) -> None:
+        count, width = len(terms), len(terms) * NODES
+        self._terms = replace(
+            terms, cubic=terms.cubic.repeat(NODES), quartic=terms.quartic.repeat(NODES)
+        )
+        self._contacts = motion.contacts[..., -count:].mT
+        self._free_mean, self._response, self._scatters = free_mean, response, memory != 0
+        self._running = np.tile(length * RUNNING, count)
+        self._taper = np.tile(
+            taper(length * (COARSE.nodes[:, None] - COARSE.nodes), memory or None), count
+        )
+        self.slope: Array = before.slope if before else np.zeros(width)
+        self.local: Array = before.local if before else np.zeros((width, width))
+        self.mean: Array = free_mean + response @ self.slope
+        self.cumulants, self.earlier_cumulants = np.zeros((2, 2, width))
+        self.earlier_collision: Array | float = 0.0
+
+    @property
+    def vertices(self) -> Array:
+        return np.array([self._terms.vertex(self.mean), self._terms.quartic])
+
+    def closure(self) -> Array:
+        return np.linalg.inv(np.eye(self.mean.size) - self._response @ self.local)
+
+    def __call__(self, rows: Array) -> Array:
+        """Update everything from the triangle's ``rows``, and return their J."""
+        width, found = self.mean.size, np.zeros(rows.shape)
+        own, target = rows[:, :, -width:], found[:, :, -width:]
+        values = (self._contacts @ own.mT).swapaxes(1, 2).reshape(2, width, width)
+        spread = values[0].diagonal()
+        self.slope = self._terms.slope(self.mean, spread, self.cumulants[0])
+        self.mean = self._free_mean + self._response @ self.slope
+        self.local = np.diag(self._terms.stiffening(self.mean, spread))
+        if self._scatters:
+            vertices = self.vertices
+            kernel, cumulants = scattering_kernel(
+                values, vertices, *vertices, self._taper, self._running
+            )
+            self.cumulants = cumulants + self.earlier_cumulants
+            self.local += (kernel[0].reshape(-1, NODES, width) * self._running).reshape(
+                width, width
+            )
+            target += kernel[::-1, None] @ (self._running[..., None] * own[1])
+            target[0] += self.earlier_collision
+        target += SYMMETRY * (self.local @ own)
+        return found

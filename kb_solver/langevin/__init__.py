@@ -1,0 +1,1 @@
+"""Classical orbits with the leads' memory and quantum noise."""

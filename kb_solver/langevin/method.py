@@ -1,0 +1,110 @@
+"""``langevin`` as a method: its batches, the test of its step, and its cost."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from junction.numerics.arrays import Array, largest
+from junction.results import observables
+from junction.results.trajectory import Trajectory
+from junction.runtime.compiled import thread_count
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
+from junction.runtime.progress import track
+from junction.runtime.threads import in_threads, single_threaded_blas
+from junction.solving.method import Method, Request
+from junction.solving.workload import Workload
+from kb_solver.langevin.ensemble import LANES, Ensemble, averaged
+from kb_solver.langevin.noise import STENCIL, grid_points
+
+_BATCHES = 32
+_PHASE = 0.2  # ω_max h; Runge–Kutta then damps the fastest mode by 4e-6 for each radian
+_TESTED_BLOCKS = 4
+
+
+def _run(request: Request) -> list[Trajectory]:
+    model, workload = request.junction.model, request.workload
+    times, repeats = np.unique(request.times, return_inverse=True)
+    with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+        ensemble = Ensemble(model, times, workload.seed)
+        step = workload.step or min(_PHASE / model.stiffened_top, 1 / ensemble.rate)
+        ensemble.prepare(step)
+        for attempt in range(5):
+            bias = _bias(ensemble, step)
+            if workload.step or attempt == 4 or bias < 0.3 / math.sqrt(workload.samples):
+                break
+            step /= 2
+
+        def batch(number: int) -> Trajectory:
+            count = len(range(number, workload.samples, _BATCHES))
+            sizes = [own.size for own in np.array_split(np.arange(count), math.ceil(count / LANES))]
+            blocks = (
+                ensemble.block(number + _BATCHES * n, step, size) for n, size in enumerate(sizes)
+            )
+            return averaged(blocks, sizes).select(repeats)
+
+        found = in_threads(batch, range(_BATCHES), thread_count())
+        parts = tuple(track(found, "orbits", _BATCHES))
+    mean = averaged(parts, [len(range(n, workload.samples, _BATCHES)) for n in range(_BATCHES)])
+    spread = sum(np.abs(part.rho - mean.rho) ** 2 for part in parts) / (_BATCHES * (_BATCHES - 1))
+    error = largest(np.sqrt(spread)) / largest(mean.rho) + bias
+    details: dict[str, float | str] = {
+        "step": step,
+        "samples": workload.samples,
+        "seed": workload.seed,
+        "step_error": bias,
+    }
+    return [replace(mean, error=error, details=details, doubts=np.zeros(3), batches=parts)]
+
+
+def _bias(ensemble: Ensemble, step: float) -> float:
+    """Return how far <p²> moves at half the step, beyond the scatter that chaos gives it."""
+    ensemble.prepare(step / 2)
+
+    def pair(number: int) -> list[Array]:
+        return [
+            observables.momentum_squares(ensemble.block(number, h).rho) for h in (step, step / 2)
+        ]
+
+    rough, fine = np.swapaxes(list(in_threads(pair, range(_TESTED_BLOCKS), thread_count())), 0, 1)
+    quarters = np.array_split((rough - fine).mean(axis=2), min(4, fine.shape[1]), axis=1)
+    gaps = np.array([part.mean(axis=1) for part in quarters])
+    excess = np.abs(gaps.mean(axis=1)) - 6 * gaps.std(axis=1, ddof=1) / math.sqrt(_TESTED_BLOCKS)
+    return max(0.0, float(excess.max() / fine.mean()))
+
+
+def _cost(workload: Workload) -> Cost:
+    model = workload.model
+    size, channels = model.kicks.shape
+    total = size + 2 * channels * replace(workload, tol=1e-3).exponentials(
+        workload.end, shared=False
+    )
+    steps = workload.end / (workload.step or _PHASE / model.stiffened_top) + workload.points
+    grid = grid_points(model, workload.end)[1] * max(
+        lead.contacts.shape[1] for lead in model.reservoirs
+    )
+    entries = (
+        8 * total
+        + np.count_nonzero(model.stiffness)
+        + total * grid / grid_points(model, workload.end)[1]
+    )
+    orbit = 20 * steps * entries + grid**2 + 200 * workload.points * size
+    operations = (workload.samples + 3 * LANES * _TESTED_BLOCKS) * orbit + grid**3 + 100 * total**3
+    stages = 9 * steps * 8 * (STENCIL + channels + model.size**2 * (model.drive is not None))
+    work = Cost(
+        operations / OPERATIONS_PER_SECOND,
+        40 * grid**2 + stages + 4e3 * workload.points * (size + channels),
+    )
+    return work + workload.lead_samples(60 * workload.end + 600) + workload.output(_BATCHES + 4)
+
+
+LANGEVIN = Method(
+    "langevin",
+    "Langevin",
+    _run,
+    _cost,
+    exact=True,
+    time_dependent=True,
+    anharmonic=True,
+    options=("step", "samples", "seed"),
+)
