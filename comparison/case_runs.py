@@ -6,6 +6,7 @@ from typing import Any
 
 from analytic.multipole.cycle import periodic_state
 from comparison.diagnosis import Diagnosis, diagnose, warn_outside_wide_band
+from comparison.interfaces.cases import interface_estimates
 from comparison.methods.table import METHODS, method_name
 from comparison.methods.transient import solve
 from comparison.reports import DEFAULT_POINTS, SteadyReport, steady_report
@@ -110,6 +111,7 @@ def compare_case(
     if output:
         output_kind(output, (".csv",))
     case = read_case(path)
+    case.top.refuse(["period"], "in a comparison, whose methods give transients and no cycle")
     workload = _workload(case, tol, None)
     choose_methods(METHODS, case.junction, workload, reference_method(case.junction))
     comparison = compare(case.junction, case.times, methods, workload.tol, bond)
@@ -143,8 +145,10 @@ def steady_case(
     return report
 
 
-def check_case(path: Path) -> Diagnosis:
+def check_case(path: Path) -> Diagnosis | str:
     case = read_case(path)
+    if "interface" in case.top:
+        return interface_estimates(case)
     timed = case.has_times or case.period is not None
     return diagnose(
         case.junction,

@@ -203,7 +203,9 @@ def diagnose(
             costs[name] = obstacle or method.cost(workload)
     if period is not None and workload is not None:
         costs = {
-            "the cycle": propagation_cost(replace(workload, end=3 * period / scale.time), True)
+            f"the cycle of period {period:g}, if it is stable": propagation_cost(
+                replace(workload, end=3 * period / scale.time), True
+            )
         }
     if model.measured and len(junction.leads) > 1 and not model.anharmonic:
         costs["transmission at 1,000 frequencies"] = transmission_cost(model, 1000)

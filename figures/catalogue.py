@@ -37,6 +37,9 @@ FIGURES = {
     18: "extensions.interface",
     19: "extensions.starts",
     20: "extensions.kicked_molecule",
+    21: "extensions.anharmonic_exact",
+    22: "extensions.rectification",
+    23: "extensions.anharmonic_length",
 }
 _TIMED = 10
 

@@ -95,6 +95,11 @@ def hartree_parts(model: Model, tol: float, scale: Units) -> SteadyParts:
         return terms.stiffening(mean @ terms.vectors, spread)
 
     springs, residual = fixed_point(update, first_springs(model), max(tol / 30, 1e-11), 60)
+    if not residual < 0.03:
+        raise NoSteadyStateError(
+            "The steady state of 'hartree' did not converge: no springs agree with the spread "
+            "that they give. A cubic term needs a quartic one that is large enough."
+        )
     update(springs)
     (parts,) = solved
     if largest(terms.vectors.T @ parts.undamped) > 1e-6 and terms.active:

@@ -164,7 +164,7 @@ def second_born_parts(model: Model, tol: float) -> SteadyParts:
     if not error < 0.3:
         raise NoSteadyStateError(
             f"The steady state of 'second-born' did not converge: its error is {error:.1g} on "
-            f"{grid.count:,} frequencies. Some mode may be too weakly damped, or the terms too "
-            "strong; follow the junction in time."
+            f"{grid.count:,} frequencies. It has none if the terms are strong beside a soft mode, "
+            "and cannot resolve a mode that is hardly damped. Try 'langevin'."
         )
     return replace(fine, error=error)

@@ -1,14 +1,18 @@
 """An interface from a case file, or from two files of force constants."""
 
 import re
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from comparison.interfaces.interface import Interface
 from comparison.interfaces.report import InterfaceReport, interface_report
-from comparison.interfaces.transient import InterfaceTransient
+from comparison.interfaces.transient import InterfaceTransient, stepped_wave
 from junction.cases.case import Case, read_case
 from junction.cases.materials import CRYSTAL_KEYS, atoms_arguments, read_crystal
 from junction.errors import InputError
@@ -16,6 +20,7 @@ from junction.materials.crystal import Crystal
 from junction.materials.reader import read_force_constants
 from junction.reading.quantities import quantities
 from junction.runtime.files import writable_folder
+from junction.runtime.threads import single_threaded_blas
 
 _KEYS = (
     "left",
@@ -35,6 +40,7 @@ def interface_of_case(case: Case) -> tuple[Interface, Any]:
     """Return the interface of a case, and the temperatures that it lists."""
     top = case.top
     section = top.table("interface", _KEYS)
+    top.refuse(["start", "kick", "drive", "anharmonic", "period"], "for an interface")
     sum_rule = "sum_rule" not in section or section.flag("sum_rule")
     if "atoms" in top:
         section.refuse(["left", "right", "axis", "mismatch"], "beside [atoms]")
@@ -58,6 +64,28 @@ def interface_of_case(case: Case) -> tuple[Interface, Any]:
                 sum_rule,
             )
     return interface, section.array("temperatures", "temperature", default=None)
+
+
+def interface_estimates(case: Case) -> str:
+    """Do ``phonoflux check``: time one wave, and multiply by the usual number of them."""
+    interface = interface_of_case(case)[0]
+    stack, tol = interface.stack, case.tol if "tol" in case.top else 1e-2
+    count = len(stack.across)
+    wave = stack.at(np.array([0.11, 0.27])[:count])
+    waves = (
+        (1, 60, 1200)[count] * (1e-2 / tol) ** (count / 3) / len(stack.symmetries) if count else 1
+    )
+    work: dict[str, Callable[[], object]] = {"conductance": partial(wave.sampled, tol)}
+    if case.has_times:
+        work = {"transient": partial(stepped_wave, (wave, case.times, (310, 290, 300), tol))}
+    lines = [repr(interface), f"Symmetries of the transverse waves: {len(stack.symmetries)}"]
+    for name, one_wave in work.items():
+        began = time.perf_counter()
+        with single_threaded_blas():
+            one_wave()
+        seconds = (time.perf_counter() - began) * waves
+        lines.append(f"Estimated time of the {name} to {tol:g} on one core: {seconds:.2g} s")
+    return "\n".join(lines)
 
 
 def report_of_files(
@@ -86,7 +114,12 @@ def report_of_files(
         section = case.top.table("interface", _KEYS)
         if not case.has_times:
             section.refuse(["t_left", "t_right", "temperature"], "without [time]")
-        elif temperatures is None:
+        elif temperatures is not None:
+            raise InputError(
+                "The case has [time], which asks for a transient, but temperatures ask for the "
+                "conductance; leave one of them out."
+            )
+        else:
             sides = (section.number(key, "temperature") for key in ("t_left", "t_right"))
             step = (case.times, *sides, section.temperature(None))
     elif len(paths) == 2:

@@ -218,7 +218,7 @@ class Interface:
             )
 
         def scale(value: Array) -> Array:
-            return np.full(value.shape, largest(value))
+            return np.full(value.shape, largest(value) if moments[-1] else np.inf)
 
         mean = runner.mean(currents, lambda value: tol * scale(value))
         fluxes = self.vouched(mean, scale, tol).reshape(2, -1) * self.per_area / PHYSICAL.power

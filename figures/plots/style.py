@@ -81,6 +81,11 @@ def line(method: str) -> dict[str, Any]:
     }
 
 
+def line_or_harmonic(name: str) -> dict[str, Any]:
+    """The same, or the look of a junction without its anharmonic terms."""
+    return {"color": GREY, "linestyle": "-.", "label": name} if name == "harmonic" else line(name)
+
+
 def marker(method: str) -> str:
     return _METHOD_LINES[method][3]
 

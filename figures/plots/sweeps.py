@@ -41,6 +41,10 @@ def plot_sweep(dataset: xr.Dataset, path: Location | None = None) -> Figure:
             elif values.ndim == 1:
                 panel.plot(_ticks(first), values, "o-", markersize=4)
                 panel.set(xlabel=_title(first), ylabel=title, xmargin=0.04)
+            elif "lead" in values.dims:
+                leads = range(min(values.sizes["lead"], MOST_CURVES))
+                draw_curves(panel, _ticks(first), {f"lead {n}": values[:, n] for n in leads})
+                panel.set(xlabel=_title(first), ylabel=title, xmargin=0.04)
             else:
                 inner = values[values.dims[1]]
                 shown = spread_indices(first.size, MOST_CURVES)

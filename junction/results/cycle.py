@@ -29,7 +29,8 @@ class CycleObservables:
         if lead is None:
             lead = min(range(len(heat)), key=lambda n: (leads[n].temperature, -heat[n]))
         work = self.mean_work()
-        return self.mean_heat(lead) / work if work else math.nan
+        resolved = abs(work) > float(self.details["mean_heat_error"])
+        return self.mean_heat(lead) / work if resolved else math.nan
 
     def _heat(self) -> list[float]:
         if "period" not in self.details:

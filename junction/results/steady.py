@@ -189,5 +189,6 @@ class Steady(AtomObservables):
     def _refuse(self, quantity: str) -> None:
         raise NoSteadyStateError(
             f"There is no steady {quantity}: {self.parts.undamped_reason}, so it never decays. "
-            "The lead currents do exist, and a transient method gives the rest at any time."
+            "The lead currents do exist. A transient gives the rest at any time, unless it "
+            "starts from this state: then read its .change, or use start='equilibrium'."
         )

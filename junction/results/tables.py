@@ -116,11 +116,15 @@ def _findings(result: Transient) -> list[str]:
         lines.append(
             f"The error is statistical, of {result.details['samples']} orbits; tol does not apply"
         )
-    with suppress(InputError):
+    try:
         lines.append(
-            f"Time in which the kick's energy falls to 1/e: {result.cooling_time():.4g} "
+            f"Time in which the kick's energy falls to 1/e: {result.cooling_time():.3g} "
             f"({label('time')})"
         )
+    except NoSteadyStateError as error:
+        lines.append(f"No cooling time. {error}")
+    except InputError:  # there is no kick, or more than a kick
+        pass
     return lines
 
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from junction.errors import InputError, NoSteadyStateError, choice
+from junction.errors import AccuracyWarning, InputError, NoSteadyStateError, choice, warn
 from junction.numerics.arrays import Array, largest
 from junction.numerics.derivative import derivative
 from junction.response.thermometer import Thermometer
@@ -264,23 +264,34 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
     def cooling_time(self, fraction: float = 1 / math.e) -> float:
         """Return the time after which less than ``fraction`` of the kick's energy is left.
 
-        The energy is that of the center with its share of the contacts.
+        The energy is that of the center with its share of the contacts, interpolated in time.
         """
         model, fraction = self.junction.model, checks.positive("fraction", fraction)
         given = sum((self.junction.kick or {}).values())
         if not (given and model.coupled) or model.stepped or model.drive is not None:
             raise InputError(
-                "A cooling time needs a kick, and nothing else that changes the energy: give the "
-                "junction a kick, start='steady' and no drive."
+                "A cooling time needs a kick, and nothing else that changes the energy: no "
+                "drive, and start='steady' or an equilibrium without a step."
             )
         left = (self.stored("energies") + self.series["contact_energy"]).sum(axis=1) / given
         last = np.flatnonzero(left >= fraction).max(initial=-1)
-        if last in (-1, left.size - 1):
+        if last < 0:
             raise NoSteadyStateError(
-                f"The kick's energy does not fall below {fraction:.0%} for good within these "
-                f"times: {left[0]:.0%} is left at the first, and {left[-1]:.0%} at the last."
+                f"Only {left[0]:.1%} of the kick's energy is left at the first time; ask for "
+                "earlier ones."
             )
-        return float(np.interp(fraction, left[[last + 1, last]], self.times[[last + 1, last]]))
+        if last == left.size - 1:
+            raise NoSteadyStateError(
+                f"{left[-1]:.1%} of the kick's energy is left at the last time; ask for later ones."
+            )
+        found = float(np.interp(fraction, left[[last + 1, last]], self.times[[last + 1, last]]))
+        if (gap := self.times[last + 1] - self.times[last]) > 0.1 * found:
+            warn(
+                f"The cooling time is only known to lie between the times {self.times[last]:g} "
+                f"and {self.times[last + 1]:g}; ask for times that are closer than {gap / 10:.2g}.",
+                AccuracyWarning,
+            )
+        return found
 
     def current(self, source: int, target: int) -> Array:
         """Return the heat flow from one coordinate to another, shape (times,)."""

@@ -38,15 +38,19 @@ def write_xyz(result: Transient, path: Location, times: ArrayLike | None = None)
         if result.junction.model.coupled:
             columns["energy_change_eV"] = result.change.atom_energies()[frames]
     if result.holds("temperatures"):
-        columns["temperature_K"] = result.atom_temperatures()[frames]
+        with suppress(NoSteadyStateError):
+            columns["temperature_K"] = result.atom_temperatures()[frames]
     if result.holds("currents"):
-        pairs, flows = result.atom_pair_currents()
+        try:
+            name, (pairs, flows) = "heat_flux_nW", result.atom_pair_currents()
+        except NoSteadyStateError:
+            name, (pairs, flows) = "heat_flux_change_nW", result.change.atom_pair_currents()
         bonds = structure.positions[pairs[:, 1]] - structure.positions[pairs[:, 0]]
         halves = bonds / np.linalg.norm(bonds, axis=1, keepdims=True) / 2
         flux = np.zeros((len(structure), frames.size, 3))
         for ends in pairs.T:
             np.add.at(flux, ends, flows[frames].T[:, :, None] * halves[:, None, :])
-        columns["heat_flux_nW"] = 1e9 * flux.swapaxes(0, 1)  # the format has eight decimals
+        columns[name] = 1e9 * flux.swapaxes(0, 1)  # the format has eight decimals
 
     images = []
     for number, frame in enumerate(frames):

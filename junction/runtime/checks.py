@@ -134,7 +134,7 @@ def times(values: object, field: str = "times") -> Array:
         raise InputError(f"{field} has shape {checked.shape}; give a list of at least one time.")
     if checked.min() < 0:
         raise InputError(
-            f"{field} holds the negative time {checked.min():g}; the leads are coupled at 0, "
+            f"{field} holds the negative time {checked.min():g}; a transient starts at 0, "
             "so give times of 0 or more."
         )
     falling = np.flatnonzero(np.diff(checked) <= 0)

@@ -83,7 +83,7 @@ class Columns:
             else np.zeros((2, len(step.free.transfer) - terms - len(step.collision), 0))
         )
         known = min(self.born.size, self.history.shape[-1])
-        guess = np.zeros((2, terms, self.born.size))
+        guess = np.zeros((2, terms, self.born.size), self._store.dtype)
         guess[..., self.born.size - known :] = self.history[..., self.history.shape[-1] - known :]
         self.history = guess
         self._driven: Array | None = None
@@ -91,10 +91,10 @@ class Columns:
     def respond(self, local: Array, closure: Array) -> None:
         """Solve J = ``history`` + ``local`` x, where ``closure`` is (1 − (dx/dJ) local)⁻¹."""
         if self._driven is None:
-            self._driven = self._step.displacement @ self.history
+            self._driven = self._step.displacement.astype(self.history.dtype) @ self.history
             self._driven += self.states[:, : self._terms]
-        self.displacement: Array = closure @ self._driven
-        self._local = local
+        self.displacement: Array = closure.astype(self.history.dtype) @ self._driven
+        self._local = local.astype(self.history.dtype)
 
     def summed(self, weights: Array) -> Array:
         """Return ``inputs() @ weights``, at less cost."""
@@ -110,8 +110,7 @@ class Columns:
         size = self._free.shape[1]
         found = np.empty((2, size + self._terms, self.born.size))
         found[:, :size] = self._free
-        np.matmul(self._local, self.displacement, out=found[:, size:])
-        found[:, size:] += self.history
+        found[:, size:] = self._local @ self.displacement + self.history
         found[:, size - len(self._step.collision) : size] += self._step.collision @ found[:, size:]
         return found
 

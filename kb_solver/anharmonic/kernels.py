@@ -17,7 +17,7 @@ def second_born(
     ``values`` is (F, S). ``vertices`` has (v, g4) of each row; ``earlier`` and ``quartics`` have
     them for each column. ``taper`` and the ``weights`` of the integrals have one row for each node.
     """
-    kernel, cumulants = np.empty(values.shape), np.empty((2, values.shape[1]))
+    kernel, cumulants = np.empty_like(values), np.empty((2, values.shape[1]))
     for row in range(values.shape[1]):
         fading, measure = taper[row % len(taper)], weights[row % len(weights)]
         even, odd, memory, noise = values[0, row], values[1, row], kernel[0, row], kernel[1, row]

@@ -1,6 +1,7 @@
 """``hartree`` and ``second-born`` as methods: their run, their trust and their cost."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,12 +12,14 @@ from junction.errors import AccuracyError
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.numerics.exponentials import ExponentialSum
+from junction.results.trajectory import Trajectory
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import Method, Request
 from junction.solving.trust import Runaway
 from junction.solving.workload import Workload
 from kb_solver.anharmonic.sampling import AnharmonicDiagonal, AnharmonicPlane
 from kb_solver.anharmonic.stepper import AnharmonicStepper
+from kb_solver.two_time.driver import first_phase
 from kb_solver.two_time.mesh import Mesh
 from kb_solver.two_time.method import only_trajectory, panel_count, solved
 from kb_solver.two_time.panel import NODES
@@ -26,16 +29,18 @@ from kb_solver.two_time.stepper import Stepper
 from kb_solver.two_time.triangle import StepTooLongError
 from kb_solver.two_time.variants import Variant
 
-_HARMONICS = 1.5
+_HARMONICS = 1.1
 """The step resolves this multiple of the highest frequency, since the kernel has its harmonics."""
 
 _SINGLE_ERROR = 2e-7
-_SHORTER_MEMORY = 0.5
+_SHORTER_MEMORY = 0.7
+_CUT_MARGIN = 3.0
+"""The error of a cut is taken as this multiple of the distance to a run with a shorter memory."""
 
 
 @dataclass(frozen=True)
 class _Stiffened(Variant):
-    checking_phase: float = 8.0
+    checking_phase: float = 6.0
 
     def top_frequency(self, model: Model) -> float:
         return _HARMONICS * model.stiffened_top
@@ -45,12 +50,14 @@ class _Stiffened(Variant):
 class _Problem(Problem):
     memory: float | None = None
     precision: Any = float
+    agreement: float = 1e-12
+    """Between a panel's self-energy and its P."""
 
     def _parts(
         self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, plane_times: Array | None
     ) -> tuple[Stepper, DiagonalSampler, PlaneSampler | None]:
         stepper = AnharmonicStepper(
-            self.model, self.variant, mesh, kernels, accuracy, self.memory, self.precision
+            self.model, self.variant, mesh, kernels, self.agreement, self.memory, self.precision
         )
         plane = None if plane_times is None else AnharmonicPlane(stepper, plane_times)
         return stepper, AnharmonicDiagonal(stepper.model, self.variant, self.sampled_times), plane
@@ -60,41 +67,85 @@ def _problem(request: Request, memory: float | None, with_plane: bool = False) -
     precision = (
         np.float32 if _in_single_precision(replace(request.workload, memory=memory)) else float
     )
+    agreement = max(
+        0.0 if request.workload.step else request.workload.tol / 30,
+        1e-12 if precision is float else _SINGLE_ERROR / 2,
+    )
     return _Problem(
-        request.junction.model, _Stiffened(), request.times, with_plane, None, memory, precision
+        request.junction.model,
+        _Stiffened(),
+        request.times,
+        with_plane,
+        None,
+        memory,
+        precision,
+        agreement,
+    )
+
+
+def _solved(problem: _Problem, request: Request, name: str) -> Pass:
+    """Two passes may share what their iterations leave, so that is added to their difference."""
+    workload, left = request.workload, 4 * problem.agreement
+    found = solved(
+        problem,
+        replace(
+            request, workload=replace(workload, tol=max(workload.tol - left, workload.tol / 2))
+        ),
+        name,
+    )
+    own = found.trajectory
+    assert own.doubts is not None
+    return replace(
+        found,
+        trajectory=replace(
+            own, error=own.error + left, doubts=own.doubts + left * largest(own.rho)
+        ),
     )
 
 
 def _hartree(request: Request, with_plane: bool = False) -> Pass:
-    return solved(_problem(request, 0.0, with_plane), request, "hartree")
+    return _solved(_problem(request, 0.0, with_plane), request, "hartree")
 
 
 def _second_born(request: Request, with_plane: bool = False) -> Pass:
     workload, memory = request.workload, request.workload.memory
     problem = _problem(request, memory, with_plane)
-    found = solved(problem, request, f"second-born {memory!r}")
-    own = found.trajectory
-    assert own.doubts is not None and found.mesh is not None
-    error, doubts = _SINGLE_ERROR * (problem.precision is not float), own.doubts
-    if memory is not None and memory < 3 * workload.end:
-        shorter = replace(problem, memory=_SHORTER_MEMORY * memory, with_plane=False)
-        try:
-            with np.errstate(over="ignore", invalid="ignore"):
-                other = shorter.run(found.mesh, workload.tol / 100).trajectory.select(
-                    problem.wanted
-                )
-            own.details["memory_error"] = cut = 2 * own.distance(other)
-            doubts = doubts + 2 * own.doubts_from(other, problem.model, request.times, 0.0)
-        except (Runaway, StepTooLongError):
-            own.details["memory_error"] = cut = 1.0
-        error += cut
-    try:
-        rough = replace(workload, tol=1e-4, step=None)
-        hartree = _hartree(Request(request.junction, request.times, rough)).trajectory
-        own.details["hartree_distance"] = largest(own.rho - hartree.rho) / largest(own.rho)
-    except (Runaway, AccuracyError):
-        own.details["hartree_distance"] = math.inf
-    return replace(found, trajectory=replace(own, error=own.error + error, doubts=doubts))
+    found = _solved(problem, request, f"second-born {memory!r}")
+    own, mesh = found.trajectory, found.mesh
+    assert own.doubts is not None and mesh is not None
+
+    def with_memory(memory: float, mesh: Mesh, accuracy: float) -> Trajectory | None:
+        other = replace(
+            problem, memory=memory, with_plane=False, agreement=max(accuracy, problem.agreement)
+        )
+        with (
+            np.errstate(over="ignore", invalid="ignore"),
+            suppress(Runaway, StepTooLongError, AccuracyError),
+        ):
+            return other.run(mesh, accuracy / 10).trajectory.select(problem.wanted)
+        return None
+
+    longest = first_phase(problem.model, 1e-3) / problem.variant.top_frequency(problem.model)
+    hartree = with_memory(
+        0.0,
+        mesh.rescaled(min(1.0, max(0.3, 1.5 * mesh.step * NODES / longest)))
+        if not problem.model.time_dependent
+        else mesh,
+        1e-4,
+    )
+    own.details["hartree_distance"] = (
+        largest(own.rho - hartree.rho) / largest(own.rho) if hartree else math.inf
+    )
+    if memory is not None and memory < 4 * workload.end:
+        shorter = with_memory(_SHORTER_MEMORY * memory, mesh, workload.tol / 10)
+        own.details["memory_error"] = cut = _CUT_MARGIN * own.distance(shorter) if shorter else 1.0
+        doubts = (
+            _CUT_MARGIN * own.doubts_from(shorter, problem.model, request.times, 0.0)
+            if shorter
+            else largest(own.rho)
+        )
+        own = replace(own, error=own.error + cut, doubts=own.doubts + doubts)
+    return replace(found, trajectory=own)
 
 
 def _sizes(workload: Workload) -> tuple[float, float, float]:
@@ -138,13 +189,13 @@ def _cost(scatters: bool, workload: Workload) -> Cost:
         + 2 * model.contacts.shape[1] * workload.exponentials(FIT_REACH * workload.end, True)
     )
     panel = (
-        1.2e8
-        + 6e3 * width**2 * (size + 10) / 4
-        + 60 * width**2 * columns
-        + model.time_dependent * 60 * width**3
+        1.5e8
+        + 1.5e3 * width**2 * (size + 10)
+        + 20 * width**2 * columns
+        + model.time_dependent * 20 * width**3
     )
-    operations = (2 + (workload.memory is not None) * scatters) * (
-        _products(workload) / (1 + single) + panels * panel
+    operations = (1.3 + 0.5 * (workload.memory is not None) * scatters) * (
+        2 * _products(workload) / (1 + single) + panels * panel
     )
     held = (12 if single else 24) * rows * columns * (1.0 if workload.memory is None else 2.8)
     work = Cost(

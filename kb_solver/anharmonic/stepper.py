@@ -61,6 +61,7 @@ def with_term_channels(model: Model) -> Model:
 class AnharmonicStepper(Stepper):
     """``memory`` is how far back the scattering kernel reaches: None for ever, 0 for Hartree.
 
+    ``accuracy`` is that to which J and P must agree, and ``precision`` the type of the stored past.
     Older columns of the leads are needed only in their sums with each exponential. They obey one
     linear equation, so these sums are stepped in their place.
     """
@@ -88,7 +89,7 @@ class AnharmonicStepper(Stepper):
             accuracy,
         )
         self.history = History(0, 0, 0, 0)
-        self._agreement = max(10 * accuracy, 1e-12 if precision is float else 1e-7)
+        self._agreement = accuracy
         self._precision, self._width, parts = precision, count * NODES, 2 * kernels.rates.size
         self._state = self._width + size + self._leads * parts
         self._sums = 0 if memory is None else -(-parts // NODES) * NODES
@@ -212,10 +213,12 @@ class AnharmonicStepper(Stepper):
                     weights[None],
                 )
                 if number:
-                    self.kernel = kernel.astype(self._precision, copy=False)
+                    self.kernel = kernel
                     self.gather(groups)
                     self._respond(groups, own)
-                summed = self.of_terms.summed((kernel * weights).mT).sum(axis=0).T
+                summed = (
+                    self.of_terms.summed((kernel * weights.astype(kernel.dtype)).mT).sum(axis=0).T
+                )
                 size = len(self.rho[0])
                 own.earlier_collision = (
                     summed[:, :size] - summed[:, size:] @ operators.motion.response[:NODES].mT

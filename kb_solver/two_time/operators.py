@@ -25,7 +25,9 @@ class PanelOperators:
         φ̃ → the contact displacements at the nodes.
     echo : (nodes, r·nodes, r·nodes)
         For a column that starts at node j: its collision term → its contact displacements.
-    closure, closed_start : (nodes, r·nodes, ...)
+    lasting
+        How many of the r·nodes come before the channels that have no kernel.
+    closure, closed_start : (nodes, lasting, ...)
         For the same column: its collision term from times before t', and its first value → its
         whole collision term.
     """
@@ -48,9 +50,14 @@ class PanelOperators:
         self.probe: Array = motion.contacts.transpose(2, 0, 1).reshape(width, -1)
         feedback = (motion.contacts.mT @ response).swapaxes(0, 1).reshape(width, width)
         self.echo: Array = self.probe @ response - feedback
-        future = self.convolves * (weights.causal - weights.past[0])
-        self.closure: Array = np.linalg.inv(np.eye(width) - future @ self.echo)
-        self.closed_start: Array = self.closure @ (future @ self.probe)
+        self.lasting = own = NODES * (
+            1 + int(np.flatnonzero(kernels.residues.any(axis=(0, 1, 2))).max(initial=0))
+        )
+        future = self.convolves * (weights.causal[:own] - weights.past[0, :, :own])
+        looped = future @ self.echo
+        inverse = np.linalg.inv(np.eye(own) - looped[..., :own])
+        self.closure: Array = np.concatenate([inverse, inverse @ looped[..., own:]], axis=2)
+        self.closed_start: Array = inverse @ (future @ self.probe)
         self.column_step = self._column_step(model, feedback)
 
     def _column_step(self, model: Model, feedback: Array) -> ColumnStep:

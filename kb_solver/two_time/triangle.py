@@ -116,8 +116,13 @@ class Triangle:
 
     def _within_panel(self, past: Array) -> Array:
         """Both collision integrals over T ≤ s ≤ t', where P(s, t') comes from the rows."""
-        memory = (self._operators.convolves * SYMMETRY) * (past[0] @ self.rows)
-        total: Array = memory + past[::-1] @ self._response
+        own = self._operators.lasting
+        reached = past.shape[-2] * own // past.shape[-1]
+        total, past = np.zeros((*past.shape[:-1], self.rows.shape[-1])), past[..., :reached, :own]
+        total[:, :, :reached] = (self._operators.convolves * SYMMETRY) * (
+            past[0] @ self.rows[:, :, :own]
+        )
+        total[:, :, :reached] += past[::-1] @ self._response[:, :own]
         return total
 
     def _mix(self, own: Array, response: Array) -> Array:
@@ -134,7 +139,10 @@ class Triangle:
         diagonal = self.diagonal[:, None]
         first = self._rho[:, None] @ vectors - response @ (diagonal @ vectors)
         first -= SYMMETRY * (diagonal.mT @ (response.mT @ vectors))
-        collision = operators.closure @ (self._before @ vectors) + operators.closed_start @ first
+        collision = self._before @ vectors
+        collision[:, :, : operators.lasting] = (
+            operators.closure @ collision + operators.closed_start @ first
+        )
         return Columns(first + response @ collision, collision, first)
 
     def final_states(self, columns: Columns, vectors: Array) -> Array:

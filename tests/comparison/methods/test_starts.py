@@ -275,3 +275,9 @@ def test_a_case_with_a_zero_mode_gives_tables_plots_and_sweeps(tmp_path):
     assert swept["cooling_time"].to_numpy() == pytest.approx(result.cooling_time())
     assert swept["energy_change"][:, 0].to_numpy() == pytest.approx([0.02, 0.04])
     assert pf.compare(case.junction, [0, 50], ["one-time"]).rho_distances["one-time"] < 1e-6
+
+
+def test_a_cooling_time_between_distant_times_says_so():
+    junction = pf.spring_chain(4, start="steady", kick={1: 0.5})
+    with pytest.warns(pf.AccuracyWarning, match="between the times 0 and 200"):
+        pf.solve(junction, [0, 200], "auto").cooling_time()
