@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from junction.errors import InputError
+from junction.protocols import Shape
 from junction.solving.method import AUTO, Method, Methods
 from junction.solving.workload import Workload
 from junction.system import Junction
+
+_CAREFUL_SECONDS = 3.0
 
 
 def choose_methods(
@@ -20,7 +23,11 @@ def choose_methods(
         name = "second-born"
     if name == AUTO and (able := [m for m in exact if m.two_time or not needs_plane]):
         costs = {method: method.cost(workload) for method in able}
-        first, *others = sorted(able, key=lambda m: (not costs[m].fits, costs[m].seconds))
+        # A plain function may hide a brief pulse, and the two-time mesh looks for one more closely.
+        head_start = _CAREFUL_SECONDS * any(not isinstance(f, Shape) for f in junction.shapes)
+        first, *others = sorted(
+            able, key=lambda m: (not costs[m].fits, costs[m].seconds - head_start * m.two_time)
+        )
         chosen = [first, *(method for method in others if costs[method].fits)]
     else:
         chosen = [next(m for m in methods.values() if m.exact) if name == AUTO else methods[name]]

@@ -59,9 +59,7 @@ def test_the_message_names_the_cause(message, mistake):
         mistake()
 
 
-@pytest.mark.parametrize(
-    "method", ["wb-1", "wb-2", "analytic", "analytic-slip", "multipole", "one-time"]
-)
+@pytest.mark.parametrize("method", ["wb-1", "wb-2", "analytic", "analytic-slip", "one-time"])
 def test_methods_that_cannot_switch_name_one_that_can(method):
     with pytest.raises(pf.InputError, match="use 'full'"):
         pf.solve(SWITCHED, [1], method)

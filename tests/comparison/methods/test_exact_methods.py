@@ -165,7 +165,9 @@ def test_a_missed_tolerance_is_said(method, dimer):
 def test_auto_picks_the_cheapest_exact_method_that_applies(dimer):
     assert pf.solve(dimer, [1e5], "auto").method == "multipole"
     switched = pf.solve(dimer.with_leads(switch=pf.Ramp(2)), [3], "auto")
-    assert (switched.method, switched.details["chosen_by"]) == ("full", "auto")
+    assert (switched.method, switched.details["chosen_by"]) == ("multipole", "auto")
+    opaque = dimer.with_leads(switch=lambda t: min(1.0, t / 2))
+    assert pf.solve(opaque, [3], "auto").method == "full"
 
 
 @pytest.mark.parametrize("method", ["one-time", "analytic", "full"])

@@ -138,13 +138,13 @@ def test_a_cut_memory_knows_its_error(monkeypatch):
     )
     times = np.linspace(0, 50, 11)
     whole = pf.solve(junction, times, "second-born", 1e-5)
-    for memory in (5, 12):
+    for memory in (3, 5):
         with pytest.warns(pf.AccuracyWarning, match="raise memory"):
             cut = pf.solve(junction, times, "second-born", 1e-5, memory=memory)
-        assert error(cut.rho, whole.rho) < cut.error_estimate < (0.1 if memory == 5 else 1e-3)
+        assert error(cut.rho, whole.rho) < cut.error_estimate < (0.1 if memory == 3 else 1e-3)
     # Dropping and summing the old columns changes nothing.
     monkeypatch.setattr(anharmonic_method.AnharmonicStepper, "_forget", lambda *_: None)
-    assert error(cut.rho, pf.solve(junction, times, "second-born", step=0.15, memory=12).rho) < 1e-5
+    assert error(cut.rho, pf.solve(junction, times, "second-born", step=0.15, memory=5).rho) < 1e-5
 
 
 def test_single_precision_stays_within_its_estimate(monkeypatch):
