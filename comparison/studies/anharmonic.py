@@ -74,13 +74,13 @@ def rectification_study(times: Array, samples: int = 20_000) -> dict[str, Array]
 
 
 def anharmonic_length_study(
-    lengths: Sequence[int] = (2, 4, 8, 16), quartic: float = 0.15
+    lengths: Sequence[int] = (2, 4, 8, 16), quartic: float = 0.4
 ) -> dict[str, Array]:
     """Return the steady current of a warm φ⁴ chain by method, and the error of ``langevin``."""
     found: dict[str, list[float]] = defaultdict(list)
     for sites in lengths:
-        chain = spring_chain(sites, 1.0, 1.0, t_left=3.0, t_right=1.0, phi4=quartic)
-        pinned = chain.replace(force_constants=chain.force_constants + 0.1 * np.eye(sites))
+        chain = spring_chain(sites, 0.6, 0.6, t_left=3.0, t_right=1.0, phi4=quartic)
+        pinned = chain.replace(force_constants=chain.force_constants + 0.3 * np.eye(sites))
         found["harmonic"].append(steady_state(pinned.replace(anharmonic=())).lead_current(0))
         found["second-born"].append(math.nan)
         with ignoring(ValidityWarning), suppress(NoSteadyStateError):

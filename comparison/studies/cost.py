@@ -18,7 +18,8 @@ from junction.system import Junction
 def cost_study(
     junction: Junction, times: ArrayLike, tolerances: Sequence[float] = (1e-3, 1e-5, 1e-7, 1e-9)
 ) -> dict[str, Array]:
-    """Return for each method the rows (tol, run time, error of ρ against the exact solution).
+    """Return for each harmonic method the rows (tol, run time, error of ρ against the exact
+    solution).
 
     The error of a wide-band method is that of its model, so it is run at the first two only.
     Each method is measured against another one, which is good to about 1e-13.
@@ -30,6 +31,8 @@ def cost_study(
         }
     table = {}
     for name, method in METHODS.items():
+        if method.anharmonic:
+            continue
         rows, exact = [], references["full" if name == "one-time" else "one-time"]
         for tol in track(tolerances if method.exact else tolerances[:2], name):
             began = time.perf_counter()

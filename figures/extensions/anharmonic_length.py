@@ -31,9 +31,9 @@ def draw() -> Drawing:
     axes.legend(loc="lower left")
     return Drawing(
         figure,
-        "A φ⁴ chain (quartic constant 0.15, springs of 0.1 to the ground) between leads at T = 3 "
-        "and 1. The harmonic chain is ballistic; scattering lowers the current with length. At "
-        "these temperatures the classical orbits of Langevin are the check on second Born, which "
-        "finds no steady state for two sites.",
+        "A φ⁴ chain (springs of 0.6, and 0.3 to the ground; quartic constant 0.4) between leads "
+        "at T = 3 and 1. The harmonic chain is ballistic; scattering lowers the current with "
+        "length. At these temperatures the classical orbits of Langevin are the check, and "
+        "second Born lies up to about 4% below them.",
         study,
     )
