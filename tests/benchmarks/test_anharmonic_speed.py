@@ -51,7 +51,8 @@ def test_the_hot_loop(measure, route):
 @on_linux
 @pytest.mark.benchmark(group="whole processes")
 def test_16_sites_to_1000(full_size, measure, benchmark):
-    code = "chain = pf.spring_chain(16, 0.8, 0.7, t_left=1, t_right=0.5, phi4=0.3)\n"
+    code = "chain = pf.spring_chain(16, 0.6, 0.6, t_left=1, t_right=0.5, phi4=0.3)\n"
+    code += "chain = chain.replace(force_constants=chain.force_constants + 0.3 * np.eye(16))\n"
     code += "result = pf.solve(chain, np.linspace(0, 1000, 201), 'second-born', 1e-2, memory=20)\n"
     code += "print(abs(result.commutator(7) - 1j).max())"
     (gap,), benchmark.extra_info["peak_MiB"] = measure(in_a_new_process, code, rounds=1)
