@@ -1,4 +1,5 @@
 import json
+import shutil
 from functools import reduce
 
 import numpy as np
@@ -258,3 +259,13 @@ def test_check_and_compare():
     assert table.rho_distances["hartree"] == pytest.approx(
         table["second-born"].hartree_distance, rel=0.02
     )
+
+
+def test_a_checkpoint_of_format_2_continues(tmp_path):
+    saved, known = (
+        shutil.copy(DATA / "checkpoint_format_2.npz", tmp_path),
+        EXTENSIONS["second-born"],
+    )
+    result = pf.solve(DIMER, known["times"][:3], "second-born", step=0.125, checkpoint=saved)
+    assert result.details["resumed_steps"] == 12
+    assert result.rho == pytest.approx(reference_rho(known)[:3], abs=1e-6)
