@@ -35,6 +35,6 @@ dependencies:
   - mypy>=1.15
   - pytest>=8.2
   - pytest-benchmark>=5.1
-  - pytest-xdist>=3.6
+  - pytest-xdist>=3.6.1
   - pyyaml>=6.0
   - ruff>=0.11
