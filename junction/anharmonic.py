@@ -117,6 +117,12 @@ class Terms:
     def active(self) -> bool:
         return bool(self.cubic.any() or self.quartic.any())
 
+    def spread(self, covariance: Array) -> Array:
+        """Return the variance of each x, from a connected ρ or its <uu>; leading axes are kept."""
+        size = len(self.vectors)
+        moved = covariance.real[..., :size, :size] @ self.vectors
+        return np.asarray((moved * self.vectors).sum(axis=-2))
+
     def vertex(self, mean: Array) -> Array:
         """Return <V'''>."""
         return np.asarray(self.cubic + self.quartic * mean)

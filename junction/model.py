@@ -83,6 +83,10 @@ class Model:
             np.eye(self.size, 1), np.eye(self.size, 1), np.zeros(1), np.zeros(1)
         )
 
+    def with_springs(self, springs: Array) -> "Model":
+        """Return the harmonic model that has a spring in place of each term."""
+        return replace(self, stiffness=self.stiffness + self.all_terms.springs(springs), terms=None)
+
     @cached_property
     def stiffened_top(self) -> float:
         """About the highest frequency, with the Hartree springs of the hottest part."""

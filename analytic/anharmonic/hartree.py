@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from junction.anharmonic import Terms
 from junction.errors import NoSteadyStateError
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
@@ -29,9 +28,7 @@ def mean_displacement(model: Model, start: Array, spread: Array, third: Array) -
 
 def stiffened(model: Model, springs: Array) -> Model:
     """Return the harmonic model with the Hartree springs, if it is stable."""
-    harmonic = replace(
-        model, stiffness=model.stiffness + model.all_terms.springs(springs), terms=None
-    )
+    harmonic = model.with_springs(springs)
     values = np.linalg.eigvalsh(harmonic.softened) if np.isfinite(springs).all() else [-1.0]
     if values[0] < -1e-9 * abs(values[-1]):
         raise NoSteadyStateError(
@@ -41,24 +38,13 @@ def stiffened(model: Model, springs: Array) -> Model:
     return harmonic
 
 
-def spread_of(terms: Terms, uu: Array) -> Array:
-    return np.asarray(np.einsum("jb,jk,kb->b", terms.vectors, uu, terms.vectors))
-
-
 def first_springs(model: Model) -> Array:
     """Guess the Hartree springs from the uncoupled center at the leads' mean temperature."""
     terms, springs = model.all_terms, np.zeros(len(model.all_terms))
     temperature = float(np.mean([lead.temperature for lead in model.reservoirs]))
     for _ in range(20):
-        warm = replace(
-            model, stiffness=model.stiffness + terms.springs(springs), temperature=temperature
-        )
-        springs = (
-            springs
-            + terms.quartic.clip(0)
-            * spread_of(terms, warm.thermal_state().real[: model.size, : model.size])
-            / 2
-        ) / 2
+        warm = replace(model.with_springs(springs), temperature=temperature)
+        springs = (springs + terms.quartic.clip(0) * terms.spread(warm.thermal_state()) / 2) / 2
     return springs
 
 
@@ -67,7 +53,7 @@ def with_terms(
 ) -> SteadyParts:
     """Add the mean and the terms' observables; ``collision`` is the connected <V' φ>."""
     terms, size = model.all_terms, model.size
-    stretch, spread = mean @ terms.vectors, spread_of(terms, parts.rho.real[:size, :size])
+    stretch, spread = mean @ terms.vectors, terms.spread(parts.rho)
     whole = np.append(mean, np.zeros(size))
     force = -collision - np.outer(terms.slope(stretch, spread, cumulants[0]), whole)
     extras = {
@@ -90,7 +76,7 @@ def hartree_parts(model: Model, tol: float, scale: Units) -> SteadyParts:
     def update(springs: Array) -> Array:
         nonlocal mean
         solved[:] = [steady_parts(stiffened(model, springs), False, max(tol / 100, 1e-12), scale)]
-        spread = spread_of(terms, solved[0].rho.real[:size, :size])
+        spread = terms.spread(solved[0].rho)
         mean = mean_displacement(model, mean, spread, nothing[0])
         return terms.stiffening(mean @ terms.vectors, spread)
 

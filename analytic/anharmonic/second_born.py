@@ -74,9 +74,9 @@ class _Equations:
         self._correlation = correlation = grid.in_time(excess + self._ground * spectral, spectral)
         spread, square = correlation[0].diagonal().real, correlation**2
         sunset = grid.in_frequency(square * correlation)
-        self._sunset = grid.static(sunset[1])
+        static = grid.static(sunset[1])
         for _ in range(3):
-            self._third = self._sunset @ terms.vertex(self.mean @ terms.vectors)
+            self._third = static @ terms.vertex(self.mean @ terms.vectors)
             self.mean = mean_displacement(self.model, self.mean, spread, self._third)
         stretch = self.mean @ terms.vectors
         kernel = np.outer(terms.quartic, terms.quartic / 6) * np.array(sunset)

@@ -1,7 +1,5 @@
 """What a transient has beyond ρ if its method treats anharmonic terms."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from junction.model import Model
@@ -53,5 +51,4 @@ class AnharmonicObservables:
         if "stiffening" not in self.series:
             return model
         late = self.series["stiffening"][last_quarter(self.times)].mean(axis=0)
-        springs = model.all_terms.springs(late) / self.junction.frequency_scale**2
-        return replace(model, stiffness=model.stiffness + springs)
+        return model.with_springs(late / self.junction.frequency_scale**2)

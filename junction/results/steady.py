@@ -1,6 +1,6 @@
 """The steady state: what exists of it is given, and the rest is refused with the reason."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -66,9 +66,8 @@ class Steady(AtomObservables):
     @cached_property
     def _stiffened(self) -> Model:
         """The model with the Hartree springs, which may lift its zero modes."""
-        model = self.junction.model
-        springs = model.all_terms.springs(self._extra("stiffening", len(model.all_terms)))
-        return replace(model, stiffness=model.stiffness + springs) if springs.any() else model
+        model, springs = self.junction.model, self._extra("stiffening", 0)
+        return model.with_springs(springs) if springs.any() else model
 
     @cached_property
     def rho(self) -> Array:

@@ -43,9 +43,7 @@ class AnharmonicDiagonal(DiagonalSampler):
         force = connected.force - collision[..., None] * mean[:, None]
         force_rate = connected.force_rate - rate[..., None] * mean[:, None]
         stretch = mean[:, :size] @ terms.vectors
-        spread = np.einsum(
-            "tjb,jb->tb", connected.rho.real[:, :size, :size] @ terms.vectors, terms.vectors
-        )
+        spread = terms.spread(connected.rho)
         leads = channels - len(terms)
         extras = {
             "mean": mean,

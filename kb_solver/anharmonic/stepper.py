@@ -78,6 +78,7 @@ class AnharmonicStepper(Stepper):
     ) -> None:
         self._harmonic, self._terms, self._memory = model, model.all_terms, memory
         (size, self._leads), count = model.kicks.shape, len(self._terms)
+        # The kernels of a checkpoint are padded already.
         padded = np.pad(
             kernels.residues[..., : self._leads, : self._leads], [(0, 0)] * 2 + [(0, count)] * 2
         )
@@ -89,7 +90,6 @@ class AnharmonicStepper(Stepper):
             accuracy,
         )
         self.history = History(0, 0, 0, 0)
-        self._agreement = accuracy
         self._precision, self._width, parts = precision, count * NODES, 2 * kernels.rates.size
         self._state = self._width + size + self._leads * parts
         self._sums = 0 if memory is None else -(-parts // NODES) * NODES
@@ -226,22 +226,19 @@ class AnharmonicStepper(Stepper):
             triangle = Triangle(
                 operators, self.rho, self._moments(operators.motion), None, accuracy, own, rows
             )
-            before = [group.displacement for group in groups[-1:]]
+            before = groups[-1].displacement
             self._respond(groups, own)
-            moved = [largest(triangle.rows - rows)] if rows is not None else [scale]
-            moved += [
-                largest(group.displacement - old)
-                for group, old in zip(groups[-1:], before, strict=True)
-            ]
-            last, change, rows = change, max(moved) / scale, triangle.rows
+            moved = scale if rows is None else largest(triangle.rows - rows)
+            moved = max(moved, largest(groups[-1].displacement - before))
+            last, change, rows = change, moved / scale, triangle.rows
             # The rounds converge faster than geometrically, so the next would change less than
             # this.
             rest = change * min(1.0, 2 * change / last if last else 0.0) if number > 1 else change
-            if number and max(rest, accuracy) <= self._agreement:
+            if number and max(rest, accuracy) <= self._accuracy:
                 return triangle
             if not change < 1e3:
                 break
-            accuracy = max(self._agreement / 3, min(accuracy, 1e-4 * change))
+            accuracy = max(self._accuracy / 3, min(accuracy, 1e-4 * change))
         raise StepTooLongError
 
     def _each(self, work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
@@ -349,9 +346,7 @@ class AnharmonicStepper(Stepper):
         """Tell a runaway from a step that is merely too long."""
         model, terms = self._harmonic, self._terms
         mean = self._mean[self._width :][: model.size, 0] @ terms.vectors
-        spread = np.einsum(
-            "jb,jk,kb->b", terms.vectors, self.rho[0, : model.size, : model.size], terms.vectors
-        )
+        spread = terms.spread(self.rho[0])
         springs = np.linalg.eigvalsh(model.softened + terms.springs(terms.stiffening(mean, spread)))
         top = model.stiffened_top
         bottomless = ((terms.quartic < 0) | ((terms.quartic == 0) & (terms.cubic != 0))).any()
