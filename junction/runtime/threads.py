@@ -4,8 +4,8 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -75,3 +75,61 @@ def in_threads(
                 yield running.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+class Crew:
+    """The caller and ``threads`` − 1 helpers, for many short rounds of work."""
+
+    def __init__(self, threads: int) -> None:
+        self._helpers = threads - 1
+        self._pool = ThreadPoolExecutor(max(1, self._helpers))
+
+    def __enter__(self) -> "Crew":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def map(self, function: Callable[[Item], Value], items: list[Item]) -> list[Value]:
+        """Whoever is free takes the next item, and nobody waits for a helper that is late."""
+        waiting, found = deque(enumerate(items)), dict[int, Value]()
+
+        def work() -> None:
+            while True:
+                try:
+                    number, item = waiting.popleft()
+                except IndexError:
+                    return
+                found[number] = function(item)
+
+        count = min(self._helpers, len(items) - 1)
+        helpers = [self._pool.submit(copy_context().run, work) for _ in range(count)]
+        work()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+        return [found[number] for number in range(len(items))]
+
+
+@contextmanager
+def beside(work: Callable[[], Value]) -> Iterator[Callable[[], Value]]:
+    """Start ``work`` in another thread, and give a function that waits for its value.
+
+    Leaving the block ends the work at its next ``stop_if_abandoned``.
+    """
+    abandoned = threading.Event()
+
+    def run() -> Value:
+        _inside.busy, _inside.abandoned = True, abandoned
+        return work()
+
+    with single_threaded_blas(), ThreadPoolExecutor(1) as pool:
+        try:
+            yield pool.submit(copy_context().run, run).result
+        finally:
+            abandoned.set()
+
+
+def stop_if_abandoned() -> None:
+    if hasattr(_inside, "abandoned") and _inside.abandoned.is_set():
+        raise CancelledError

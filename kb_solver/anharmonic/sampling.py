@@ -3,9 +3,11 @@
 import numpy as np
 
 from junction.model import Model
-from junction.numerics.arrays import Array
+from junction.numerics.arrays import Array, batches
 from junction.results.trajectory import Trajectory
+from kb_solver.anharmonic.past import passive_integrals
 from kb_solver.anharmonic.stepper import AnharmonicStepper
+from kb_solver.anharmonic.store import Store, flushed
 from kb_solver.two_time.panel import COARSE, NODES
 from kb_solver.two_time.sampling import DiagonalSampler, PlaneSampler, times_within
 from kb_solver.two_time.stepper import PanelDiagonal, SolvedPanel
@@ -64,15 +66,33 @@ class AnharmonicPlane(PlaneSampler):
 
     def __init__(self, stepper: AnharmonicStepper, times: Array) -> None:
         super().__init__(stepper.model, times)
-        self._stepper, self._columns = stepper, stepper.columns(times.size * 2 * stepper.model.size)
+        self._stepper, self._columns = stepper, stepper.columns(0)
+        room = 3, stepper.past.room, times.size * 2 * stepper.model.size
+        self._past = Store(room, self._columns.precision)
 
     def _stepped(self, panel: SolvedPanel) -> list[Array]:
-        inputs = self._stepper.step_also(self._columns)
+        stepper, columns, past = self._stepper, self._columns, self._past
+        earlier = max(0, len(stepper.past) - stepper.past.span)
+        past.forget(past.live.shape[1] - earlier, 0)
+        known = past.live
+        past.grow(len(stepper.past) - earlier, 0)
+        if not len(columns):
+            return []
+        histories = stepper.past.crew.map(
+            lambda part: passive_integrals(known[..., part], stepper.past.kernel[:, :earlier]),
+            list(batches(len(columns), 1, 512)),
+        )
+        columns.advance(stepper.step)
+        columns.remember(np.concatenate(histories, axis=2))
+        inputs = stepper.conclude(columns)
+        if len(stepper.past):
+            past.live[:2, earlier:] = flushed(stepper.past.thinning @ columns.displacement)
         return [inputs.transpose(1, 2, 0).reshape(inputs.shape[1], -1)]
 
     def _begin(self, panel: SolvedPanel, states: Array, fractions: Array) -> None:
-        past = self._stepper.past_of(fractions, panel.operators.motion.at(fractions)[0].mT)
-        self._columns.append(
-            states.reshape(len(states), -1, 2).transpose(2, 0, 1),
-            past.reshape(3, past.shape[1], -1) if past.size else np.zeros(1),
-        )
+        stepper, count = self._stepper, states.shape[1] // 2
+        self._columns.append(stepper.padded(states.reshape(-1, count, 2).transpose(2, 0, 1)))
+        self._past.grow(0, count)
+        if len(stepper.past):
+            past = stepper.past_of(fractions, panel.operators.motion.at(fractions)[0].mT)
+            self._past.live[..., -count:] = flushed(past.reshape(3, -1, count))

@@ -1,6 +1,7 @@
 """The anharmonic self-energy on one panel, as a further term of its triangle."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -54,6 +55,7 @@ class SelfEnergy:
         free_mean: Array,
         response: Array,
         before: "SelfEnergy | None",
+        precision: Any,
     ) -> None:
         count, width = len(terms), len(terms) * NODES
         self._terms = replace(
@@ -61,6 +63,7 @@ class SelfEnergy:
         )
         self._contacts = motion.contacts[..., -count:].mT
         self._free_mean, self._response, self._scatters = free_mean, response, memory != 0
+        self._precision = precision
         self._running = np.tile(length * RUNNING, count)
         self._taper = np.tile(
             taper(length * (COARSE.nodes[:, None] - COARSE.nodes), memory or None), count
@@ -70,33 +73,45 @@ class SelfEnergy:
         self.mean: Array = free_mean + response @ self.slope
         self.cumulants, self.earlier_cumulants = np.zeros((2, 2, width))
         self.earlier_collision: Array | float = 0.0
+        self._closure: Array | None = None
 
     @property
     def vertices(self) -> Array:
         return np.array([self._terms.vertex(self.mean), self._terms.quartic])
 
     def closure(self) -> Array:
-        return np.linalg.inv(np.eye(self.mean.size) - self._response @ self.local)
+        """Return (1 − (dx/dJ) ``local``)⁻¹."""
+        if self._closure is None:
+            self._closure = np.linalg.inv(np.eye(self.mean.size) - self._response @ self.local)
+        return self._closure
 
     def __call__(self, rows: Array) -> Array:
         """Update everything from the triangle's ``rows``, and return their J."""
         width, found = self.mean.size, np.zeros(rows.shape)
-        own, target = rows[:, :, -width:], found[:, :, -width:]
-        values = (self._contacts @ own.mT).swapaxes(1, 2).reshape(2, width, width)
+        # With (term, node) last, each product below is one large one.
+        own, self._closure = np.ascontiguousarray(rows[:, :, -width:].mT), None
+        values = (self._contacts @ own).swapaxes(1, 2).reshape(2, width, width)
         spread = values[0].diagonal()
         self.slope = self._terms.slope(self.mean, spread, self.cumulants[0])
         self.mean = self._free_mean + self._response @ self.slope
-        self.local = np.diag(self._terms.stiffening(self.mean, spread))
+        spring = self._terms.stiffening(self.mean, spread)
+        self.local, target = np.diag(spring), own * (SYMMETRY * spring)
         if self._scatters:
             vertices = self.vertices
             kernel, cumulants = scattering_kernel(
                 values, vertices, *vertices, self._taper, self._running
             )
             self.cumulants = cumulants + self.earlier_cumulants
-            self.local += (kernel[0].reshape(-1, NODES, width) * self._running).reshape(
-                width, width
+            running = (kernel[0].reshape(-1, NODES, width) * self._running).reshape(width, width)
+            self.local += running
+            own, kernel = (
+                own.astype(self._precision, copy=False),
+                kernel.astype(self._precision, copy=False),
             )
-            target += kernel[::-1, None] @ (self._running[..., None] * own[1])
-            target[0] += self.earlier_collision
-        target += SYMMETRY * (self.local @ own)
+            within = (self._running[:, None].astype(self._precision) * own[1]).reshape(-1, width)
+            scattered = own.reshape(2, -1, width) @ running.T.astype(self._precision)
+            scattered[1] *= -1
+            target += (scattered + within @ kernel[::-1].mT).reshape(own.shape)
+        found[:, :, -width:] = target.mT
+        found[0, :, -width:] += self.earlier_collision
         return found

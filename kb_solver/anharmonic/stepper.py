@@ -5,10 +5,9 @@ repeated until J and P agree. The mean <φ> is one more column, whose J is the m
 """
 
 import math
-import operator
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,14 +16,15 @@ from junction.leads.base import Spectrum
 from junction.model import Model, Reservoir
 from junction.numerics.arrays import Array, largest
 from junction.numerics.exponentials import ExponentialSum
-from junction.runtime.compiled import thread_count
 from junction.runtime.progress import track
-from junction.runtime.threads import single_threaded_blas
-from junction.solving.trust import Runaway
+from junction.runtime.threads import Crew, single_threaded_blas
 from kb_solver.anharmonic.columns import Columns, ForcedStep
-from kb_solver.anharmonic.self_energy import SelfEnergy, scattering_kernel, taper
+from kb_solver.anharmonic.old_checkpoints import from_format_2
+from kb_solver.anharmonic.past import Panel, Past
+from kb_solver.anharmonic.runaway import require_bounded
+from kb_solver.anharmonic.self_energy import SelfEnergy
+from kb_solver.anharmonic.store import flushed
 from kb_solver.two_time.checkpoint import SavedPass
-from kb_solver.two_time.free_motion import FreeMotion
 from kb_solver.two_time.history import History, advance_columns
 from kb_solver.two_time.mesh import Mesh
 from kb_solver.two_time.operators import PanelOperators
@@ -58,12 +58,32 @@ def with_term_channels(model: Model) -> Model:
     return replace(model, reservoirs=(*model.reservoirs, *added))
 
 
-class AnharmonicStepper(Stepper):
-    """``memory`` is how far back the scattering kernel reaches: None for ever, 0 for Hartree.
+@dataclass(frozen=True)
+class Settings:
+    """What a run chooses.
 
-    ``accuracy`` is that to which J and P must agree, and ``precision`` the type of the stored past.
-    Older columns of the leads are needed only in their sums with each exponential. They obey one
-    linear equation, so these sums are stepped in their place.
+    Attributes
+    ----------
+    memory
+        How far back the scattering kernel reaches: None for ever, 0 for Hartree.
+    agreement
+        Between a panel's self-energy and its P.
+    precision, stored_nodes
+        The type of the stored past, and its nodes on each panel.
+    """
+
+    memory: float | None
+    agreement: float
+    precision: Any
+    stored_nodes: int
+    threads: int
+
+
+class AnharmonicStepper(Stepper):
+    """The leads' columns are needed only in their sums with each exponential.
+
+    They obey one linear equation, so these sums are stepped in their place, in the order (lead,
+    exponential, Re and Im).
     """
 
     def __init__(
@@ -72,10 +92,9 @@ class AnharmonicStepper(Stepper):
         variant: Variant,
         mesh: Mesh,
         kernels: ExponentialSum,
-        accuracy: float,
-        memory: float | None,
-        precision: Any,
+        settings: Settings,
     ) -> None:
+        memory, precision, self._threads = settings.memory, settings.precision, settings.threads
         self._harmonic, self._terms, self._memory = model, model.all_terms, memory
         (size, self._leads), count = model.kicks.shape, len(self._terms)
         # The kernels of a checkpoint are padded already.
@@ -87,47 +106,38 @@ class AnharmonicStepper(Stepper):
             variant,
             mesh,
             ExponentialSum(kernels.rates, padded),
-            accuracy,
+            settings.agreement,
         )
         self.history = History(0, 0, 0, 0)
-        self._precision, self._width, parts = precision, count * NODES, 2 * kernels.rates.size
-        self._state = self._width + size + self._leads * parts
-        self._sums = 0 if memory is None else -(-parts // NODES) * NODES
+        self._precision, self._width = precision, count * NODES
+        sums = 2 * kernels.rates.size * self._leads
+        self._state = self._width + size + sums
+        self._sums = self.columns(sums)
+        self._mean = np.zeros((self._state, 1))
         held = (
             mesh.panels
             if memory is None
-            else min(mesh.panels, int(1.3 * memory / mesh.step / NODES) + 4)
+            else min(mesh.panels, int(1.3 * memory / mesh.step / NODES) + 2)
         )
-        self._rows = held * self._width * (memory != 0)
-        self.of_terms, self._of_leads = (
-            self.columns(self._rows),
-            self.columns((held * NODES + self._sums) * self._leads),
-        )
-        if self._sums:
-            self._of_leads.append(np.zeros((2, self._state, self._sums * self._leads)), np.zeros(1))
-        self._weights: Array = np.zeros((self._sums, kernels.rates.size), complex)
-        self._mean = np.zeros((self._state, 1))
-        self._nodes = np.zeros((4, 0))
-        """The time, the weight, v and g4 of each stored row."""
+        self._new_past = partial(Past, count, panels=held, memory=memory, precision=precision)
+        self.past = self._new_past(settings.stored_nodes)
         self._self_energy: SelfEnergy | None = None
         self._guess: Array | None = None
 
-    def columns(self, room: int) -> Columns:
-        """Return an empty set of columns."""
-        return Columns(self._state, self._width, (self._rows, room), self._precision)
+    def columns(self, count: int) -> Columns:
+        """Return that many columns of zeros."""
+        return Columns(np.zeros((2, self._state, count)), self._width, self._precision)
 
     def panels(self, wants_rest: Callable[[], bool] = bool) -> Iterator[SolvedPanel]:
         remaining = list(self.mesh)[self.history.count // NODES :]
         prepared, last = self._prepared(remaining), None
-        with single_threaded_blas(), ThreadPoolExecutor(threads := thread_count()) as pool:
-            self._map: Any = pool.map if threads > 1 else map
+        with single_threaded_blas(), Crew(self._threads) as self.past.crew:
             for (start, length), (operators, _) in zip(
                 track(remaining, "two-time plane"), prepared, strict=True
             ):
                 if operators is not last:
-                    self._step, last = ForcedStep.of(operators.column_step, self._leads), operators
+                    self.step, last = ForcedStep.of(operators, self._leads), operators
                 rho = self.rho
-                self._forget(start)
                 triangle, further = self._solve_panel(operators, start, length)
                 self.history.count += NODES
                 collisions = np.array([*triangle.diagonal, triangle.diagonal_rate()])
@@ -141,10 +151,9 @@ class AnharmonicStepper(Stepper):
     def _solve_panel(
         self, operators: PanelOperators, start: float, length: float
     ) -> tuple[Triangle, Array]:
-        motion, step, width = operators.motion, self._step, self._width
-        self._length, self._motion = length, motion
-        groups = [self._of_leads, self.of_terms][: 1 + (self._memory != 0)]
-        self._each(lambda group: group.advance(step), groups)
+        motion, step, width = operators.motion, self.step, self._width
+        self._motion, times = motion, start + length * COARSE.nodes
+        self.past.forget(start)
         memory = self._mean[width + len(self.rho[0]) :, 0].copy()
         self._mean[:width] = 0.0
         free_mean = advance_columns(self._mean, step.free)[width:, 0]
@@ -156,80 +165,45 @@ class AnharmonicStepper(Stepper):
             self._mean[:width, 0].copy(),
             step.displacement,
             self._self_energy,
+            self._precision,
         )
+
+        def judge(failed: bool) -> None:
+            mean = self._mean[width : width + self._harmonic.size, 0]
+            require_bounded(self._harmonic, mean, self.rho[0], start, length, failed)
+
         try:
-            triangle = self._iterate(operators, own, groups, start)
+            self._triangle = triangle = self._iterate(operators, own, times)
         except (StepTooLongError, np.linalg.LinAlgError):
-            self._require_bounded(start, failed=True)
+            judge(failed=True)
             raise StepTooLongError from None
         self._self_energy, self._guess = own, triangle.rows
-
-        inputs = self._each(Columns.inputs, groups)
-        self._inputs, self._triangle = inputs[-1], triangle
-        self._measure = np.tile(length * COARSE.weights, len(self._terms) * (self._memory != 0))
-        states = triangle.final_states(triangle.contact_columns, motion.contacts).transpose(
-            0, 2, 3, 1
-        )
-
-        def finish(number: int) -> None:
-            chosen = slice(self._leads, None) if number else slice(self._leads)
-            groups[number].finish(inputs[number], self._measure)
-            past = self.past_of(COARSE.nodes, motion.contacts[..., chosen])
-            groups[number].append(
-                states[:, :, chosen].reshape(2, states.shape[1], -1),
-                past.mT.reshape(3, past.shape[1], -1) if past.size else np.zeros(1),
-            )
-
-        self._each(finish, range(len(groups)))
-        self._weights = np.vstack(
-            [self._weights * operators.weights.decay, operators.weights.moments[-1].T]
-        )
-        if self._memory != 0:
-            times = np.tile(start + length * COARSE.nodes, len(self._terms))
-            self._nodes = np.hstack([self._nodes, [times, self._measure, *own.vertices]])
+        self._keep(operators, own, start, length)
         self._move_diagonal(motion, triangle)
         further = self._move_mean(operators, own, free_mean, memory)
-        self._require_bounded(start, failed=False)
+        judge(failed=False)
         return triangle, further
 
-    def _iterate(
-        self, operators: PanelOperators, own: SelfEnergy, groups: list[Columns], start: float
-    ) -> Triangle:
-        times, weights = self._nodes[:2]
-        fading = (
-            taper(start + self._length * COARSE.nodes[:, None] - times, self._memory)
-            if times.size
-            else times
-        )
+    def _iterate(self, operators: PanelOperators, own: SelfEnergy, times: Array) -> Triangle:
+        past, sums, size = self.past, self._sums, len(self.rho[0])
         rows, scale, change, accuracy = self._guess, largest(self.rho[0]), math.inf, 1e-3
-        self._respond(groups, own)
+        sums.advance(self.step)
+        sums.remember(sums.history if len(past) else 0 * sums.history)
         for number in range(_MOST_ROUNDS):
-            if times.size:
-                kernel, own.earlier_cumulants = scattering_kernel(
-                    self.of_terms.displacement,
-                    own.vertices,
-                    *self._nodes[2:],
-                    fading,
-                    weights[None],
-                )
+            if len(past):
                 if number:
-                    self.kernel = kernel
-                    self.gather(groups)
-                    self._respond(groups, own)
-                summed = (
-                    self.of_terms.summed((kernel * weights.astype(kernel.dtype)).mT).sum(axis=0).T
-                )
-                size = len(self.rho[0])
-                own.earlier_collision = (
-                    summed[:, :size] - summed[:, size:] @ operators.motion.response[:NODES].mT
-                )
-            triangle = Triangle(
-                operators, self.rho, self._moments(operators.motion), None, accuracy, own, rows
-            )
-            before = groups[-1].displacement
-            self._respond(groups, own)
+                    history, summed = past.integrate()
+                    sums.remember(history)
+                else:
+                    own.earlier_cumulants, summed = past.begin(self.step, times, own)
+                summed = self.step.solved(summed, own.local, own.closure())
+                response = operators.motion.response[:NODES]
+                own.earlier_collision = summed[:size].T - summed[size:].T @ response.mT
+            triangle = Triangle(operators, self.rho, self._moments(own), None, accuracy, own, rows)
             moved = scale if rows is None else largest(triangle.rows - rows)
-            moved = max(moved, largest(groups[-1].displacement - before))
+            if len(past):
+                own.earlier_cumulants, shifted = past.renew_kernel(own)
+                moved = max(moved, shifted)
             last, change, rows = change, moved / scale, triangle.rows
             # The rounds converge faster than geometrically, so the next would change less than
             # this.
@@ -241,99 +215,91 @@ class AnharmonicStepper(Stepper):
             accuracy = max(self._accuracy / 3, min(accuracy, 1e-4 * change))
         raise StepTooLongError
 
-    def _each(self, work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-        return list((self._map if self._nodes.shape[1] > 300 else map)(work, items))
-
-    def _respond(self, groups: list[Columns], own: SelfEnergy) -> None:
-        closure = own.closure()
-        self._each(lambda group: group.respond(own.local, closure), groups)
-
-    def gather(self, groups: list[Columns]) -> None:
-        """Integrate the scattering kernel over the earlier panels, for every column."""
-        self._each(
-            operator.call, [work for group in groups[::-1] for work in group.products(self.kernel)]
+    def _moments(self, own: SelfEnergy) -> Array:
+        self._sums.respond(own.local, own.closure())
+        sums = self._sums.inputs().view(complex)
+        return row_moments(
+            self._motion, sums.reshape(*sums.shape[:2], self._leads, -1).swapaxes(1, 2)
         )
 
-    def _moments(self, motion: FreeMotion) -> Array:
-        inputs = self._of_leads.inputs()
-        by_lead = inputs.reshape(*inputs.shape[:2], len(self._weights) // NODES, self._leads, NODES)
-        by_lead = by_lead.transpose(0, 3, 1, 2, 4).reshape(
-            2 * self._leads * inputs.shape[1], len(self._weights)
+    def _keep(
+        self, operators: PanelOperators, own: SelfEnergy, start: float, length: float
+    ) -> None:
+        """End the panel in the old columns, and add its own."""
+        contacts, leads, sums, past = self._motion.contacts, self._leads, self._sums, self.past
+        moments, decay = (
+            operators.weights.moments[-1].T.copy(),
+            np.tile(operators.weights.decay, leads),
         )
-        sums = (
-            (by_lead @ self._weights.view(float))
-            .view(complex)
-            .reshape(2, self._leads, inputs.shape[1], -1)
-        )
-        return np.pad(
-            row_moments(motion, sums), [(0, 0), (0, 0), (0, len(self._terms)), (0, 0), (0, 0)]
-        )
+        self.conclude(sums)
+        states = self._triangle.final_states(self._triangle.contact_columns, contacts)
+        states = self.padded(states.transpose(0, 2, 3, 1))
+
+        def with_new_leads(old: Array, new: Array) -> Array:
+            summed = (new[:, :, :leads].reshape(-1, NODES) @ moments).reshape(*old.shape[:2], -1)
+            return np.asarray((old.view(complex) * decay + summed).view(float))
+
+        def of_terms(new: Array) -> Array:
+            return np.asarray(new[:, :, leads:].reshape(*new.shape[:2], -1) @ past.thinning.T)
+
+        if self._memory != 0:
+            readers = self._readers(COARSE.nodes, contacts[..., :leads]).mT
+            self._inputs = past.finish(readers.reshape(len(readers), -1), moments, decay)
+            rows = np.zeros((3, past.span, len(sums)))
+            rows[:2] = past.thinning @ sums.displacement
+            within = self._within(COARSE.nodes, contacts).mT
+            rule = np.tile(
+                [start + length * past.rule.nodes, length * past.rule.weights], len(self._terms)
+            )
+            nodes = np.vstack([rule, own.vertices @ past.thinning.T])
+            past.append(
+                Panel(of_terms(states), nodes, of_terms(within), with_new_leads(rows, within))
+            )
+        sums.states = flushed(with_new_leads(sums.states, states), 1e-150)
+
+    def padded(self, states: Array) -> Array:
+        """Turn the triangle's states, shape (2, state, ...), into those of ``Columns``."""
+        return np.concatenate([np.zeros((2, self._width, *states.shape[2:])), states], axis=1)
+
+    def conclude(self, columns: Columns) -> Array:
+        """End the last panel in columns that have their history, and return their (φ, I)."""
+        assert self._self_energy is not None
+        columns.respond(self._self_energy.local, self._self_energy.closure())
+        return columns.finish()
 
     def past_of(self, fractions: Array, vectors: Array) -> Array:
-        """Return ``Columns.past`` of new columns P(·, t')·vectors; shape (3, rows, t', vectors).
+        """Return the past of new columns P(·, t')·vectors; shape (3, s, t', vectors).
 
         They begin at ``fractions`` of the last panel, and follow from its rows by symmetry.
         """
-        if self._memory == 0:
-            return np.zeros(0)
-        response, own = self._motion.at(fractions)[1], self._triangle.rows[:, :, -self._width :]
-        readers = np.concatenate([vectors, -response.mT @ vectors], axis=1).swapaxes(0, 1)
-        old = self._inputs.mT @ readers.reshape(len(readers), -1)
-        new = (
-            np.tensordot(COARSE.interpolation(fractions), own, (1, 1)) @ vectors[:, None]
-        ).transpose(1, 2, 0, 3)
-        count = old.shape[1]
-        past = np.zeros((3, count + self._width, *new.shape[2:]))
-        past[::2, :count] = (old * self._nodes[1, :count, None]).reshape(2, count, *new.shape[2:])
-        before = np.tile(self._length * COARSE.integration(fractions), len(self._terms)).T[
-            ..., None
-        ]
-        whole = self._measure[:, None, None]
-        past[:, count:] = whole * new[0], (before - whole) * new[1], before * new[1]
+        readers, old = self._readers(fractions, vectors), len(self.past) - self.past.span
+        past = np.zeros((3, len(self.past), *readers.shape[1:]))
+        if old:
+            past[::2, :old] = np.tensordot(np.concatenate(self._inputs, axis=2), readers, (1, 0))
+        past[:, old:] = self._within(fractions, vectors)
         return past
 
-    def step_also(self, group: Columns) -> Array:
-        """Step further columns across the last panel, and return their (φ, I)."""
-        assert self._self_energy is not None
-        if self._memory != 0:
-            group.forget(group.past.shape[1] - self._nodes.shape[1] + self._width)
-        group.advance(self._step)
-        if group.past.size:
-            self.gather([group])
-        group.respond(self._self_energy.local, self._self_energy.closure())
-        inputs = group.inputs()
-        group.finish(inputs, self._measure)
-        return inputs
+    def _readers(self, fractions: Array, vectors: Array) -> Array:
+        """Return the map from (φ, I) to P·vectors at these times; shape (inputs, t', vectors)."""
+        response = self._motion.at(fractions)[1]
+        return np.concatenate([vectors, -response.mT @ vectors], axis=1).swapaxes(0, 1)
 
-    def _forget(self, start: float) -> None:
-        if self._memory is None:
-            return
-        rows = int(np.sum(self._nodes[0] < start - self._memory)) // self._width * self._width
-        nodes = rows // len(self._terms) if self._memory else len(self._weights) - self._sums
-        if not nodes:
-            return
-        self._nodes = self._nodes[:, rows:]
-        self.of_terms.forget(rows, rows)
-        self._of_leads.forget(rows)
-        old, parts = self._sums + nodes, 2 * self._weights.shape[1]
-        mixture = np.pad(self._weights[:old].view(float), [(0, 0), (0, self._sums - parts)])
-        mixture = np.einsum(
-            "pjqk,ab->pajqbk",
-            mixture.reshape(-1, NODES, self._sums // NODES, NODES),
-            np.eye(self._leads),
-        )
-        self._of_leads.mix(mixture.reshape(old * self._leads, -1))
-        self._weights = np.vstack([np.eye(self._sums, parts).view(complex), self._weights[old:]])
+    def _within(self, fractions: Array, vectors: Array) -> Array:
+        rule, rows = self.past.rule, self.past.thinning @ self._triangle.rows[:, :, -self._width :]
+        rows = np.tensordot(COARSE.interpolation(fractions), rows, (1, 1))
+        even, odd = (rows @ vectors[:, None]).transpose(1, 2, 0, 3)
+        before = np.tile(rule.integration(fractions) / rule.weights, len(self._terms)).T[..., None]
+        return np.array([even, (before - 1) * odd, before * odd])
 
     def _move_mean(
         self, operators: PanelOperators, own: SelfEnergy, free: Array, memory: Array
     ) -> Array:
         """Return <φ> at the start, then I and dI/dt of all channels, then the cumulants."""
         weights, size = operators.weights, len(self.rho[0])
-        self._mean[self._width :, 0] += self._step.state @ own.slope
+        self._mean[self._width :, 0] += self.step.state @ own.slope
         start, collision = (
             free[:size],
-            np.append(free[size:] + self._step.collision @ own.slope, own.slope),
+            np.append(free[size:] + self.step.collision @ own.slope, own.slope),
         )
         moved = start - operators.motion.response[:NODES] @ collision
         displacement = np.einsum("jac,ja->cj", operators.motion.contacts, moved).ravel()
@@ -342,50 +308,15 @@ class AnharmonicStepper(Stepper):
         rate[: self._leads] += ((real + 1j * imaginary) @ (weights.readout * weights.rates).T).real
         return np.concatenate([start, collision, rate.ravel(), own.cumulants.ravel()])
 
-    def _require_bounded(self, start: float, failed: bool) -> None:
-        """Tell a runaway from a step that is merely too long."""
-        model, terms = self._harmonic, self._terms
-        mean = self._mean[self._width :][: model.size, 0] @ terms.vectors
-        spread = terms.spread(self.rho[0])
-        springs = np.linalg.eigvalsh(model.softened + terms.springs(terms.stiffening(mean, spread)))
-        top = model.stiffened_top
-        bottomless = ((terms.quartic < 0) | ((terms.quartic == 0) & (terms.cubic != 0))).any()
-        if bottomless and springs[0] < -(0.02 if failed else 1.0) * top**2:
-            raise Runaway(
-                start,
-                "the potential has no lower bound, and the center has crossed its barrier; add a "
-                "positive quartic constant",
-            )
-        if (
-            (failed and self._length * top < 0.5)
-            or not largest(springs) < 400 * top**2
-            or spread.min() < 0
-        ):
-            if self._length * top > 1.5:
-                raise StepTooLongError
-            raise Runaway(
-                start,
-                "the approximation or the drive is unstable at this strength; weaken it, or use "
-                "'langevin'",
-            )
-
     def further_state(self) -> dict[str, Array]:
-        groups = {"terms": self.of_terms, "leads": self._of_leads}
-        arrays = {
-            f"{side}.{name}": values
-            for side, group in groups.items()
-            for name, values in group.saved().items()
-        }
-        return arrays | {"weights": self._weights, "mean": self._mean, "nodes": self._nodes}
+        return self.past.saved() | {"sums": self._sums.states, "mean": self._mean}
 
     def restore(self, saved: SavedPass) -> None:
-        self.rho, self.history.count, arrays = (
-            saved.rho,
-            len(saved.panel_rho) * NODES,
-            saved.further,
-        )
-        self._weights, self._mean, self._nodes = (
-            arrays[name] for name in ("weights", "mean", "nodes")
-        )
-        for side, group in {"terms": self.of_terms, "leads": self._of_leads}.items():
-            group.restore(**{name: arrays[f"{side}.{name}"] for name in group.saved()})
+        self.rho, self.history.count = saved.rho, len(saved.panel_rho) * NODES
+        arrays = saved.further
+        if "packed" not in arrays:
+            arrays = from_format_2(arrays, self._leads, self._width)
+        self._sums.states, self._mean = arrays["sums"].copy(), arrays["mean"].copy()
+        if arrays["nodes"].size:
+            self.past = self._new_past(arrays["nodes"].shape[-1] // len(self._terms))
+            self.past.restore(arrays)

@@ -20,8 +20,8 @@ from junction.runtime.files import Location, atomic, require_writable
 from kb_solver.two_time.mesh import Mesh, Stretch
 from kb_solver.two_time.panel import FINE
 
-FORMAT_VERSION = 2
-"""Format 2 adds the ``further`` arrays of an anharmonic run. Other runs write format 1."""
+FORMAT_VERSION = 3
+"""Formats 2 and 3 add the ``further`` arrays of an anharmonic run. Other runs write format 1."""
 _SECONDS_BETWEEN_SAVES = 1.0
 
 
@@ -84,7 +84,7 @@ class Checkpoint:
         with atomic(self._path) as draft, draft.open("wb") as stream:
             np.savez(
                 stream,
-                format_version=2 if state.further else 1,
+                format_version=FORMAT_VERSION if state.further else 1,
                 identity=self._identity,
                 end=self._end,
                 time_dependence=self._time_dependence(self.passes),

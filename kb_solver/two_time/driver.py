@@ -55,27 +55,33 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
     )
     accuracy = max(tol / 100, _FIT_REFINEMENT * FINEST_ACCURACY)
     coarse: Pass | None = None
-    error = math.inf
-    for number in range(_MOST_PASSES):
+    error, number = math.inf, 0
+    while number < _MOST_PASSES:
         try:
-            fine = problem.run(mesh, accuracy, number, check=coarse is None)
+            if coarse is None:
+                finer = mesh.rescaled(REFINEMENT), accuracy / _FIT_REFINEMENT, number + 1
+                with problem.started(*finer) as second:
+                    coarse = problem.run(mesh, accuracy, number, check=True)
+                    mesh, accuracy, number = finer
+                    fine = second()
+            else:
+                fine = problem.run(mesh, accuracy, number)
         except StepTooLongError:
-            mesh = mesh.rescaled(2.0)
+            mesh, number = mesh.rescaled(2.0), number + 1
             continue
-        density = REFINEMENT
-        if coarse is not None:
-            previous = error
-            error = fine.distance(coarse) / _TRUSTED_GAIN + _rounding_error(problem)
-            error += accuracy  # two fits may have the same terms, and then the same error
-            fine = _with_doubts(problem, fine, coarse, accuracy)
-            rho = fine.trajectory.rho
-            excess = error * _share(rho, problem.wanted) / tol
-            if excess <= 1 or error < 3 * _rounding_error(problem):
-                return fine, error
-            if 1e-7 > error > previous / 2:  # the step is no longer what limits the accuracy
-                return fine, 2 * _TRUSTED_GAIN * error
-            density = min(2.0, max(density, (excess / 100) ** (1 / NODES)))
+        previous = error
+        error = fine.distance(coarse) / _TRUSTED_GAIN + _rounding_error(problem)
+        error += accuracy  # two fits may have the same terms, and then the same error
+        fine = _with_doubts(problem, fine, coarse, accuracy)
+        rho = fine.trajectory.rho
+        excess = error * _share(rho, problem.wanted) / tol
+        if excess <= 1 or error < 3 * _rounding_error(problem):
+            return fine, error
+        if 1e-7 > error > previous / 2:  # the step is no longer what limits the accuracy
+            return fine, 2 * _TRUSTED_GAIN * error
+        density = min(2.0, max(REFINEMENT, (excess / 100) ** (1 / NODES)))
         coarse, mesh, accuracy = fine, mesh.rescaled(density), accuracy / _FIT_REFINEMENT
+        number += 1
     if coarse is None or math.isinf(error):
         raise AccuracyError(
             "The two-time equation does not converge at any step; weaken the drive or the coupling."
@@ -89,15 +95,16 @@ def _at_step(problem: Problem, step: float) -> tuple[Pass, float]:
     phase = problem.variant.top_frequency(problem.model) * mesh.step * NODES
     if phase > np.pi * NODES:
         raise StepTooLongError
-    solution = problem.run(mesh, 10 * FINEST_ACCURACY)
     # A coarser pass is the cheaper check, where there are enough panels to take some away.
     if mesh.stretches[0].panels >= 8 and len(mesh.stretches) <= 2 and phase < 5:
         coarser = float(np.clip(problem.variant.checking_phase / phase, REFINEMENT, 2.0))
-        other = problem.run(mesh.rescaled(1 / coarser), 300 * FINEST_ACCURACY, 1, check=True)
-        error = solution.distance(other) / _TRUSTED_GAIN / (coarser / REFINEMENT) ** 4
+        checking = problem.started(mesh.rescaled(1 / coarser), 300 * FINEST_ACCURACY, 1, check=True)
+        share = 1 / _TRUSTED_GAIN / (coarser / REFINEMENT) ** 4
     else:
-        other = problem.run(mesh.rescaled(1.5), FINEST_ACCURACY, 2, check=True)
-        error = 2 * solution.distance(other)
+        checking, share = problem.started(mesh.rescaled(1.5), FINEST_ACCURACY, 2, check=True), 2.0
+    with checking as checked:
+        solution, other = problem.run(mesh, 10 * FINEST_ACCURACY), checked()
+    error = share * solution.distance(other)
     solution = _with_doubts(problem, solution, other, 0.0)
     return solution, error + unresolved_drive(problem.model, mesh) + _rounding_error(problem)
 

@@ -1,6 +1,9 @@
 """A single pass over the plane on a given mesh, which may continue from a checkpoint."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
 from junction.numerics.exponentials import ExponentialSum
 from junction.results.trajectory import Trajectory
-from junction.runtime.threads import single_threaded_blas
+from junction.runtime.threads import beside, single_threaded_blas, stop_if_abandoned
 from kb_solver.two_time.checkpoint import Checkpoint, SavedPass
 from kb_solver.two_time.free_motion import FreeMotion
 from kb_solver.two_time.mesh import Mesh
@@ -50,6 +53,11 @@ class Problem:
     checkpoint: Checkpoint | None = None
 
     @property
+    def overlaps(self) -> bool:
+        """Whether two passes are best run at once."""
+        return False
+
+    @property
     def end(self) -> float:
         return max(float(self.times[-1]), 1e-9)
 
@@ -68,14 +76,43 @@ class Problem:
 
         A pass that is only a ``check`` of another records the plane at fewer times.
         """
-        checkpoint = self.checkpoint
-        saved = checkpoint.passes.get(number) if checkpoint else None
+        return self._fitted(mesh, accuracy, number, check)()
+
+    def started(
+        self,
+        mesh: Mesh,
+        accuracy: float,
+        number: int = 0,
+        check: bool = False,
+        at_once: bool = False,
+    ) -> AbstractContextManager[Callable[[], Pass]]:
+        """Like ``run``, for a pass that is needed later, or perhaps never."""
+        if at_once or self.overlaps:
+            return beside(self._fitted(mesh, accuracy, number, check))
+        return nullcontext(partial(self.run, mesh, accuracy, number, check))
+
+    def _fitted(self, mesh: Mesh, accuracy: float, number: int, check: bool) -> Callable[[], Pass]:
+        """Fit at once, so that no two threads fill the leads' caches."""
+        saved = self.checkpoint.passes.get(number) if self.checkpoint else None
         horizon = float(saved.horizon) if saved else FIT_REACH * self.end
         with single_threaded_blas():
             kernels = (
                 saved.kernels if saved else self.variant.kernels(self.model, horizon, accuracy)
             )
         mesh = saved.mesh.continued_by(mesh) if saved else mesh
+        return partial(self._stepped, mesh, kernels, horizon, accuracy, number, check)
+
+    def _stepped(
+        self,
+        mesh: Mesh,
+        kernels: ExponentialSum,
+        horizon: float,
+        accuracy: float,
+        number: int,
+        check: bool,
+    ) -> Pass:
+        checkpoint = self.checkpoint
+        saved = checkpoint.passes.get(number) if checkpoint else None
         plane_times = (
             (_thinned(self.times, 1) if check else self.times) if self.with_plane else None
         )
@@ -83,6 +120,7 @@ class Problem:
         records = self._restore(stepper, diagonal, saved) if saved else []
 
         for panel in stepper.panels(checkpoint.due if checkpoint else bool):
+            stop_if_abandoned()
             diagonal.read(panel.diagonal)
             if plane is not None:
                 plane.read(panel)

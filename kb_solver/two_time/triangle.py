@@ -22,6 +22,7 @@ SYMMETRY = np.array([1.0, -1.0])[:, None, None, None]
 
 _MOST_ITERATIONS = 60
 _LARGEST_VALUE = 1e200
+_ROUGH = 2e-5  # an accuracy for which single precision is ample
 
 
 class StepTooLongError(ArithmeticError):
@@ -47,7 +48,7 @@ class Triangle:
     rho : (2, 2N, 2N)
         F and S on the diagonal at T.
     moments : (2, terms, r, nodes, 2N)
-        ∫₀^T e^{z(T − s)} (P(t_j, s) V)ᵀ ds.
+        ∫₀^T e^{z(T − s)} (P(t_j, s) V)ᵀ ds. Channels that have no kernel may be left off the end.
     response
         The same integral of D^R, and D^R within the panel; None takes both from S.
     further
@@ -72,7 +73,11 @@ class Triangle:
         self._carried = self._mix(SYMMETRY[..., None] * moments, response_moments)
         history = np.tensordot(self._carried, operators.weights.readout, (1, 1)).real
         width, size = operators.probe.shape
-        self._history = history.transpose(0, 2, 1, 4, 3).reshape(2, NODES, width, size)
+        pushes = operators.motion.response[:NODES].reshape(-1, width).T
+        self._response_map = pushes.astype(np.float32) if further and accuracy > _ROUGH else pushes
+        self._kept = kept = moments.shape[2] * NODES
+        self._history = np.zeros((2, NODES, width, size))
+        self._history[:, :, :kept] = history.transpose(0, 2, 1, 4, 3).reshape(2, NODES, kept, size)
 
         self.rows = np.zeros((2, NODES, width, size)) if guess is None else guess
         if not largest(rho) < _LARGEST_VALUE:
@@ -111,8 +116,11 @@ class Triangle:
         self.diagonal: Array = by_node.diagonal(0, 1, 3).swapaxes(2, 3).reshape(2, width, size)
         self.contact_columns = columns = self.columns(operators.motion.contacts)
         start = columns.start.transpose(0, 3, 1, 2).reshape(2, 1, width, size)
-        collision = columns.collision.transpose(0, 3, 1, 2).reshape(2, 1, width, width)
-        self.rows = start - collision @ operators.motion.response[:NODES].mT
+        collision = columns.collision.transpose(0, 3, 1, 2).reshape(-1, width)
+        pushed = collision.astype(self._response_map.dtype, copy=False) @ self._response_map
+        self.rows = np.subtract(
+            start, pushed.reshape(2, width, NODES, size).swapaxes(1, 2), order="C"
+        )
 
     def _within_panel(self, past: Array) -> Array:
         """Both collision integrals over T ≤ s ≤ t', where P(s, t') comes from the rows."""
@@ -127,18 +135,17 @@ class Triangle:
 
     def _mix(self, own: Array, response: Array) -> Array:
         """Weight integrals of P by the memory kernel, and those of D^A by the source kernel."""
-        flat = (*own.shape[1:3], -1)
-        mixed: Array = self._operators.memory @ own.reshape(2, *flat)
-        mixed += self._operators.source @ response.reshape(flat)
+        flat, kept = (*own.shape[1:3], -1), slice(own.shape[2])
+        mixed: Array = self._operators.memory[..., kept, kept] @ own.reshape(2, *flat)
+        mixed += self._operators.source[..., kept, kept] @ response.reshape(flat)
         return mixed.reshape(own.shape)
 
     def columns(self, vectors: Array) -> Columns:
         """Return the columns P(t, t_j)·vectors[j]; ``vectors`` has shape (nodes, 2N, count)."""
         operators = self._operators
         response = operators.motion.response[:NODES]
-        diagonal = self.diagonal[:, None]
-        first = self._rho[:, None] @ vectors - response @ (diagonal @ vectors)
-        first -= SYMMETRY * (diagonal.mT @ (response.mT @ vectors))
+        change = response @ self.diagonal[:, None]
+        first = (self._rho[:, None] - change - SYMMETRY * change.mT) @ vectors
         collision = self._before @ vectors
         collision[:, :, : operators.lasting] = (
             operators.closure @ collision + operators.closed_start @ first
@@ -152,7 +159,9 @@ class Triangle:
         value = motion.propagator[-1] @ (columns.start - motion.response[-1] @ columns.collision)
 
         def integrate(moments: Array, samples: Array) -> Array:
-            by_channel = samples.reshape(*samples.shape[:-2], -1, NODES, count)
+            by_channel = samples[..., : self._kept, :].reshape(
+                *samples.shape[:-2], -1, NODES, count
+            )
             integral: Array = moments[:, None] @ by_channel
             return np.moveaxis(integral, (-4, -2), (-2, -4))
 
@@ -171,5 +180,6 @@ class Triangle:
         weights = self._operators.weights
         slopes = (weights.readout * weights.rates).T[:, None, :, None]
         history = (slopes * self._carried[0]).real.sum(axis=0)
-        rate: Array = history + self._within_panel(weights.past_rate)[0].swapaxes(0, 1)
+        rate: Array = self._within_panel(weights.past_rate)[0].swapaxes(0, 1)
+        rate[: len(history)] += history
         return rate.reshape(-1, rate.shape[-1])

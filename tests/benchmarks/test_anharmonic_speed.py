@@ -3,7 +3,9 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import phonoflux as pf
-from kb_solver.anharmonic.columns import Columns
+from junction.runtime.threads import Crew
+from kb_solver.anharmonic.past import Panel, Past
+from kb_solver.anharmonic.plan import FEWER_NODES
 from tests.benchmarks.processes import in_a_new_process, on_linux
 
 pytestmark = pytest.mark.filterwarnings("ignore::phonoflux.PhonofluxWarning")
@@ -12,40 +14,49 @@ CHAIN = pf.spring_chain(4, 1, 0.5, t_left=1, t_right=0.2, phi4=(0.1, 0.4))
 
 @pytest.mark.benchmark(group="second Born, four sites")
 @pytest.mark.parametrize(
-    ("steps", "cores", "memory"),
-    [(500, 1, None), (1000, 1, None), (1000, 2, None), (1000, 1, 20), (2000, 1, 20)],
+    ("cores", "memory", "steps"),
+    [
+        *((1, None, steps) for steps in (500, 1000, 2000)),
+        *((2, None, steps) for steps in (1000, 2000)),
+        *((1, 20, steps) for steps in (1000, 2000)),
+    ],
 )
-def test_second_born(full_size, measure, threads, steps, cores, memory):
+def test_second_born(full_size, measure, threads, benchmark, cores, memory, steps):
     threads(cores)
     pf.solve(CHAIN, [3], "second-born")
-    result = measure(
-        pf.solve,
-        CHAIN,
-        np.linspace(0, steps / 10, 101),
-        "second-born",
-        step=0.1,
-        memory=memory,
-        rounds=1,
-    )
+    times = np.linspace(0, steps / 10, 101)
+    result = measure(pf.solve, CHAIN, times, "second-born", step=0.1, memory=memory, rounds=2)
     assert result.commutator(1) == pytest.approx(1j, abs=1e-5)
 
 
+def past_of_ones(panels, terms=4):
+    past = Past(terms, FEWER_NODES, panels, None, np.float32)
+    span, width = past.thinning.shape
+    panel = Panel(
+        np.zeros((2, 1, span)), np.ones((4, span)), np.ones((3, span, span)), np.ones((3, span, 2))
+    )
+    blank = {name: [part] * panels for name, part in vars(panel).items()}
+    past.restore(blank | {"packed": np.ones((panels * span,) * 2)})
+    return past, np.ones((2, len(past), width), "f")
+
+
 @pytest.mark.benchmark(group="the history integrals, and a product of as many operations")
-@pytest.mark.parametrize("route", ["history", "square matrices"])
+@pytest.mark.parametrize("route", ["one thread", "two threads", "square matrices"])
 def test_the_hot_loop(measure, route):
-    rows, width = 3840, 48
-    columns = Columns(width, width, (rows, rows), np.float32)
-    born, past = np.arange(rows) // width * width, np.ones((3, rows, rows), "f")
-    past[1], past[2] = np.arange(rows)[:, None] >= born, np.arange(rows)[:, None] < born + width
-    columns.restore(np.zeros((2, width, rows)), born, np.zeros((2, width, rows), "f"), past)
+    """The past after 1,440 steps. Each pair of times takes F and one of D^R and D^A."""
+    past, kernel = past_of_ones(120)
+    rows, width = kernel.shape[1:]
+    packed = past.saved()["packed"]
     side = round((2 * width * rows**2) ** (1 / 3))
-    kernel, square = np.ones((2, width, rows), "f"), np.ones((side, side), "f")
-    with threadpool_limits(1):
-        if route == "history":
-            measure(lambda: [work() for work in columns.products(kernel)], rounds=9)
-            assert (columns.history.sum(axis=0) == 2 * rows + width).all()
+    with threadpool_limits(1), Crew(1 + (route == "two threads")) as crew:
+        if route == "square matrices":
+            square = np.ones((side, side), "f")
+            assert (measure(np.matmul, square, square, rounds=200) == side).all()
         else:
-            assert (measure(np.matmul, square, square, rounds=9) == side).all()
+            found = measure(
+                crew.map, lambda tile: tile.integrals(packed, kernel), past.tiles, rounds=200
+            )
+            assert (np.concatenate(found, axis=2).sum(axis=0) == 2 * rows + past.span).all()
 
 
 @on_linux

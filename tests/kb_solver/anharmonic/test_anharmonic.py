@@ -8,6 +8,7 @@ from scipy.integrate import simpson
 
 import phonoflux as pf
 from kb_solver.anharmonic import method as anharmonic_method
+from kb_solver.anharmonic import past
 from kb_solver.two_time import checkpoint
 from tests.oracles import DATA, EXTENSIONS, ROOT, error, extension_dimer, reference_rho
 
@@ -143,16 +144,35 @@ def test_a_cut_memory_knows_its_error(monkeypatch):
         with pytest.warns(pf.AccuracyWarning, match="raise memory"):
             cut = pf.solve(junction, times, "second-born", 1e-5, memory=memory)
         assert error(cut.rho, whole.rho) < cut.error_estimate < (0.1 if memory == 3 else 1e-3)
-    # Dropping and summing the old columns changes nothing.
-    monkeypatch.setattr(anharmonic_method.AnharmonicStepper, "_forget", lambda *_: None)
+    # Dropping the old columns changes nothing.
+    monkeypatch.setattr(past.Past, "forget", lambda *_: None)
     assert error(cut.rho, pf.solve(junction, times, "second-born", step=0.15, memory=5).rho) < 1e-5
 
 
-def test_single_precision_stays_within_its_estimate(monkeypatch):
-    exact = pf.solve(DIMER, [20], "second-born", 1e-8)
-    monkeypatch.setattr(anharmonic_method, "_in_single_precision", lambda _: True)
-    found = pf.solve(DIMER, [20], "second-born")
-    assert 0 < error(found.rho, exact.rho) < found.error_estimate < 1e-6
+@pytest.mark.parametrize(("tol", "strength"), [(1e-6, 0.4), (1e-3, 1.5)])
+def test_a_lean_past_stays_within_its_estimate(monkeypatch, tol, strength):
+    junction = pf.spring_chain(2, 1, 0.5, t_left=1, t_right=0.2, phi4=(strength / 3, strength))
+    times = np.linspace(0, 16, 9)
+    exact = pf.two_time(junction, times, "second-born", 1e-8)
+    monkeypatch.setattr(anharmonic_method, "is_lean", lambda _: True)
+    found = pf.two_time(junction, times, "second-born", tol)
+    estimate = found.diagonal.error_estimate
+    assert 0 < error(found.correlation, exact.correlation) < estimate < tol
+    assert found.diagonal.energy() == pytest.approx(exact.diagonal.energy(), rel=estimate)
+
+
+@pytest.mark.parametrize("memory", [None, 4])
+def test_neither_tiles_nor_threads_change_the_answer(monkeypatch, memory):
+    def plane(tile, threads):
+        monkeypatch.setattr(past, "_TILE", tile)
+        monkeypatch.setattr(anharmonic_method, "thread_count", lambda: threads)
+        return pf.two_time(
+            DIMER, [1, 4, 9], "second-born", 0.1, step=0.125, memory=memory
+        ).correlation
+
+    whole, tiled = plane(10_000, 1), plane(48, 1)
+    assert error(tiled, whole) < (1e-9 if memory else 1e-11)
+    assert (plane(48, 3) == tiled).all()
 
 
 @pytest.mark.parametrize(
@@ -269,3 +289,30 @@ def test_a_checkpoint_of_format_2_continues(tmp_path):
     result = pf.solve(DIMER, known["times"][:3], "second-born", step=0.125, checkpoint=saved)
     assert result.details["resumed_steps"] == 12
     assert result.rho == pytest.approx(reference_rho(known)[:3], abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*raise memory")
+@pytest.mark.parametrize(
+    ("name", "method", "options"),
+    [
+        ("2_hartree", "hartree", {}),
+        ("2_memory", "second-born", {"memory": 3}),
+        ("3", "second-born", {"memory": 3}),
+    ],
+)
+def test_stored_checkpoints_continue(tmp_path, name, method, options):
+    term = pf.Anharmonic(0, cubic=0.2, quartic=0.5)
+    junction = pf.Junction([[1]], [pf.ChainLead({0: 0.6}, 1, 1)], anharmonic=term)
+    saved = shutil.copy(DATA / f"checkpoint_format_{name}.npz", tmp_path)
+    resumed = pf.solve(junction, [3, 12], method, step=0.125, checkpoint=saved, **options)
+    whole = pf.solve(junction, [3, 12], method, step=0.125, **options)
+    assert resumed.details["resumed_steps"] == 60 and error(resumed.rho, whole.rho) < 1e-9
+
+
+def test_a_cut_memory_knows_its_error_in_a_weakly_damped_chain():
+    chain = pf.spring_chain(3, 1, 0.3, t_left=1, t_right=0.2, phi4=(0.1, 0.4))
+    times = np.linspace(0, 40, 11)
+    with pytest.warns(pf.AccuracyWarning, match="raise memory"):
+        cut = pf.solve(chain, times, "second-born", 1e-3, memory=15)
+    true = error(cut.rho, pf.solve(chain, times, "second-born", 1e-3).rho)
+    assert true < cut.error_estimate < 30 * true

@@ -1,0 +1,70 @@
+"""How an anharmonic run is laid out, and what it then costs."""
+
+from dataclasses import dataclass, replace
+
+from junction.model import Model
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
+from junction.solving.workload import Workload
+from kb_solver.two_time.method import panel_count
+from kb_solver.two_time.panel import NODES
+from kb_solver.two_time.passes import FIT_REACH
+from kb_solver.two_time.variants import Variant
+
+_HARMONICS = 1.1
+"""The step resolves this multiple of the highest frequency, since the kernel has its harmonics."""
+
+SINGLE_ERROR = 2e-7
+FEWER_NODES = 8
+"""Their error falls with the step, so the comparison of two passes sees it."""
+
+
+@dataclass(frozen=True)
+class Stiffened(Variant):
+    checking_phase: float = 6.0
+
+    def top_frequency(self, model: Model) -> float:
+        return _HARMONICS * model.stiffened_top
+
+
+def is_lean(workload: Workload) -> bool:
+    """Whether to keep the past in single precision and at fewer nodes. Short runs have no need."""
+    return workload.tol >= 4.9 * SINGLE_ERROR and _products(workload, NODES) > 2e9
+
+
+def cost(scatters: bool, workload: Workload) -> Cost:
+    workload = workload if scatters else replace(workload, memory=0.0)
+    model, lean = workload.model, is_lean(workload)
+    nodes, panels = FEWER_NODES if lean else NODES, panel_count(Stiffened(), workload)
+    (size, leads), rows = model.kicks.shape, _rows(workload, nodes)
+    width = NODES * (leads + len(model.all_terms))
+    sums = 2 * leads * workload.exponentials(FIT_REACH * workload.end, shared=True)
+    triangle = 1e8 + 1e3 * width**2 * (size + 10) + model.time_dependent * 20 * width**3
+    columns = (rows / 2 + sums) * 40 * width * (width + sums)
+    rounds = 2 if lean else 3
+    one_pass = panels * (triangle + columns / (1 + lean)) + rounds * _products(workload, nodes) / (
+        1 + lean
+    )
+    passes = 1.6 + 0.7 * bool(workload.memory)
+    stored = (
+        (4 if lean else 8)
+        * rows
+        * (rows * (1.0 if workload.memory is None else 3.4) + 4 * sums + 1e3)
+    )
+    held = stored + 80 * (width + size + sums) * (rows + sums) + 3e3 * (width + size) ** 2
+    work = Cost(passes * one_pass / OPERATIONS_PER_SECOND, 1.7 * held)  # two passes may run at once
+    return work + workload.lead_samples(30 * FIT_REACH * workload.end + 600) + workload.output(6)
+
+
+def _rows(workload: Workload, nodes: int) -> float:
+    """Return how many rows of the past are held at the end."""
+    held = panels = panel_count(Stiffened(), workload)
+    if workload.memory is not None:
+        held = min(panels, panels * workload.memory / (workload.end + 1e-9) + 1.5)
+    return nodes * len(workload.model.all_terms) * held * (workload.memory != 0)
+
+
+def _products(workload: Workload, nodes: int) -> float:
+    """Return the operations of the history integrals in one round on every panel."""
+    terms, rows = len(workload.model.all_terms), _rows(workload, nodes)
+    panels = panel_count(Stiffened(), workload) - 2 / 3 * rows / max(1, nodes * terms)
+    return 4 * NODES * terms * rows**2 * panels

@@ -1,0 +1,35 @@
+"""Tells a solution that runs away from a step that is merely too long."""
+
+import numpy as np
+
+from junction.model import Model
+from junction.numerics.arrays import Array, largest
+from junction.solving.trust import Runaway
+from kb_solver.two_time.triangle import StepTooLongError
+
+
+def require_bounded(
+    model: Model, mean: Array, covariance: Array, start: float, length: float, failed: bool
+) -> None:
+    """Judge <u> and the connected ρ after a panel, or before one whose iteration ``failed``."""
+    terms = model.all_terms
+    spread = terms.spread(covariance)
+    springs = np.linalg.eigvalsh(
+        model.softened + terms.springs(terms.stiffening(mean @ terms.vectors, spread))
+    )
+    top = model.stiffened_top
+    bottomless = ((terms.quartic < 0) | ((terms.quartic == 0) & (terms.cubic != 0))).any()
+    if bottomless and springs[0] < -(0.02 if failed else 1.0) * top**2:
+        raise Runaway(
+            start,
+            "the potential has no lower bound, and the center has crossed its barrier; add a "
+            "positive quartic constant",
+        )
+    if (failed and length * top < 0.5) or not largest(springs) < 400 * top**2 or spread.min() < 0:
+        if length * top > 1.5:
+            raise StepTooLongError
+        raise Runaway(
+            start,
+            "the approximation or the drive is unstable at this strength; weaken it, or use "
+            "'langevin'",
+        )
