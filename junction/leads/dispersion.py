@@ -92,13 +92,14 @@ def band_edges(squares: Array) -> Array:
 
     A maximum and a minimum that meet are two branches crossing, which is no edge.
     """
-    before, after = np.roll(squares, 1, axis=0), np.roll(squares, -1, axis=0)
+    ring = np.concatenate([squares[-1:], squares, squares[:1]])
+    before, after = ring[:-2], ring[2:]
     bend = before + after - 2 * squares
     peak, dip = (squares > before) & (squares >= after), (squares < before) & (squares <= after)
     close = np.diff(squares, axis=1) < 0.7 * np.abs(bend[:, 1:] - bend[:, :-1])
     crossing = peak[:, :-1] & dip[:, 1:] & close
-    turning = (
-        (peak | dip) & ~np.pad(crossing, ((0, 0), (0, 1))) & ~np.pad(crossing, ((0, 0), (1, 0)))
-    )
+    turning = peak | dip
+    turning[:, :-1] &= ~crossing
+    turning[:, 1:] &= ~crossing
     tops = squares[turning] - (after - before)[turning] ** 2 / (8 * bend[turning])
     return np.asarray(np.append(tops, [squares.min(), squares.max()]).clip(0) ** 0.5)

@@ -25,16 +25,9 @@ class Lattice:
 
     def __init__(self, onsite: Array, hopping: Array) -> None:
         self._size, self._real = len(onsite), np.isrealobj(onsite) and np.isrealobj(hopping)
-        count, labels = scipy.sparse.csgraph.connected_components(
-            (onsite != 0) | (hopping != 0), directed=False
-        )
-        groups = (
-            [np.flatnonzero(labels == n) for n in range(count)]
-            if count < 8
-            else [np.arange(self._size)]
-        )
         self._parts = [
-            (own, _Cells(onsite[np.ix_(own, own)], hopping[np.ix_(own, own)])) for own in groups
+            (own, _Cells(onsite[own][:, own], hopping[own][:, own]))
+            for own in _uncoupled_groups((onsite != 0) | (hopping != 0))
         ]
 
     def surfaces(self, frequencies: Array, sides: int = 1) -> Array:
@@ -54,6 +47,14 @@ class Lattice:
         return symmetric
 
 
+def _uncoupled_groups(linked: Array) -> list[Array]:
+    if not linked.all(axis=1).any():  # the search takes as long as ten frequencies
+        count, labels = scipy.sparse.csgraph.connected_components(linked, directed=False)
+        if count < 8:
+            return [np.flatnonzero(labels == n) for n in range(count)]
+    return [np.arange(len(linked))]
+
+
 class _Cells:
     def __init__(self, onsite: Array, hopping: Array) -> None:
         self._norm = largest(onsite) + 2 * largest(hopping) or 1.0
@@ -61,14 +62,17 @@ class _Cells:
         left, strengths, right = np.linalg.svd(self._hopping)
         kept = strengths > 1e-14
         roots = np.sqrt(strengths[kept])
-        self._factors = left[:, kept] * roots, adjoint(right[kept]) * roots
+        u, v = self._factors = left[:, kept] * roots, adjoint(right[kept]) * roots
+        self._hoppings = np.array([self._hopping, adjoint(self._hopping)])
+        self._pencil = _SHIFT * self._hoppings[0] + self._hoppings[1] / _SHIFT
+        self._ends = adjoint(np.hstack([v, u / _SHIFT])), np.hstack([u, -v / _SHIFT])
 
     def surfaces(self, squares: Array, sides: int) -> Array:
         squares, one = squares / self._norm, np.eye(len(self._onsite))
         shifted = (squares if squares.imag.any() else squares.real)[
             :, None, None
         ] * one - self._onsite
-        hoppings = np.array([self._hopping, adjoint(self._hopping)])[:sides, None]
+        hoppings = self._hoppings[:sides, None]
         if not self._factors[0].size:
             return np.broadcast_to(
                 np.linalg.inv(shifted + 1e-100j * one) / self._norm, (sides, *shifted.shape)
@@ -80,14 +84,14 @@ class _Cells:
             if not (chosen := pending.any(axis=0) & suited).any():
                 continue
             with suppress(LinAlgError), np.errstate(all="ignore"):
-                found = method(shifted[chosen], sides)
-                residual = (shifted[chosen] - hoppings @ found @ adjoint(hoppings)) @ found - one
-                allowed = _RESIDUAL * np.clip(np.abs(found).max(axis=(2, 3)), 1, 100)
+                found = method(own := shifted[chosen], sides)
+                residual = (own - hoppings @ found @ adjoint(hoppings)) @ found - one
+                allowed = _RESIDUAL * np.minimum(np.abs(found).max(axis=(2, 3), initial=1), 100)
                 green[:, chosen], pending[:, chosen] = (
                     found,
                     ~(np.abs(residual).max(axis=(2, 3)) < allowed),
                 )
-        for side, number in np.argwhere(pending):
+        for side, number in zip(*pending.nonzero(), strict=True):
             green[side, number] = _from_outgoing_waves(shifted[number], hoppings[side, 0])
         return green / self._norm
 
@@ -119,34 +123,30 @@ class _Cells:
         """
         u, v = self._factors
         rank = u.shape[1]
-        pencil = _SHIFT * self._hopping + adjoint(self._hopping) / _SHIFT - shifted
-        matrix = adjoint(np.hstack([v, u / _SHIFT])) @ np.linalg.solve(
-            pencil, np.hstack([u, -v / _SHIFT])
-        )
+        matrix = self._ends[0] @ np.linalg.solve(self._pencil - shifted, self._ends[1])
         matrix[:, rank:, rank:] += np.eye(rank) / _SHIFT
         values, vectors = np.linalg.eig(matrix)
         phases = _SHIFT - 1 / (values + 1e-100)
         decay = np.log(np.abs(phases) + 1e-100)
         flux = (vectors[:, rank:].conj() * vectors[:, :rank]).sum(axis=1).imag
         outwardness = np.where(np.abs(decay) < 1e-7, 1e-8 * np.sign(flux), decay)
-        order = np.argsort(outwardness, axis=1)
-        phases, outwardness = (np.take_along_axis(own, order, 1) for own in (phases, outwardness))
-        vectors = np.take_along_axis(vectors, order[:, None, :], 2)
+        order = np.arange(len(values))[:, None], np.argsort(outwardness, axis=1)
+        phases, outwardness, vectors = phases[order], outwardness[order], vectors.mT[order].mT
         gaps = np.abs(phases[:, :rank, None] - phases[:, None, rank:]).min(axis=(1, 2))
         clear = (
             (outwardness[:, rank - 1] < 0) & (outwardness[:, rank] > 0) & (gaps > _CLOSEST_WAVES)
         )
-        a, b = vectors[clear, :rank], vectors[clear, rank:]
+        green = np.full((sides, *shifted.shape), np.nan, complex)
+        shifted, a, b = shifted[clear], vectors[clear, :rank], vectors[clear, rank:]
         halves = (
             (u, a[..., :rank], b[..., :rank], self._hopping),
-            (v, b[..., rank:], a[..., rank:], adjoint(self._hopping)),
+            (v, b[..., rank:], a[..., rank:], self._hoppings[1]),
         )
-        green = np.full((sides, *shifted.shape), np.nan, complex)
         for side, (factor, beyond, here, hopping) in enumerate(halves[:sides]):
             ratio = np.linalg.solve(here.mT, beyond.mT).mT
-            found = np.linalg.inv(shifted[clear] - factor @ ratio @ adjoint(factor))
+            found = np.linalg.inv(shifted - factor @ ratio @ adjoint(factor))
             # Waves that die within a cell have poor eigenvectors; one more cell forgets them.
-            green[side, clear] = np.linalg.inv(shifted[clear] - hopping @ found @ adjoint(hopping))
+            green[side, clear] = np.linalg.inv(shifted - hopping @ found @ adjoint(hopping))
         return green
 
 

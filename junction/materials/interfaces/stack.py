@@ -49,7 +49,7 @@ class Stack:
         phases = phases.real if largest(phases.imag) < 1e-12 else phases
 
         def block(values: Array, hermitian: bool = False) -> Array:
-            summed = np.tensordot(phases, values, 1)
+            summed = (phases @ values.reshape(len(values), -1)).reshape(values.shape[1:])
             return (summed + adjoint(summed)) / 2 if hermitian else summed
 
         leads = [
@@ -91,7 +91,12 @@ class Wave:
         """ω² of each lead on even phases round the zone; near the origin it bends sharply."""
         count = 128 if self.distance < 0.06 else 32
         phases = np.arange(count) * 2 * np.pi / count
-        return [Dispersion(onsite, hopping).squares(phases) for onsite, hopping, _ in self.leads]
+        onsites, hoppings, _ = zip(*self.leads, strict=True)
+        if onsites[0].shape != onsites[1].shape or onsites[0].size > 30**2:
+            return [Dispersion(*blocks[:2]).squares(phases) for blocks in self.leads]
+        # NumPy keeps the GIL for fewer than 500 eigenvalues, so small leads go in one call.
+        ahead = np.exp(1j * phases)[:, None, None] * np.array(hoppings)[:, None]
+        return list(np.linalg.eigvalsh(np.array(onsites)[:, None] + ahead + adjoint(ahead)))
 
     def transmission(self, frequencies: Array) -> Array:
         """Return Tr[Γ_L G Γ_R G†], from the center's eigenbasis and the leads' first layers."""
@@ -118,10 +123,8 @@ class Wave:
         kept = np.append(kept[(lowest <= kept) & (kept < top)], [0.0, top])
 
         def flows(omega: Array, values: Array) -> Array:
-            return np.stack(
-                [(values + 1e-12) * bose.mode_heat_capacity(omega, t) for t in temperatures],
-                axis=-1,
-            )
+            capacities = bose.mode_heat_capacity(omega[..., None] / temperatures, 1.0)
+            return np.asarray((values[..., None] + 1e-12) * capacities)
 
         return sampled(
             self.transmission,
