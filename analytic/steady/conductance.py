@@ -127,11 +127,11 @@ def transmission_cost(model: Model, frequencies: float) -> Cost:
     """Estimate the cost of the transmission at that many frequencies."""
     size, channels = model.contacts.shape
     leads = Workload(model, 0.0, 1, 1e-3).lead_samples(frequencies).seconds / 2
-    operations = frequencies * (4 * size * channels**2 + 30 * channels**3) + 10 * size**3
-    return Cost(1.8 * (leads + operations / OPERATIONS_PER_SECOND), 150 * 2**20 + 50.0 * size**2)
+    operations = frequencies * (4 * size * channels**2 + 30 * channels**3) + 6 * size**3
+    return Cost(0.2 + leads + operations / OPERATIONS_PER_SECOND, 150 * 2**20 + 50.0 * size**2)
 
 
 def conductance_cost(model: Model, tol: float) -> Cost:
     """The same for the conductance with periodic leads, whose band edges set the rule."""
     edges = max(lead.spectrum.edge_count for lead in model.reservoirs)
-    return transmission_cost(model, (200 + 2 * edges) * max(1.0, 1e-2 / tol) ** 0.3)
+    return transmission_cost(model, (300 + 3 * edges) * max(1.0, 1e-2 / tol) ** 0.3)

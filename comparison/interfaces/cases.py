@@ -2,26 +2,29 @@
 
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
 from comparison.interfaces.interface import Interface
-from comparison.interfaces.report import InterfaceReport, interface_report
+from comparison.interfaces.report import InterfaceReport, interface_report, report_temperatures
 from comparison.interfaces.transient import InterfaceTransient, stepped_wave
 from junction.cases.case import Case, read_case
 from junction.cases.materials import CRYSTAL_KEYS, atoms_arguments, read_crystal
 from junction.errors import InputError
 from junction.materials.crystal import Crystal
+from junction.materials.interfaces.stack import Stack
 from junction.materials.reader import read_force_constants
 from junction.reading.quantities import quantities
 from junction.runtime.files import writable_folder
+from junction.runtime.limits import duration
 from junction.runtime.threads import single_threaded_blas
+from junction.units import PHYSICAL
 
+_PER_WAVE = 3e-3  # seconds to store a wave and to count its modes
 _KEYS = (
     "left",
     "right",
@@ -68,24 +71,31 @@ def interface_of_case(case: Case) -> tuple[Interface, Any]:
 
 def interface_estimates(case: Case) -> str:
     """Do ``phonoflux check``: time one wave, and multiply by the usual number of them."""
-    interface = interface_of_case(case)[0]
+    interface, temperatures = interface_of_case(case)
     stack, tol = interface.stack, case.tol if "tol" in case.top else 1e-2
-    count = len(stack.across)
-    wave = stack.at(np.array([0.11, 0.27])[:count])
-    waves = (
-        (1, 60, 1200)[count] * (1e-2 / tol) ** (count / 3) / len(stack.symmetries) if count else 1
+    wave = stack.at(np.array([0.11, 0.27])[: len(stack.across)])
+    began = time.perf_counter()
+    with single_threaded_blas():
+        if case.has_times:
+            name, coldest = "transient", 300.0
+            stepped_wave((wave, case.times, (310, 290, 300), tol))
+        else:
+            kelvin = report_temperatures(temperatures)
+            name, coldest = "conductance", kelvin[kelvin > 0].min(initial=300.0)
+            wave.sampled(tol)
+    seconds = (time.perf_counter() - began + _PER_WAVE) * usual_wave_count(stack, tol, coldest)
+    return (
+        f"{interface!r}\nSymmetries of the transverse waves: {len(stack.symmetries)}\n"
+        f"Estimated time of the {name} to {tol:g} on one core: {duration(seconds)}"
     )
-    work: dict[str, Callable[[], object]] = {"conductance": partial(wave.sampled, tol)}
-    if case.has_times:
-        work = {"transient": partial(stepped_wave, (wave, case.times, (310, 290, 300), tol))}
-    lines = [repr(interface), f"Symmetries of the transverse waves: {len(stack.symmetries)}"]
-    for name, one_wave in work.items():
-        began = time.perf_counter()
-        with single_threaded_blas():
-            one_wave()
-        seconds = (time.perf_counter() - began) * waves
-        lines.append(f"Estimated time of the {name} to {tol:g} on one core: {seconds:.2g} s")
-    return "\n".join(lines)
+
+
+def usual_wave_count(stack: Stack, tol: float, coldest: float) -> float:
+    """A fit to cubic and hexagonal crystals. The cold need the waves near the origin."""
+    count = len(stack.across)
+    cold = min(max(1.0, 0.4 * stack.top * PHYSICAL.temperature / coldest), 100.0)
+    in_zone = (1, 36, 800)[count] * (1e-2 / tol) ** (0.38 * count) * cold ** (0.17 * count)
+    return max(1.0, float(in_zone) / min(len(stack.symmetries), 16))
 
 
 def report_of_files(

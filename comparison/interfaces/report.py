@@ -74,14 +74,19 @@ class InterfaceReport(Summarised):
         return Summary(lines, [{"temperature (K)": self.temperatures, **self.curves}])
 
 
-def interface_report(
-    interface: Interface, temperatures: ArrayLike | None = None, tol: float = 1e-2, **where: Any
-) -> InterfaceReport:
-    """Return G(T) with its limits. The spectrum and the waves are those nearest to 300 K."""
+def report_temperatures(temperatures: ArrayLike | None) -> Array:
     usual = [20, 30, 50, 75, 100, 150, 200, 300, 400, 600, 1000]
     kelvin = np.unique(kelvins("temperatures", usual if temperatures is None else temperatures))
     if not kelvin.size:
         raise InputError("temperatures is empty; give at least one.")
+    return kelvin
+
+
+def interface_report(
+    interface: Interface, temperatures: ArrayLike | None = None, tol: float = 1e-2, **where: Any
+) -> InterfaceReport:
+    """Return G(T) with its limits. The spectrum and the waves are those nearest to 300 K."""
+    kelvin = report_temperatures(temperatures)
     stack, runner, weights = interface.stack, interface.runner(**where), capacities(kelvin)
     unit, shown = interface.per_area / PHYSICAL.temperature, int(np.abs(kelvin - 300).argmin())
     mean = interface.landauer(weights, tol, runner)

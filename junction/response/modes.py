@@ -56,11 +56,14 @@ def _surface_states(model: Model, low: float, high: float) -> list[float]:
             return values
 
         grid = np.linspace(low, high, 60)
-        for rise in np.flatnonzero(np.diff(trace(grid)) > 1e-6):
-            around = grid[rise : rise + 2]
+        traces = trace(grid)
+        for rise in np.flatnonzero(np.diff(traces) > 1e-6):
+            around, ends = grid[rise : rise + 2].copy(), traces[rise : rise + 2].copy()
             while around[1] - around[0] > _EDGE / 10:
-                finer = np.linspace(around[0], around[1], 4)
-                around = finer[np.diff(trace(finer)).argmax() :][:2]
+                middle = around.mean(keepdims=True)
+                (value,) = trace(middle)
+                moved = int(value > ends.mean())
+                around[moved], ends[moved] = middle[0], value
             poles.add(round(float(around[0]), 11))
     found = np.array(sorted(poles))
     return list(found[np.diff(found, prepend=-1.0) > 3 * _EDGE])

@@ -31,7 +31,7 @@ class Cost:
         return Cost(self.seconds + other.seconds, self.memory + other.memory)
 
     def __str__(self) -> str:
-        return f"{_duration(self.seconds)} and {_bytes(self.memory)}"
+        return f"{duration(self.seconds)} and {_bytes(self.memory)}"
 
     @property
     def fits(self) -> bool:
@@ -41,7 +41,7 @@ class Cost:
         """Raise ``TooLargeError`` unless the work fits."""
         if not self.fits:
             raise TooLargeError(
-                f"{work} would need about {self}, but the limits are {_duration(time_limit())} "
+                f"{work} would need about {self}, but the limits are {duration(time_limit())} "
                 f"(PHONOFLUX_MAX_HOURS) and {_bytes(memory_limit())} of memory "
                 f"(PHONOFLUX_MAX_GIB). {remedy}"
             )
@@ -121,7 +121,7 @@ def _setting(name: str, default: float) -> float:
     raise InputError(f"The environment variable {name} is {text!r}; give a positive number.")
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     for unit, size in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:.3g} {unit}"

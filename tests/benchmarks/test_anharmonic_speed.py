@@ -21,7 +21,7 @@ CHAIN = pf.spring_chain(4, 1, 0.5, t_left=1, t_right=0.2, phi4=(0.1, 0.4))
         *((1, 20, steps) for steps in (1000, 2000)),
     ],
 )
-def test_second_born(full_size, measure, threads, benchmark, cores, memory, steps):
+def test_second_born(full_size, measure, threads, cores, memory, steps):
     threads(cores)
     pf.solve(CHAIN, [3], "second-born")
     times = np.linspace(0, steps / 10, 101)

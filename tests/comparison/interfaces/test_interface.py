@@ -11,6 +11,8 @@ from ase.calculators.emt import EMT
 from scipy import constants
 
 import phonoflux as pf
+from comparison.interfaces.cases import usual_wave_count
+from comparison.interfaces.interface import capacities
 from junction.results.description import fingerprint
 from tests.oracles import EXTENSIONS, PUBLIC
 
@@ -203,6 +205,7 @@ def test_silicon_on_germanium(command, tmp_path, monkeypatch):
         "[interface]\ntemperatures = [100, 300]\n[interface.left]\nfile = "
         f"'{path}'\n[interface.right]\nfile = '{path}'\nmasses = 72.63\n"
     )
+    assert "Estimated time of the conductance to 0.01" in command("check", "c.toml").output
     for arguments in (
         ["c.toml"],
         [path, path, "--right-masses", "72.63", "-T", "100,300 K", "--axis", "1,0,0"],
@@ -240,3 +243,12 @@ def test_the_transient_is_the_mean_over_waves_and_tends_to_the_steady_flux():
         flux += 3 * pf.solve(chain, times[:2], "one-time").lead_current(0) / 8 / 3e-10
     assert found.heat_flux("left")[:2] == pytest.approx(flux, abs=0.01 * np.abs(found.fluxes).max())
     assert pf.plot_interface(found).axes[0].get_ylabel() == "heat flux (W/m)"
+
+
+@pytest.mark.parametrize(("tol", "coldest"), [(1e-2, 300), (1e-2, 20), (3e-3, 300)])
+def test_check_expects_about_the_waves_that_a_sum_takes(metal, tol, coldest):
+    for crystal in (metal, lattice(2)):
+        interface = pf.Interface(crystal, crystal.with_masses(60))
+        runner = interface.runner()
+        interface.landauer(capacities(np.array([coldest, 300])), tol, runner)
+        assert 1 / 2.5 < usual_wave_count(interface.stack, tol, coldest) / runner.computed < 2.5
