@@ -22,6 +22,7 @@ from junction.numerics.kronrod import Samples
 from junction.numerics.zone import ZoneMean
 from junction.reading.quantities import frequencies_in, quantities
 from junction.runtime import checks
+from junction.runtime.threads import blas_threads_for
 from junction.units import PHYSICAL
 
 _SIZES = ("", "m", "m²")
@@ -100,9 +101,10 @@ class Interface:
     def _start(self, stack: Stack) -> None:
         self.stack, self.error_estimate = stack, math.nan
         self._memory: dict[str, dict[str, Array]] = {}
-        question_size(Findings(0.0), stack.top * PHYSICAL.frequency)
         waves = (np.array(wave) / 4 for wave in np.ndindex(*[3] * len(stack.across)))
-        lowest = min(float(bands.min()) for wave in waves for bands in stack.at(wave).bands)
+        with blas_threads_for(len(stack.leads[0][0][0])):
+            question_size(Findings(0.0), stack.top * PHYSICAL.frequency)
+            lowest = min(float(bands.min()) for wave in waves for bands in stack.at(wave).bands)
         if lowest < -((0.01 * stack.top) ** 2):
             warn(
                 "A crystal of this interface has an imaginary mode at "

@@ -38,6 +38,9 @@ class WaveRunner:
         self._folder = None if store is None else writable_folder(store)
         self._written: set[str] = set()
         self.computed = self.reused = 0
+        # After freeing a block this large, glibc keeps a wave's memory for the next one. Faulting
+        # it in anew would take a sixth of the time.
+        np.empty(2**23, np.uint8)
 
     def run(
         self,
@@ -55,8 +58,8 @@ class WaveRunner:
         missing = [number for number, key in enumerate(keys) if not self._recall(key)]
         missing.sort(key=lambda number: largest(waves[number]))  # the dearest first
         for chunk in np.array_split(missing, len(missing) // 500 + 1):  # their blocks take memory
-            tasks = {number: (self.stack.at(waves[number]), *settings) for number in chunk.tolist()}
-            with single_threaded_blas():
+            with single_threaded_blas():  # once woken, its threads spin on the workers' cores
+                tasks = {n: (self.stack.at(waves[n]), *settings) for n in chunk.tolist()}
                 for number, found in track(
                     self._executor.run(function, tasks, threads), "transverse waves", len(tasks)
                 ):
@@ -70,7 +73,8 @@ class WaveRunner:
     def mean(
         self, function: Callable[[Array], tuple[Array, Array]], scale: Callable[[Array], Array]
     ) -> ZoneMean:
-        return zone_mean(function, self.stack.metric, self.stack.symmetries, scale, _MOST_WAVES)
+        with single_threaded_blas():
+            return zone_mean(function, self.stack.metric, self.stack.symmetries, scale, _MOST_WAVES)
 
     def _recall(self, key: str) -> bool:
         if key in self._memory:

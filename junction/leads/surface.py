@@ -6,6 +6,8 @@ fails, as at a band edge where two waves merge, goes to an ordered Schur basis, 
 eigenvectors nor an inverse of the hopping block.
 """
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -21,25 +23,38 @@ _CLOSEST_WAVES = 3e-4
 
 
 class Lattice:
-    """A row of equal cells with Hermitian blocks. Uncoupled directions are solved apart."""
+    """A row of equal cells with Hermitian blocks. Uncoupled directions are solved apart.
+
+    With a first axis, the blocks are those of several rows. Small rows are faster together,
+    because threads then wait less for the GIL.
+    """
 
     def __init__(self, onsite: Array, hopping: Array) -> None:
-        self._size, self._real = len(onsite), np.isrealobj(onsite) and np.isrealobj(hopping)
+        self._shape, self._real = onsite.shape, np.isrealobj(onsite) and np.isrealobj(hopping)
+        onsite, hopping = (own.reshape(-1, *own.shape[-2:]) for own in (onsite, hopping))
         self._parts = [
-            (own, _Cells(onsite[own][:, own], hopping[own][:, own]))
-            for own in _uncoupled_groups((onsite != 0) | (hopping != 0))
+            (rows[:, None, None, None], own, cells)
+            for own in _uncoupled_groups(((onsite != 0) | (hopping != 0)).any(axis=0))
+            for rows, cells in _by_rank(onsite[:, own[:, None], own], hopping[:, own[:, None], own])
         ]
 
     def surfaces(self, frequencies: Array, sides: int = 1) -> Array:
-        """Return the retarded g = [ω² − K₀₀ − K₀₁ g K₀₁†]⁻¹, shape (sides, frequencies, n, n).
+        """Return the retarded g = [ω² − K₀₀ − K₀₁ g K₀₁†]⁻¹, as (sides, [rows,] frequencies, n, n).
 
         The second side is the half that runs the other way. Complex blocks need Re ω ≥ 0.
         """
         squares = (np.abs(frequencies.real) + 1j * frequencies.imag) ** 2
-        green = np.zeros((sides, frequencies.size, self._size, self._size), complex)
-        for own, cells in self._parts:
-            for part in batches(frequencies.size, own.size**2, 2**15):
-                green[:, part, own[:, None], own] = cells.surfaces(squares[part], sides)
+        *several, size, _ = self._shape
+        green = np.zeros((sides, math.prod(several), frequencies.size, size, size), complex)
+        numbers = np.arange(frequencies.size)[:, None, None]
+        for rows, own, cells in self._parts:
+            for part in batches(frequencies.size, rows.size * own.size**2, 2**15):
+                found = cells.surfaces(squares[part], sides)
+                if rows.size * own.size == green.shape[1] * size:
+                    green[:, :, part] = found
+                else:
+                    green[:, rows, numbers[part], own[:, None], own] = found
+        green = green.reshape(sides, *several, frequencies.size, size, size)
         if not self._real:
             return green
         np.conjugate(green, out=green, where=frequencies.real[:, None, None] < 0)
@@ -55,52 +70,59 @@ def _uncoupled_groups(linked: Array) -> list[Array]:
     return [np.arange(len(linked))]
 
 
+def _by_rank(onsite: Array, hopping: Array) -> Iterator[tuple[Array, "_Cells"]]:
+    """Yield the rows whose hopping blocks have the same rank, and their cells."""
+    norms = np.abs(onsite).max(axis=(1, 2)) + 2 * np.abs(hopping).max(axis=(1, 2))
+    norms = np.where(norms, norms, 1.0)[:, None, None]
+    onsite, hopping = onsite / norms, hopping / norms
+    left, strengths, right = np.linalg.svd(hopping)
+    ranks, roots = (strengths > 1e-14).sum(axis=1), np.sqrt(strengths)[:, None]
+    for rank in set(ranks.tolist()):
+        rows = np.flatnonzero(ranks == rank)
+        u, v = ((own * roots)[rows, :, :rank] for own in (left, adjoint(right)))
+        yield rows, _Cells(norms[rows], onsite[rows], hopping[rows], u, v)
+
+
 class _Cells:
-    def __init__(self, onsite: Array, hopping: Array) -> None:
-        self._norm = largest(onsite) + 2 * largest(hopping) or 1.0
-        self._onsite, self._hopping = onsite / self._norm, hopping / self._norm
-        left, strengths, right = np.linalg.svd(self._hopping)
-        kept = strengths > 1e-14
-        roots = np.sqrt(strengths[kept])
-        u, v = self._factors = left[:, kept] * roots, adjoint(right[kept]) * roots
-        self._hoppings = np.array([self._hopping, adjoint(self._hopping)])
+    """Blocks over their ``norms``, with K₀₁ = U V†. ``rows`` names the row of each matrix."""
+
+    def __init__(self, norms: Array, onsite: Array, hopping: Array, u: Array, v: Array) -> None:
+        self._norms, self._onsite = norms[:, None], onsite[:, None]
+        self._hoppings, self._factors = np.array([hopping, adjoint(hopping)]), np.array([u, v])
         self._pencil = _SHIFT * self._hoppings[0] + self._hoppings[1] / _SHIFT
-        self._ends = adjoint(np.hstack([v, u / _SHIFT])), np.hstack([u, -v / _SHIFT])
+        self._read = adjoint(np.concatenate([v, u / _SHIFT], axis=2))
+        self._fed = np.concatenate([u, -v / _SHIFT], axis=2)
 
     def surfaces(self, squares: Array, sides: int) -> Array:
-        squares, one = squares / self._norm, np.eye(len(self._onsite))
-        shifted = (squares if squares.imag.any() else squares.real)[
-            :, None, None
-        ] * one - self._onsite
-        hoppings = self._hoppings[:sides, None]
-        if not self._factors[0].size:
-            return np.broadcast_to(
-                np.linalg.inv(shifted + 1e-100j * one) / self._norm, (sides, *shifted.shape)
-            )
+        squares, one = squares[:, None, None] / self._norms, np.eye(self._onsite.shape[-1])
+        shifted = (squares if squares.imag.any() else squares.real) * one - self._onsite
+        shape = (sides, *shifted.shape)
+        if not self._factors.size:
+            return np.broadcast_to(np.linalg.inv(shifted + 1e-100j * one) / self._norms, shape)
+        rows = np.arange(len(shifted)).repeat(shifted.shape[1])
+        shifted, squares = shifted.reshape(-1, *one.shape), squares.ravel()
         green = np.zeros((sides, *shifted.shape), complex)
         pending = np.ones(green.shape[:2], bool)
         off_axis = np.where(squares.real < 0, np.abs(squares), squares.imag) > 1e-7
         for method, suited in ((self._decimated, off_axis), (self._from_waves, True)):
             if not (chosen := pending.any(axis=0) & suited).any():
                 continue
+            own, hoppings = shifted[chosen], self._hoppings[:, rows[chosen]]
             with suppress(LinAlgError), np.errstate(all="ignore"):
-                found = method(own := shifted[chosen], sides)
-                residual = (own - hoppings @ found @ adjoint(hoppings)) @ found - one
+                found = method(own, rows[chosen], sides)
+                residual = (own - hoppings[:sides] @ found @ hoppings[::-1][:sides]) @ found - one
                 allowed = _RESIDUAL * np.minimum(np.abs(found).max(axis=(2, 3), initial=1), 100)
-                green[:, chosen], pending[:, chosen] = (
-                    found,
-                    ~(np.abs(residual).max(axis=(2, 3)) < allowed),
-                )
+                green[:, chosen] = found
+                pending[:, chosen] = ~(np.abs(residual).max(axis=(2, 3)) < allowed)
         for side, number in zip(*pending.nonzero(), strict=True):
-            green[side, number] = _from_outgoing_waves(shifted[number], hoppings[side, 0])
-        return green / self._norm
+            hopping = self._hoppings[side, rows[number]]
+            green[side, number] = _from_outgoing_waves(shifted[number], hopping)
+        return green.reshape(shape) / self._norms
 
-    def _decimated(self, shifted: Array, sides: int) -> Array:
+    def _decimated(self, shifted: Array, rows: Array, sides: int) -> Array:
         """Remove every second cell, again and again, until the cells that remain are uncoupled."""
         surfaces, bulk = np.array([shifted, shifted]), shifted
-        forward, backward = (
-            np.broadcast_to(h, shifted.shape) for h in (self._hopping, adjoint(self._hopping))
-        )
+        forward, backward = self._hoppings[:, rows]
         active = np.arange(len(shifted))
         for _ in range(45):
             inverse = np.linalg.inv(bulk)
@@ -116,14 +138,13 @@ class _Cells:
                 break
         return np.linalg.inv(surfaces[:sides])
 
-    def _from_waves(self, shifted: Array, sides: int) -> Array:
-        """With K₀₁ = U V†, a wave u_n = λⁿu is known by a = V†u_n and b = U†u_{n−1}.
+    def _from_waves(self, shifted: Array, rows: Array, sides: int) -> Array:
+        """A wave u_n = λⁿu is known by a = V†u_n and b = U†u_{n−1}.
 
         These are eigenvectors, to the eigenvalue 1/(σ − λ), of a matrix twice the rank in size.
         """
-        u, v = self._factors
-        rank = u.shape[1]
-        matrix = self._ends[0] @ np.linalg.solve(self._pencil - shifted, self._ends[1])
+        rank = self._factors.shape[-1]
+        matrix = self._read[rows] @ np.linalg.solve(self._pencil[rows] - shifted, self._fed[rows])
         matrix[:, rank:, rank:] += np.eye(rank) / _SHIFT
         values, vectors = np.linalg.eig(matrix)
         phases = _SHIFT - 1 / (values + 1e-100)
@@ -138,15 +159,14 @@ class _Cells:
         )
         green = np.full((sides, *shifted.shape), np.nan, complex)
         shifted, a, b = shifted[clear], vectors[clear, :rank], vectors[clear, rank:]
-        halves = (
-            (u, a[..., :rank], b[..., :rank], self._hopping),
-            (v, b[..., rank:], a[..., rank:], self._hoppings[1]),
-        )
-        for side, (factor, beyond, here, hopping) in enumerate(halves[:sides]):
+        factors, hoppings = self._factors[:, rows[clear]], self._hoppings[:, rows[clear]]
+        halves = (a[..., :rank], b[..., :rank]), (b[..., rank:], a[..., rank:])
+        for side, (beyond, here) in enumerate(halves[:sides]):
             ratio = np.linalg.solve(here.mT, beyond.mT).mT
-            found = np.linalg.inv(shifted - factor @ ratio @ adjoint(factor))
+            found = np.linalg.inv(shifted - factors[side] @ ratio @ adjoint(factors[side]))
             # Waves that die within a cell have poor eigenvectors; one more cell forgets them.
-            green[side, clear] = np.linalg.inv(shifted - hopping @ found @ adjoint(hopping))
+            beside = hoppings[side] @ found @ hoppings[1 - side]
+            green[side, clear] = np.linalg.inv(shifted - beside)
         return green
 
 

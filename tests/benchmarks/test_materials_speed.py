@@ -1,6 +1,7 @@
 """Periodic leads, beside the plain way to do the same work. Only the first runs untimed."""
 
 import pickle
+import time
 
 import numpy as np
 import pytest
@@ -169,3 +170,22 @@ def test_silicon_on_germanium(full_size, measure, one_core, route):
             lambda: fresh.pop().conductance(300, workers=1 + (route == "two cores")), rounds=9
         )
     assert found == pytest.approx(232.3e6, rel=0.01)
+
+
+@pytest.mark.skipif(not PUBLIC.is_dir(), reason="no public data")
+@pytest.mark.benchmark(group="Si/Ge at 300 K to 1%")
+def test_one_core_and_two_in_turn(full_size, measure, one_core, benchmark):
+    """A shared machine's speed drifts by more than the loss that this ratio is to show."""
+    silicon = pf.read_force_constants(PUBLIC / EXTENSIONS["interface"]["crystal"])
+    fresh = [pf.Interface(silicon, silicon.with_masses(72.63)) for _ in range(30)]
+    gains = []
+
+    def pair():
+        began = time.perf_counter()
+        alone = fresh.pop().conductance(300, workers=1)
+        between = time.perf_counter()
+        assert fresh.pop().conductance(300, workers=2) == alone
+        gains.append((between - began) / (time.perf_counter() - between))
+
+    measure(pair, rounds=15)
+    benchmark.extra_info["median_gain"] = np.median(gains)

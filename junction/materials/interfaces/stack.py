@@ -91,12 +91,13 @@ class Wave:
         """ω² of each lead on even phases round the zone; near the origin it bends sharply."""
         count = 128 if self.distance < 0.06 else 32
         phases = np.arange(count) * 2 * np.pi / count
-        onsites, hoppings, _ = zip(*self.leads, strict=True)
-        if onsites[0].shape != onsites[1].shape or onsites[0].size > 30**2:
-            return [Dispersion(*blocks[:2]).squares(phases) for blocks in self.leads]
-        # NumPy keeps the GIL for fewer than 500 eigenvalues, so small leads go in one call.
-        ahead = np.exp(1j * phases)[:, None, None] * np.array(hoppings)[:, None]
-        return list(np.linalg.eigvalsh(np.array(onsites)[:, None] + ahead + adjoint(ahead)))
+        if self._small_pair is None:
+            return [
+                Dispersion(onsite, hopping).squares(phases) for onsite, hopping, _ in self.leads
+            ]
+        onsites, hoppings = self._small_pair[:, :, None]
+        ahead = np.exp(1j * phases)[:, None, None] * hoppings
+        return list(np.linalg.eigvalsh(onsites + ahead + adjoint(ahead)))
 
     def transmission(self, frequencies: Array) -> Array:
         """Return Tr[Γ_L G Γ_R G†], from the center's eigenbasis and the leads' first layers."""
@@ -106,7 +107,7 @@ class Wave:
         for part in batches(frequencies.size, felt.size, 2**17):
             omega = frequencies[part]
             bare = (felt / (omega[:, None, None] ** 2 - squares + 1e-14j)) @ adjoint(felt)
-            first, second = (lattice.surfaces(omega)[0] for lattice in lattices)
+            first, second = (own for lattice in lattices for own in lattice.surfaces(omega)[0])
             dressed = np.concatenate([bare[..., left] @ first, bare[..., right] @ second], axis=2)
             green = np.linalg.solve(np.eye(len(felt)) - dressed, bare[..., right])[:, left]
             leaving, arriving = (1j * (own - adjoint(own)) for own in (first, second))
@@ -186,4 +187,12 @@ class Wave:
     def _prepared(self) -> tuple[Array, Array, list[Lattice]]:
         squares, modes = np.linalg.eigh(self.center)
         felt = adjoint(np.hstack([coupling for *_, coupling in self.leads])) @ modes
-        return squares, felt, [Lattice(onsite, hopping) for onsite, hopping, _ in self.leads]
+        if self._small_pair is not None:
+            return squares, felt, [Lattice(*self._small_pair)]
+        return squares, felt, [Lattice(a[None], b[None]) for a, b, _ in self.leads]
+
+    @cached_property
+    def _small_pair(self) -> Array | None:
+        """K₀₀ and K₀₁ of both leads, if they can go in one call. Small calls keep the GIL."""
+        onsites, hoppings, _ = zip(*self.leads, strict=True)
+        return np.array([onsites, hoppings]) if len(onsites[0]) == len(onsites[1]) <= 30 else None

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
+from junction.leads.surface import Lattice
 from tests.oracles import (
     EXACT,
     METHODS,
@@ -130,3 +131,24 @@ def test_bound_states_on_both_sides_of_a_surface_state():
 def test_the_wide_band_error_of_a_periodic_chain_is_that_of_the_chain(dimer):
     expected = pf.check(dimer).wide_band_error
     assert pf.check(as_periodic(dimer)).wide_band_error == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("ranks", [(2, 2), (1, 3), (0, 2)])
+@pytest.mark.parametrize("apart", [False, True])
+def test_rows_solved_together_are_those_of_a_long_finite_row(ranks, apart):
+    rng = np.random.default_rng(5)
+    mask = np.kron(np.eye(2), np.ones((2, 2))) if apart else 1
+    hoppings = np.array(
+        [rng.normal(size=(4, r)) @ rng.normal(size=(r, 4)) * mask * 1j**0.3 / 3 for r in ranks]
+    )
+    onsites = np.array([np.diag(rng.uniform(2, 4, 4)) + 0.2 * mask for _ in ranks])
+    omega = np.array([1.5, 1.8 + 0.05j, 0.3, 2.1 + 0.2j])
+    found = Lattice(onsites, hoppings).surfaces(omega, 2)
+    for row, (onsite, hopping) in enumerate(zip(onsites, hoppings, strict=True)):
+        assert found[:, row] == pytest.approx(Lattice(onsite, hopping).surfaces(omega, 2), abs=1e-9)
+        for side, ahead in enumerate((hopping, hopping.conj().T)):
+            green = np.zeros((2, 4, 4))
+            for _ in range(1000):
+                bare = omega[1::2, None, None] ** 2 * np.eye(4) - onsite
+                green = np.linalg.inv(bare - ahead @ green @ ahead.conj().T)
+            assert found[side, row, 1::2] == pytest.approx(green, abs=1e-9)
