@@ -15,12 +15,14 @@ from junction.results.trajectory import Trajectory
 from junction.runtime.compiled import thread_count
 from junction.solving.method import Method, Request
 from junction.solving.trust import Runaway
+from junction.solving.workload import Workload
 from kb_solver.anharmonic.plan import FEWER_NODES, SINGLE_ERROR, Stiffened, cost, is_lean
 from kb_solver.anharmonic.sampling import AnharmonicDiagonal, AnharmonicPlane
 from kb_solver.anharmonic.stepper import AnharmonicStepper, Settings
+from kb_solver.two_time.checkpoint import belongs_to
 from kb_solver.two_time.driver import first_phase
 from kb_solver.two_time.mesh import Mesh, fixed_mesh
-from kb_solver.two_time.method import only_trajectory, solved
+from kb_solver.two_time.method import identity, only_trajectory, solved
 from kb_solver.two_time.panel import NODES
 from kb_solver.two_time.passes import Pass, Problem
 from kb_solver.two_time.sampling import DiagonalSampler, PlaneSampler
@@ -58,14 +60,30 @@ class _Problem(Problem):
         return stepper, AnharmonicDiagonal(stepper.model, self.variant, self.sampled_times), plane
 
 
-def _problem(request: Request, memory: float | None, with_plane: bool = False) -> _Problem:
+def _agreement(workload: Workload, lean: bool) -> float:
+    return max(0.0 if workload.step else workload.tol / 30, SINGLE_ERROR / 2 if lean else 1e-12)
+
+
+def _for_passes(request: Request, agreement: float) -> Request:
+    """Leave a part of ``tol`` for what the iterations leave."""
+    tol = request.workload.tol
+    return replace(
+        request, workload=replace(request.workload, tol=max(tol - 4 * agreement, tol / 2))
+    )
+
+
+def _identity(request: Request, name: str, lean: bool) -> str:
+    return identity(_for_passes(request, _agreement(request.workload, lean)), name)
+
+
+def _problem(request: Request, memory: float | None, name: str, with_plane: bool) -> _Problem:
     workload = request.workload
     lean = is_lean(replace(workload, memory=memory))
-    agreement = max(
-        0.0 if workload.step else workload.tol / 30, SINGLE_ERROR / 2 if lean else 1e-12
-    )
+    if request.checkpoint is not None and not lean:  # a lean past stays so, for an earlier end too
+        marked = _identity(request, name, True)
+        lean = marked != _identity(request, name, False) and belongs_to(request.checkpoint, marked)
     precision, nodes = (np.float32, FEWER_NODES) if lean else (float, NODES)
-    settings = Settings(memory, agreement, precision, nodes, thread_count())
+    settings = Settings(memory, _agreement(workload, lean), precision, nodes, thread_count())
     return _Problem(
         request.junction.model, Stiffened(), request.times, with_plane, settings=settings
     )
@@ -73,15 +91,10 @@ def _problem(request: Request, memory: float | None, with_plane: bool = False) -
 
 def _solved(problem: _Problem, request: Request, name: str) -> Pass:
     """Two passes may share what their iterations leave, so that is added to their difference."""
-    workload, left = request.workload, 4 * problem.settings.agreement
-    found = solved(
-        problem,
-        replace(
-            request, workload=replace(workload, tol=max(workload.tol - left, workload.tol / 2))
-        ),
-        name,
-    )
-    own = found.trajectory
+    agreement = problem.settings.agreement
+    precursor = _identity(request, name, False) if request.checkpoint else ""
+    found = solved(problem, _for_passes(request, agreement), name, precursor)
+    own, left = found.trajectory, 4 * agreement
     assert own.doubts is not None
     return replace(
         found,
@@ -92,13 +105,14 @@ def _solved(problem: _Problem, request: Request, name: str) -> Pass:
 
 
 def _hartree(request: Request, with_plane: bool = False) -> Pass:
-    return _solved(_problem(request, 0.0, with_plane), request, "hartree")
+    return _solved(_problem(request, 0.0, "hartree", with_plane), request, "hartree")
 
 
 def _second_born(request: Request, with_plane: bool = False) -> Pass:
     workload, memory = request.workload, request.workload.memory
-    problem = _problem(request, memory, with_plane)
-    found, hartree = _beside_hartree(problem, request)
+    name = f"second-born {memory!r}"
+    problem = _problem(request, memory, name, with_plane)
+    found, hartree = _beside_hartree(problem, request, name)
     own, mesh = found.trajectory, found.mesh
     assert own.doubts is not None and mesh is not None
     own.details["hartree_distance"] = (
@@ -117,9 +131,11 @@ def _second_born(request: Request, with_plane: bool = False) -> Pass:
     return replace(found, trajectory=own)
 
 
-def _beside_hartree(problem: _Problem, request: Request) -> tuple[Pass, Trajectory | None]:
+def _beside_hartree(
+    problem: _Problem, request: Request, name: str
+) -> tuple[Pass, Trajectory | None]:
     """Solve the problem, and roughly that of Hartree: at once where that is safe."""
-    model, name = problem.model, f"second-born {problem.settings.memory!r}"
+    model = problem.model
     hartree = problem.remembering(0.0, 1e-4)
     phase = first_phase(model, float(np.clip(request.workload.tol, 1e-5, 1e-3)))
     rough = fixed_mesh(model, problem.end, phase / problem.variant.top_frequency(model) / NODES)

@@ -7,6 +7,7 @@ state of the stepper and the diagonal of every panel so far, from which any time
 import hashlib
 import time
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -23,6 +24,7 @@ from kb_solver.two_time.panel import FINE
 FORMAT_VERSION = 3
 """Formats 2 and 3 add the ``further`` arrays of an anharmonic run. Other runs write format 1."""
 _SECONDS_BETWEEN_SAVES = 1.0
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
@@ -50,15 +52,28 @@ class SavedPass:
         return ExponentialSum(self.rates, self.residues)
 
 
+def _digest(identity: str) -> str:
+    return hashlib.sha256(identity.encode()).hexdigest()
+
+
+def belongs_to(path: Location, identity: str) -> bool:
+    with suppress(*_UNREADABLE), np.load(require_writable(path), allow_pickle=False) as archive:
+        return str(archive["identity"]) == _digest(identity)
+    return False
+
+
 class Checkpoint:
     """Keeps the passes of one run in one file.
 
-    ``identity`` names the junction, method, tolerance and step; a file of another run is refused.
+    ``identity`` names the junction, method, tolerance and step; a file of another run is refused,
+    unless it is that of the ``precursor``.
     """
 
-    def __init__(self, path: Location, identity: str, model: Model, end: float) -> None:
+    def __init__(
+        self, path: Location, identity: str, model: Model, end: float, precursor: str = ""
+    ) -> None:
         self._path = require_writable(path)
-        self._identity = hashlib.sha256(identity.encode()).hexdigest()
+        self._identity, self._precursor = _digest(identity), _digest(precursor or identity)
         self._model, self._end = model, end
         self._sampled: tuple[Mesh, Array] | None = None
         self.passes: dict[int, SavedPass] = {}
@@ -102,14 +117,14 @@ class Checkpoint:
                         f"The checkpoint {self._path} has format {version}; upgrade phonoflux."
                     )
                 end, recorded = float(archive["end"]), archive["time_dependence"]
-                same = str(archive["identity"]) == self._identity
+                same = str(archive["identity"]) in (self._identity, self._precursor)
                 numbers = {
                     int(name[4:].split(".")[0]) for name in archive if name.startswith("pass")
                 }
                 passes = {n: _saved_pass(archive, f"pass{n}.") for n in numbers}
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        except _UNREADABLE:
             raise InputError(
                 f"{self._path} is not a phonoflux checkpoint, or it is damaged; it was left as it "
                 "is. Give another name, or delete it."

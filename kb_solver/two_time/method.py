@@ -41,12 +41,18 @@ def _harmonic(name: str, request: Request, with_plane: bool) -> Pass:
     return with_correlations(solved(problem, stricter, name), request, rho)
 
 
-def solved(problem: Problem, request: Request, name: str) -> Pass:
+def identity(request: Request, name: str) -> str:
+    """Return what a checkpoint of this run is known by."""
+    workload = request.workload
+    return f"{fingerprint(request.junction)} {name} {workload.tol!r} {workload.step!r}"
+
+
+def solved(problem: Problem, request: Request, name: str, precursor: str = "") -> Pass:
     """Step a problem as the request says; ``name`` tells its checkpoint from others."""
     junction, workload = request.junction, request.workload
     if request.checkpoint is not None:
-        identity = f"{fingerprint(junction)} {name} {workload.tol!r} {workload.step!r}"
-        saved = Checkpoint(request.checkpoint, identity, junction.model, problem.end)
+        own = identity(request, name)
+        saved = Checkpoint(request.checkpoint, own, junction.model, problem.end, precursor)
         problem = replace(problem, checkpoint=saved)
     return _stepped(problem, workload, junction)
 

@@ -188,6 +188,21 @@ def test_a_checkpoint_continues(tmp_path, monkeypatch, method, options):
     assert resumed.energy() == pytest.approx(whole.energy(), abs=1e-8)
 
 
+@pytest.mark.parametrize("step", [None, 0.0625])
+def test_a_checkpoint_serves_runs_with_a_full_past_and_a_lean_one(tmp_path, monkeypatch, step):
+    exact = pf.solve(DIMER, [9, 15], "second-born", 1e-9)
+    monkeypatch.setattr(checkpoint.Checkpoint, "due", lambda _: True)
+    monkeypatch.setattr(anharmonic_method, "is_lean", lambda workload: workload.points > 1)
+    options = {"step": step, "checkpoint": tmp_path / "c"}
+    first = pf.solve(DIMER, [9], "second-born", **options)
+    longer = pf.solve(DIMER, [9, 15], "second-born", **options)
+    again = pf.solve(DIMER, [9], "second-born", **options)
+    assert longer.details["resumed_steps"] and again.details["resumed_steps"]
+    assert error(longer.rho, exact.rho) < longer.error_estimate < 1e-6
+    assert error(again.rho, exact.rho[:1]) < again.error_estimate
+    assert again.error_estimate > max(first.error_estimate, 4e-7)
+
+
 def test_every_kind_of_lead_and_physical_units():
     length, kelvin, tau = 0.254272, 750.2805, 10.1805057
     leads = [
