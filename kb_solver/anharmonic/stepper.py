@@ -145,7 +145,7 @@ class AnharmonicStepper(Stepper):
                     PanelDiagonal(start, length, operators.motion, rho, collisions, further),
                     operators,
                     triangle,
-                    wants_rest(),
+                    (start, length) == remaining[-1] or wants_rest(),
                 )
 
     def _solve_panel(

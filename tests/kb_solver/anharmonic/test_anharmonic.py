@@ -178,8 +178,9 @@ def test_neither_tiles_nor_threads_change_the_answer(monkeypatch, memory):
 @pytest.mark.parametrize(
     ("method", "options"), [("hartree", {}), ("second-born", {}), ("second-born", {"memory": 4})]
 )
-def test_a_checkpoint_continues(tmp_path, monkeypatch, method, options):
-    monkeypatch.setattr(checkpoint.Checkpoint, "due", lambda _: True)
+@pytest.mark.parametrize("often", [True, False])
+def test_a_checkpoint_continues(tmp_path, monkeypatch, method, options, often):
+    monkeypatch.setattr(checkpoint.Checkpoint, "due", lambda _: often)
     options = {"step": 0.125, **options}
     pf.solve(DIMER, [9], method, checkpoint=tmp_path / "c", **options)
     resumed = pf.solve(DIMER, [3, 15], method, checkpoint=tmp_path / "c", **options)
@@ -191,7 +192,6 @@ def test_a_checkpoint_continues(tmp_path, monkeypatch, method, options):
 @pytest.mark.parametrize("step", [None, 0.0625])
 def test_a_checkpoint_serves_runs_with_a_full_past_and_a_lean_one(tmp_path, monkeypatch, step):
     exact = pf.solve(DIMER, [9, 15], "second-born", 1e-9)
-    monkeypatch.setattr(checkpoint.Checkpoint, "due", lambda _: True)
     monkeypatch.setattr(anharmonic_method, "is_lean", lambda workload: workload.points > 1)
     options = {"step": step, "checkpoint": tmp_path / "c"}
     first = pf.solve(DIMER, [9], "second-born", **options)
