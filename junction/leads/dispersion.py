@@ -18,7 +18,10 @@ def signed_root(squares: Array) -> Array:
 
 
 class Dispersion:
-    """ω²(q) of mass-weighted blocks, where q is the phase from one cell to the next."""
+    """ω²(q) of mass-weighted blocks, where q is the phase from one cell to the next.
+
+    ``squares`` and ``lattice`` also serve the blocks of several leads, along a first axis.
+    """
 
     def __init__(self, onsite: Array, hopping: Array) -> None:
         self.onsite, self.hopping = onsite, hopping
@@ -38,11 +41,12 @@ class Dispersion:
         )
 
     def squares(self, phases: Array) -> Array:
-        """Return ω² in rising order, shape (phases, cell size)."""
-        values = np.empty((phases.size, len(self.onsite)))
-        for part in batches(phases.size, self.onsite.size):
-            ahead = np.exp(1j * phases[part])[:, None, None] * self.hopping
-            values[part] = np.linalg.eigvalsh(self.onsite + ahead + ahead.conj().mT)
+        """Return ω² in rising order, shape ([leads,] phases, cell size)."""
+        onsite, hopping = self.onsite[..., None, :, :], self.hopping[..., None, :, :]
+        values = np.empty((*onsite.shape[:-3], phases.size, onsite.shape[-1]))
+        for part in batches(phases.size, onsite.size):
+            ahead = np.exp(1j * phases[part])[:, None, None] * hopping
+            values[..., part, :] = np.linalg.eigvalsh(onsite + ahead + adjoint(ahead))
         return values
 
     @cached_property

@@ -50,7 +50,7 @@ class Lattice:
         for rows, own, cells in self._parts:
             for part in batches(frequencies.size, rows.size * own.size**2, 2**15):
                 found = cells.surfaces(squares[part], sides)
-                if rows.size * own.size == green.shape[1] * size:
+                if rows.size * own.size == green.shape[1] * size:  # a plain copy is faster
                     green[:, :, part] = found
                 else:
                     green[:, rows, numbers[part], own[:, None], own] = found

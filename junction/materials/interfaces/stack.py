@@ -91,13 +91,7 @@ class Wave:
         """ω² of each lead on even phases round the zone; near the origin it bends sharply."""
         count = 128 if self.distance < 0.06 else 32
         phases = np.arange(count) * 2 * np.pi / count
-        if self._small_pair is None:
-            return [
-                Dispersion(onsite, hopping).squares(phases) for onsite, hopping, _ in self.leads
-            ]
-        onsites, hoppings = self._small_pair[:, :, None]
-        ahead = np.exp(1j * phases)[:, None, None] * hoppings
-        return list(np.linalg.eigvalsh(onsites + ahead + adjoint(ahead)))
+        return [own for group in self._groups for own in group.squares(phases)]
 
     def transmission(self, frequencies: Array) -> Array:
         """Return Tr[Γ_L G Γ_R G†], from the center's eigenbasis and the leads' first layers."""
@@ -187,12 +181,12 @@ class Wave:
     def _prepared(self) -> tuple[Array, Array, list[Lattice]]:
         squares, modes = np.linalg.eigh(self.center)
         felt = adjoint(np.hstack([coupling for *_, coupling in self.leads])) @ modes
-        if self._small_pair is not None:
-            return squares, felt, [Lattice(*self._small_pair)]
-        return squares, felt, [Lattice(a[None], b[None]) for a, b, _ in self.leads]
+        return squares, felt, [group.lattice for group in self._groups]
 
     @cached_property
-    def _small_pair(self) -> Array | None:
-        """K₀₀ and K₀₁ of both leads, if they can go in one call. Small calls keep the GIL."""
+    def _groups(self) -> list[Dispersion]:
+        """The leads, both at once if they are small and of one size: small calls keep the GIL."""
         onsites, hoppings, _ = zip(*self.leads, strict=True)
-        return np.array([onsites, hoppings]) if len(onsites[0]) == len(onsites[1]) <= 30 else None
+        if len(onsites[0]) == len(onsites[1]) <= 30:
+            return [Dispersion(np.array(onsites), np.array(hoppings))]
+        return [Dispersion(onsite[None], hopping[None]) for onsite, hopping, _ in self.leads]
