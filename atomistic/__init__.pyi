@@ -1,6 +1,6 @@
+from .calculators.force_calls import ForceCalls as ForceCalls
 from .constants.crystal import Crystal as Crystal
 from .constants.finite_differences import finite_difference_hessian as finite_difference_hessian
-from .constants.force_calls import ForceCalls as ForceCalls
 from .constants.force_constants import ForceConstants as ForceConstants
 from .constants.hessians import read_hessian as read_hessian
 from .constants.molecule import Molecule as Molecule

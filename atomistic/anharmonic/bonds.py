@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import pairs_within
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.finite_differences import Noise
-from atomistic.constants.force_calls import ForceCalls
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.constants.third_order import forces_at, step_for
+from atomistic.structures.connectivity import pairs_within
 from junction.anharmonic import Anharmonic
 from junction.errors import InputError, ValidityWarning, choice, warn
 from junction.numerics.arrays import Array, largest

@@ -9,12 +9,12 @@ import numpy as np
 import scipy
 
 from atomistic.anharmonic.symmetry import obeyed
-from atomistic.constants.connectivity import locate, pairs_within
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.finite_differences import Noise
-from atomistic.constants.force_calls import ForceCalls
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.constants.sum_rule import with_self_terms
 from atomistic.constants.third_order import even_forces, random_shifts, warn_if_poor
+from atomistic.structures.connectivity import locate, pairs_within
 
 _OVERSAMPLING = 3  # forces for each unknown
 _SCATTER = 0.01  # of the largest constant: a symmetry that the fit misses by less is imposed

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atomistic.constants.connectivity import locate
-from atomistic.constants.displacements import SpaceGroup
+from atomistic.calculators.displacements import SpaceGroup
 from atomistic.constants.force_constants import ForceConstants
+from atomistic.structures.connectivity import locate
 from junction.numerics.arrays import Array, largest
 
 

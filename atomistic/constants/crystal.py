@@ -9,21 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atomistic.constants.connectivity import in_one_piece, neighbours
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.deferred import Deferred, then
 from atomistic.constants.dipoles import Dipoles
 from atomistic.constants.finite_differences import DISPLACEMENT, force_responses
-from atomistic.constants.force_calls import ForceCalls
 from atomistic.constants.force_constants import ForceConstants
-from atomistic.constants.hessians import read_structure
-from atomistic.constants.lattice import (
-    blocks_of_supercell,
-    primitive_lattice,
-    smaller_cell,
-)
+from atomistic.constants.lattice import blocks_of_supercell
 from atomistic.constants.source import Source, in_unit, weighed
 from atomistic.constants.sum_rule import without_drift
 from atomistic.constants.third_order import fitted_to_calculator, on_cell
+from atomistic.structures.cells import primitive_lattice, smaller_cell
+from atomistic.structures.connectivity import in_one_piece, neighbours
+from atomistic.structures.reading import read_structure
 from junction.anharmonic import Anharmonic
 from junction.errors import InputError, ValidityWarning, collected_warnings, warn
 from junction.numerics.arrays import Array, adjoint, largest

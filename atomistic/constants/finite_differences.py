@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from atomistic.constants.connectivity import pairs_within, shortest_vectors
-from atomistic.constants.displacements import Displacements
-from atomistic.constants.force_calls import ForceCalls, as_calculated
+from atomistic.calculators.displacements import Displacements
+from atomistic.calculators.evaluation import as_calculated
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.force_constants import ForceConstants
+from atomistic.structures.connectivity import pairs_within, shortest_vectors
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest, spread_indices
 from junction.numerics.sparse import Matrix, dense, is_sparse

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from atomistic.constants.connectivity import locate
+from atomistic.structures.connectivity import locate
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.numerics.sparse import Matrix, is_sparse

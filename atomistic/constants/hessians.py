@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import shortest_vectors
 from atomistic.constants.finite_differences import DISPLACEMENT
-from junction.errors import InputError, ValidityWarning, warn
+from atomistic.structures.connectivity import shortest_vectors
+from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.numerics.sparse import Matrix, is_sparse
 from junction.reading.headings import unit_in_heading
 from junction.reading.matrix_file import is_text_table, read_matrix
 from junction.reading.program_output import Output
-from junction.reading.text import OPENERS, existing_file, read_bytes
 from junction.runtime import checks
-from junction.runtime.extras import optional
 from junction.runtime.files import Location
 from junction.units import hessian_factor
 
@@ -58,55 +56,6 @@ def read_hessian(path: Location, units: str | None) -> Matrix:
         output.require_whole(len(output.lines) - 1)
     flat = values.ndim == 1 or values.shape[0] == 1 != values.shape[-1] > 3
     return factor * as_matrix(values.reshape(math.isqrt(values.size), -1) if flat else values)
-
-
-def read_structure(structure: Any, format: str | None = None) -> Any:
-    """Return ASE ``Atoms``, from the object or from any file that ASE reads."""
-    if not isinstance(structure, str | PathLike):
-        if not hasattr(structure, "get_chemical_symbols"):
-            raise InputError(f"structure is {structure!r}; give ASE Atoms or the name of a file.")
-        if shared := _partial_site(structure):
-            warn(
-                f"The structure's info has a site of {shared}, but its atoms are taken as they "
-                "stand. Delete info['occupancy'] if they are your model of that disorder.",
-                ValidityWarning,
-            )
-        return structure
-    reader, path = optional("ase.io", "atoms"), existing_file(structure).resolve()
-    if path.suffix.lower() in OPENERS:
-        read_bytes(path)  # ASE would unpack any size
-    try:
-        atoms = reader.read(path, format=format, do_not_split_by_at_sign=True)
-    except Exception as error:  # ASE's many readers raise every kind of error
-        raise InputError(
-            f"ASE cannot read {structure}: {error!r}. Check its format and suffix."
-        ) from None
-    sensible = np.abs(np.vstack([atoms.positions, atoms.cell])) < 1e6
-    if not (
-        len(atoms)
-        and sensible.all()
-        and ((atoms.get_masses() > 0) & (atoms.get_masses() < 1e6)).all()
-    ):
-        raise InputError(
-            f"{structure} has no atoms, or a position or a mass that no atom has; it is damaged."
-        )
-    if shared := _partial_site(atoms):
-        raise InputError(
-            f"{structure} has a site of {shared}. Force constants need one atom on each site; "
-            "give an ordered cell, or a supercell with the disorder in it."
-        )
-    return atoms
-
-
-def _partial_site(atoms: Any) -> str:
-    """Describe a site whose occupancy, as ASE reads it from a CIF, is not that of one atom."""
-    sites = atoms.info.get("occupancy")
-    for shares in sites.values() if isinstance(sites, dict) else ():
-        if isinstance(shares, dict) and any(
-            isinstance(own, float) and 0 < own < 0.995 for own in shares.values()
-        ):
-            return " and ".join(f"{own} {symbol}" for symbol, own in shares.items())
-    return ""
 
 
 def coordinates_of(atoms: Any) -> Array:

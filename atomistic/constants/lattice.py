@@ -1,14 +1,13 @@
-"""Changes of cell: force constants from a supercell, and the smallest cell of a structure."""
+"""Force constants of a unit cell from those of a supercell."""
 
 import math
-import warnings
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import spanning_basis
 from atomistic.constants.force_constants import CellBlocks, ForceConstants
+from atomistic.structures.cells import primitive_lattice, smaller_cell
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.runtime.extras import optional
@@ -88,74 +87,3 @@ def _nearest_images(large: Any, apart: Array, equally_far: float) -> tuple[Array
     lengths = np.linalg.norm(candidates := inside[:, None] + images, axis=2)
     shortest = lengths < lengths.min(axis=1, keepdims=True, initial=np.inf) + equally_far
     return np.nonzero(shortest)[0], candidates[shortest], shortest.sum(axis=1)
-
-
-def primitive_lattice(atoms: Any, symprec: float, kinds: Array | None = None) -> Array:
-    """Return the vectors of a smallest cell, in the orientation of ``atoms``."""
-    kinds = np.column_stack(
-        [atoms.numbers, atoms.get_masses(), *([] if kinds is None else [kinds])]
-    )
-    cell = np.array(atoms.cell.complete())
-    cell[~atoms.pbc] *= (
-        (np.ptp(atoms.positions, axis=0).max() + 10) / np.linalg.norm(cell, axis=1)
-    )[~atoms.pbc, None]
-    try:
-        found = call_spglib("standardize_cell", cell, atoms.positions, kinds, True, True, symprec)
-        lattice: Array = found[0]
-    except Exception:  # spglib returns None, or raises, by its version
-        raise InputError(
-            f"spglib finds no lattice in the structure with symprec={symprec:g}; check it, or "
-            "change symprec."
-        ) from None
-    if len(found[2]) == len(atoms):
-        return np.array(atoms.cell)
-    if not atoms.pbc.all():
-        basis, periodic = spanning_basis(
-            (cell[atoms.pbc] @ np.linalg.inv(lattice)).round().astype(int)
-        )
-        cell = np.array(atoms.cell)
-        cell[atoms.pbc] = basis[periodic] @ lattice
-        return cell
-    # A direction that does not repeat, as across a sheet, keeps its place among the vectors.
-    for axis in range(3):
-        same = np.flatnonzero(
-            np.minimum(*(np.abs(lattice - sign * cell[axis]).max(axis=1) for sign in (1, -1)))
-            < 1e-3
-        )
-        if same.size:
-            lattice = np.roll(lattice, axis - same[0], axis=0)
-    return lattice
-
-
-def smaller_cell(atoms: Any, lattice: Array) -> tuple[Any, Array]:
-    """Return the atoms of a cell that tiles the given one, and which of them each atom repeats."""
-    small = atoms.copy()
-    small.set_constraint()
-    small.cell = lattice
-    whole = np.array(small.cell.complete())
-    scaled, owner = small.positions @ np.linalg.inv(whole), np.full(len(atoms), -1)
-    firsts: list[int] = []
-    while (owner < 0).any():
-        firsts.append(int(owner.argmin()))
-        apart = scaled - scaled[firsts[-1]]
-        owner[np.linalg.norm((apart - apart.round() * atoms.pbc) @ whole, axis=1) < 0.05] = (
-            len(firsts) - 1
-        )
-    copies = abs(np.linalg.det(atoms.cell.complete()) / np.linalg.det(whole))
-    if (
-        np.abs(np.bincount(owner) - copies).max() > 0.01
-        or (atoms.numbers != atoms.numbers[firsts][owner]).any()
-    ):
-        raise InputError("The smaller cell does not repeat to give the structure; check both.")
-    small = small[firsts]
-    small.wrap(eps=1e-4)
-    return small, owner
-
-
-def call_spglib(function: str, cell: Array, positions: Array, kinds: Array, *options: Any) -> Any:
-    """Call it on Cartesian positions. Atoms are alike if their rows of ``kinds`` are."""
-    types = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
-    described = cell, positions @ np.linalg.inv(cell), types
-    # Some of its versions announce a change of their errors in every call.
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        return getattr(optional("spglib", "atoms"), function)(described, *options)

@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from atomistic.constants.connectivity import isolated
+from atomistic.calculators.force_calls import KeptCalculator
 from atomistic.constants.findings import require_symmetric
 from atomistic.constants.finite_differences import DISPLACEMENT, hessian_and_noise
-from atomistic.constants.force_calls import KeptCalculator
 from atomistic.constants.force_constants import ForceConstants
-from atomistic.constants.hessians import (
-    atom_list,
-    hessian_of,
-    read_structure,
-)
+from atomistic.constants.hessians import atom_list, hessian_of
 from atomistic.constants.source import Source, in_unit, weighed
+from atomistic.structures.connectivity import isolated
+from atomistic.structures.reading import read_structure
 from junction.anharmonic import Anharmonic
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from atomistic.calculators.force_calls import KeptCalculator
 from atomistic.constants.finite_differences import Noise
-from atomistic.constants.force_calls import KeptCalculator
 from junction.errors import choice
 from junction.leads.dispersion import signed_root
 from junction.numerics.arrays import Array

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import locate, reduced_vectors, require_neighbours
-from atomistic.constants.displacements import SpaceGroup
+from atomistic.calculators.displacements import SpaceGroup
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.finite_differences import Noise
-from atomistic.constants.force_calls import ForceCalls
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.constants.lattice import triplets_of_supercell
+from atomistic.structures.connectivity import locate, reduced_vectors, require_neighbours
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
 from junction.runtime.extras import optional

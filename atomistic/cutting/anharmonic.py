@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from atomistic.anharmonic.bonds import bonds_of_calculator, bonds_of_tensor, wants_bonds
+from atomistic.calculators.force_calls import KeptCalculator
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.finite_differences import Noise
-from atomistic.constants.force_calls import KeptCalculator
 from atomistic.constants.molecule import Molecule
 from junction.anharmonic import checked_terms
 from junction.numerics.arrays import Array

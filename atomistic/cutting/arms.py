@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import scipy
 
-from atomistic.constants.connectivity import (
+from atomistic.constants.force_constants import ForceConstants
+from atomistic.cutting.layers import MISPLACED, Layers
+from atomistic.structures.connectivity import (
     in_one_piece,
     locate,
     neighbours,
     pairs_within,
     shortest_vectors,
 )
-from atomistic.constants.force_constants import ForceConstants
-from atomistic.cutting.layers import MISPLACED, Layers
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
 from junction.reading.quantities import quantities

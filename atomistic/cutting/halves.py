@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atomistic.constants.connectivity import in_one_piece
 from atomistic.constants.crystal import Crystal, whole_numbers
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.cutting.anharmonic import with_anharmonic
 from atomistic.cutting.layers import Layers
 from atomistic.cutting.partition import atomistic_junction
+from atomistic.structures.connectivity import in_one_piece
 from junction.reading.quantities import quantities
 from junction.runtime import checks
 from junction.runtime.limits import require_center_fits

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import in_one_piece, neighbours, shortest_vectors
 from atomistic.constants.findings import Findings
 from atomistic.constants.finite_differences import Noise, hessian_and_noise
 from atomistic.constants.force_constants import ForceConstants
@@ -17,6 +16,7 @@ from atomistic.constants.hessians import (
     require_calculator,
     require_same_atoms,
 )
+from atomistic.structures.connectivity import in_one_piece, neighbours, shortest_vectors
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.numerics.sparse import is_sparse

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atomistic.constants.connectivity import reduced_vectors
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.findings import (
     Findings,
     chosen_pinning,
@@ -15,14 +15,12 @@ from atomistic.constants.findings import (
     warn_if_implausible,
 )
 from atomistic.constants.finite_differences import DISPLACEMENT
-from atomistic.constants.force_calls import ForceCalls
-from atomistic.constants.hessians import (
-    read_structure,
-)
 from atomistic.constants.sum_rule import Blocks, is_noise
 from atomistic.cutting.anharmonic import with_anharmonic
 from atomistic.cutting.arms import find_leads
 from atomistic.cutting.layers import Layers, checked_parts, constants_of, opened, report_dropped
+from atomistic.structures.connectivity import reduced_vectors
+from atomistic.structures.reading import read_structure
 from junction.anharmonic import Anharmonic
 from junction.errors import InputError, ValidityWarning, warn
 from junction.leads.periodic import PeriodicLead

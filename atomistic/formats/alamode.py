@@ -10,10 +10,6 @@ import numpy as np
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.findings import WORST_ASYMMETRY
 from atomistic.constants.force_constants import ForceConstants
-from atomistic.constants.lattice import (
-    primitive_lattice,
-    smaller_cell,
-)
 from atomistic.formats.base import (
     RYDBERG_UNITS,
     Format,
@@ -22,6 +18,7 @@ from atomistic.formats.base import (
     new_atoms,
     plain_name,
 )
+from atomistic.structures.cells import primitive_lattice, smaller_cell
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.reading.program_output import Output

@@ -12,12 +12,13 @@ from typing import Any, cast
 import numpy as np
 import scipy
 
-from atomistic.constants.connectivity import isolated, shortest_vectors
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.findings import WORST_ASYMMETRY
-from atomistic.constants.hessians import coordinates_of, read_structure
+from atomistic.constants.hessians import coordinates_of
 from atomistic.constants.lattice import blocks_of_supercell
 from atomistic.constants.molecule import Molecule
+from atomistic.structures.connectivity import isolated, shortest_vectors
+from atomistic.structures.reading import read_structure
 from junction.errors import InputError, PhonofluxWarning, ignoring
 from junction.numerics.arrays import Array, largest
 from junction.reading.program_output import Output

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.hessians import read_structure
 from atomistic.constants.source import in_unit, weighed
 from atomistic.formats.base import (
     Format,
@@ -18,6 +17,7 @@ from atomistic.formats.base import (
     nearest_elements,
     unweighted,
 )
+from atomistic.structures.reading import read_structure
 from junction.errors import InputError, choice
 from junction.numerics.arrays import Array
 from junction.reading.program_output import Output

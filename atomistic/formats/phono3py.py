@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from atomistic.constants.force_constants import ForceConstants
-from atomistic.constants.lattice import primitive_lattice, smaller_cell, triplets_of_supercell
+from atomistic.constants.lattice import triplets_of_supercell
 from atomistic.constants.third_order import Displaced, fitted_to_forces, of_displaced_pairs
 from atomistic.formats.base import plain_name
 from atomistic.formats.phonopy_files import read_yaml
+from atomistic.structures.cells import primitive_lattice, smaller_cell
 from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.reading.program_output import Output

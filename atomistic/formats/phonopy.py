@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from atomistic.constants.crystal import Crystal
-from atomistic.constants.hessians import read_structure
 from atomistic.constants.lattice import blocks_of_supercell
 from atomistic.formats.base import Format, Job, Material, head, plain_name
 from atomistic.formats.phonopy_files import load_phonopy, read_yaml
+from atomistic.structures.reading import read_structure
 from junction.errors import InputError
 from junction.reading.program_output import Output
 

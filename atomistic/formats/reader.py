@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 
 from atomistic.constants.findings import warn_if_implausible
-from atomistic.constants.hessians import read_structure
 from atomistic.constants.molecule import Molecule
 from atomistic.constants.source import Source
 from atomistic.formats.base import Format, Job, Material, head, plain_name
 from atomistic.formats.shengbte import has_control
 from atomistic.formats.table import FORMATS
 from atomistic.formats.third_order import harmonic_file, with_third_order
+from atomistic.structures.reading import read_structure
 from junction.errors import InputError, ValidityWarning, choice, warn
 from junction.numerics.arrays import largest
 from junction.reading.text import existing_file

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import locate
 from atomistic.constants.force_constants import ForceConstants
-from atomistic.constants.hessians import read_structure
 from atomistic.formats.base import Format, Job, Material, head, new_atoms, plain_name
+from atomistic.structures.connectivity import locate
+from atomistic.structures.reading import read_structure
 from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.reading.program_output import Output

@@ -8,22 +8,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from atomistic.constants.connectivity import locate, reduced_vectors
+from atomistic.calculators.force_calls import KeptCalculator
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.deferred import then
 from atomistic.constants.findings import Findings, require_symmetric
-from atomistic.constants.force_calls import KeptCalculator
 from atomistic.constants.force_constants import ForceConstants
-from atomistic.constants.hessians import (
-    coordinates_of,
-    read_structure,
-    require_calculator,
-    require_same_atoms,
-)
-from atomistic.constants.lattice import (
-    blocks_of_supercell,
-    call_spglib,
-)
+from atomistic.constants.hessians import coordinates_of, require_calculator, require_same_atoms
+from atomistic.constants.lattice import blocks_of_supercell
 from atomistic.constants.source import weighed
 from atomistic.constants.sum_rule import diagonal_drift
 from atomistic.cutting.layers import Layers, checked_parts, constants_of, opened, report_dropped
@@ -33,6 +24,9 @@ from atomistic.interfaces.planes import normal_of, oriented, plane_cell, termina
 from atomistic.interfaces.scatterers import Scatterers, depths_in_cells
 from atomistic.interfaces.slab import Slab
 from atomistic.interfaces.unfolding import Layer
+from atomistic.structures.cells import call_spglib
+from atomistic.structures.connectivity import locate, reduced_vectors
+from atomistic.structures.reading import read_structure
 from junction.errors import InputError, ValidityWarning, choice, warn
 from junction.numerics.arrays import Array, largest
 from junction.runtime import checks

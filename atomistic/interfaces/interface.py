@@ -8,10 +8,10 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.findings import warn_if_implausible
 from atomistic.constants.finite_differences import DISPLACEMENT
-from atomistic.constants.force_calls import ForceCalls
 from atomistic.cutting.layers import Layers
 from atomistic.interfaces.building import slab_of_crystals, slab_of_structure
 from atomistic.interfaces.inelastic.region import Region

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from atomistic.constants.connectivity import locate, reduced_vectors
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.deferred import then
 from atomistic.constants.force_constants import ForceConstants
+from atomistic.structures.connectivity import locate, reduced_vectors
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.runtime.extras import optional

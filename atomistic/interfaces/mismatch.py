@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atomistic.constants.connectivity import reduced_vectors
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.sum_rule import with_self_terms, without_drift
 from atomistic.interfaces.interface import SIZES, capacities, kelvins
 from atomistic.interfaces.planes import normal_of
+from atomistic.structures.connectivity import reduced_vectors
 from junction.errors import AccuracyWarning, InputError, ValidityWarning, warn
 from junction.leads.dispersion import signed_root
 from junction.numerics.arrays import Array, batches, largest

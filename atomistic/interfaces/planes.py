@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import reduced_vectors
 from atomistic.constants.crystal import Crystal
+from atomistic.structures.connectivity import reduced_vectors
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.runtime import checks

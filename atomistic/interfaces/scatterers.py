@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from atomistic.calculators.force_calls import KeptCalculator
 from atomistic.constants.deferred import Deferred
 from atomistic.constants.finite_differences import Noise
-from atomistic.constants.force_calls import KeptCalculator
 from atomistic.interfaces.unfolding import Layer, Unfolding
 from junction.numerics.arrays import Array
 

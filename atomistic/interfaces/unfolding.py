@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import reduced_vectors
-from atomistic.constants.lattice import primitive_lattice, smaller_cell
+from atomistic.structures.cells import primitive_lattice, smaller_cell
+from atomistic.structures.connectivity import reduced_vectors
 from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.runtime.extras import optional

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from atomistic.constants.calculators import listed_calculator, named_calculator
-from atomistic.constants.hessians import read_structure
+from atomistic.calculators.by_name import listed_calculator, named_calculator
 from atomistic.constants.source import weighed
+from atomistic.structures.reading import read_structure
 from comparison.cases.materials import table_masses
 from junction.errors import InputError
 from junction.numerics.arrays import Array

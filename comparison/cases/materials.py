@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from atomistic.constants.crystal import Crystal
-from atomistic.constants.hessians import atom_list, read_structure
+from atomistic.constants.hessians import atom_list
 from atomistic.constants.molecule import Molecule
 from atomistic.cutting.contacts import Contact
 from atomistic.cutting.layers import Layers
 from atomistic.cutting.partition import atomistic_junction
 from atomistic.formats.phonopy_files import PHONOPY_FILES, PHONOPY_KEYS
 from atomistic.formats.reader import read_force_constants
+from atomistic.structures.reading import read_structure
 from comparison.cases.lattices import SHARED_LEAD_KEYS, read_masses, shared_lead_arguments
 from junction.errors import InputError
 from junction.leads.densities import DENSITY_KEYS, read_density

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from atomistic.constants.calculators import listed_calculator
+from atomistic.calculators.by_name import listed_calculator
 from junction.errors import AccuracyError
 from junction.numerics.arrays import Array, largest
 from junction.numerics.sparse import with_diagonal

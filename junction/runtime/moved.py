@@ -11,8 +11,6 @@ from typing import Any
 
 import lazy_loader
 
-_PACKAGES = ("phonoflux.", "figures.", "comparison.", "kb_solver.", "analytic.", "junction.")
-
 
 @cache
 def _homes() -> dict[str, list[str]]:
@@ -55,7 +53,7 @@ class _FormerModules:
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         loader: Any = self
-        known = name.startswith(_PACKAGES) and name in _homes()
+        known = "." in name and name in _homes()
         return ModuleSpec(name, loader, is_package=True) if known else None
 
     def create_module(self, spec: ModuleSpec) -> None:

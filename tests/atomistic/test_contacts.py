@@ -11,7 +11,7 @@ from ase.optimize import BFGS
 from ase.vibrations import Vibrations
 
 import phonoflux as pf
-from atomistic.constants.calculators import listed_calculator
+from atomistic.calculators.by_name import listed_calculator
 
 BATH = pf.Debye("2 /ps", "12 THz")
 

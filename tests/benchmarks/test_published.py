@@ -5,7 +5,7 @@ from ase.build import bulk, graphene
 from ase.calculators.tersoff import Tersoff, TersoffParameters
 
 import phonoflux as pf
-from atomistic.constants.calculators import listed_calculator
+from atomistic.calculators.by_name import listed_calculator
 from comparison.studies.ribbon import _TERSOFF_CARBON
 
 pytestmark = pytest.mark.benchmark(group="published values")

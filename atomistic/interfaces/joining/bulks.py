@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import in_one_piece, neighbours, reduced_vectors
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.crystal import Crystal
-from atomistic.constants.force_calls import ForceCalls, kinds_of
-from atomistic.constants.hessians import read_structure
-from atomistic.constants.lattice import call_spglib, primitive_lattice, smaller_cell
 from atomistic.interfaces.joining.relaxation import relaxed
 from atomistic.interfaces.planes import normal_of, plane_cell
+from atomistic.structures.cells import call_spglib, primitive_lattice, smaller_cell
+from atomistic.structures.connectivity import in_one_piece, neighbours, reduced_vectors
+from atomistic.structures.kinds import kinds_of
+from atomistic.structures.reading import read_structure
 from junction.errors import AccuracyError, InputError
 from junction.numerics.arrays import Array, largest
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy
 
+from atomistic.calculators.force_calls import KeptCalculator
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.finite_differences import DISPLACEMENT, force_responses
-from atomistic.constants.force_calls import KeptCalculator
 from atomistic.constants.lattice import blocks_of_supercell
 from atomistic.constants.source import Source, in_unit
 from atomistic.constants.sum_rule import with_self_terms

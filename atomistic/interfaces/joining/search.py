@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import require_neighbours
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.finite_differences import DISPLACEMENT
-from atomistic.constants.force_calls import ForceCalls
 from atomistic.interfaces.joining.bulks import Bulk, common_reach
 from atomistic.interfaces.joining.cells import LARGEST_CELL, CommonCell, common_cells
 from atomistic.interfaces.joining.stacking import Half, Stacking, continuation, lateral_shifts
 from atomistic.interfaces.planes import ranked_gaps, terminated
+from atomistic.structures.connectivity import require_neighbours
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.reading.quantities import quantity

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import locate, pairs_within
+from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.crystal import Crystal
-from atomistic.constants.force_calls import ForceCalls
 from atomistic.interfaces.joining.bulks import VACUUM
 from atomistic.interfaces.joining.relaxation import relaxed
+from atomistic.structures.connectivity import locate, pairs_within
 from junction.numerics.arrays import Array, largest
 
 _SPACING = 0.45  # Å between the lateral shifts that are tried

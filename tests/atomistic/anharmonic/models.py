@@ -4,7 +4,7 @@ import numpy as np
 from ase import Atoms
 
 import phonoflux as pf
-from atomistic.constants.connectivity import pairs_within
+from atomistic.structures.connectivity import pairs_within
 
 
 def on_bonds(atoms, cubic, reach):

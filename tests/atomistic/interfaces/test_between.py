@@ -10,7 +10,7 @@ from matscipy.calculators.manybody import Manybody
 from matscipy.calculators.manybody.explicit_forms import tersoff_brenner
 
 import phonoflux as pf
-from atomistic.constants.calculators import listed_calculator, named_calculator
+from atomistic.calculators.by_name import listed_calculator, named_calculator
 from atomistic.interfaces.joining.bulks import Bulk
 
 pytestmark = pytest.mark.filterwarnings("ignore:'where' used without 'out'")

@@ -12,7 +12,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from atomistic.constants.force_calls import quieten_matscipy
+from atomistic.calculators.evaluation import quieten_matscipy
 from junction.errors import InputError, ValidityWarning, choice, warn
 from junction.runtime.extras import optional
 

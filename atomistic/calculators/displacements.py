@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from atomistic.constants.connectivity import locate, shortest_vectors
-from atomistic.constants.force_calls import kinds_of
-from atomistic.constants.lattice import call_spglib
+from atomistic.structures.cells import call_spglib
+from atomistic.structures.connectivity import locate, shortest_vectors
+from atomistic.structures.kinds import kinds_of
 from junction.numerics.arrays import Array
 
 _SYMPREC = 2e-4  # Å; what it overlooks changes a force constant by about a thousandth

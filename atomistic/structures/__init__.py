@@ -1,0 +1,1 @@
+"""Atoms without forces: structure files, cells, neighbours, and which atoms are alike."""
