@@ -102,13 +102,46 @@ def _factory(name: str) -> Any:
     return attrgetter(factory)(importlib.import_module(module.removesuffix(".py")))
 
 
-def _keywords(text: str) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for item in re.split(r",(?=\s*\w+=)", text):
-        key, equals, value = (own.strip() for own in item.partition("="))
-        if not equals:
-            raise InputError(f"A parameter is {item!r}; give key=value.")
-        found[key] = value
-        with suppress(ValueError, SyntaxError):
-            found[key] = ast.literal_eval(value)
-    return found
+def _keywords(text: str, separator: str = "=") -> dict[str, Any]:
+    """Read ``xc=PBE,kpts={density:2.5}``. A comma starts a new item only before a key."""
+    items: list[str] = []
+    for piece in _split(text):
+        if re.match(rf"\s*['\"]?[\w.-]+['\"]?\s*{separator}", piece):
+            items.append(piece)
+        elif items:
+            items[-1] += f",{piece}"
+        else:
+            raise InputError(f"A parameter is {piece!r}; give key{separator}value.")
+    pairs = (item.partition(separator) for item in items)
+    return {key.strip(" '\""): _value(value.strip()) for key, _, value in pairs}
+
+
+def _split(text: str) -> list[str]:
+    """Split at the commas that no bracket or quotation encloses."""
+    pieces, depth = [""], 0
+    for token in re.findall(r"'[^']*'|\"[^\"]*\"|.", text):
+        depth += (token in "([{") - (token in ")]}")
+        if token == "," and not depth:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    if depth:
+        raise InputError(f"The brackets in the parameter {text!r} do not match.")
+    return pieces
+
+
+def _value(text: str) -> Any:
+    """As in ASE, a bare word is text, also within brackets, and 1/3 is a number."""
+    with suppress(ValueError, SyntaxError, TypeError):
+        return ast.literal_eval(text)
+    ends, inner = text[:1] + text[-1:], text[1:-1]
+    if ends == "{}":
+        return _keywords(inner, ":")
+    if ends in ("()", "[]"):
+        values = [_value(piece.strip()) for piece in _split(inner) if piece.strip()]
+        return tuple(values) if ends == "()" else values
+    if product := re.fullmatch(r"([^*/]+)([*/])([^*/]+)", text):
+        with suppress(ValueError, ZeroDivisionError):
+            first, second = float(product[1]), float(product[3])
+            return first * second if product[2] == "*" else first / second
+    return text

@@ -121,7 +121,8 @@ class Bulk:
             virial = np.linalg.solve(matrix.T, found["stress"]) * own.atoms.get_volume()
             return np.vstack([found["forces"] @ matrix.T, -allowed(virial)])
 
-        return moved(relaxed(forces, np.vstack([self.atoms.positions, np.zeros((3, 3))]), fmax))[0]
+        start = np.vstack([self.atoms.positions, np.zeros((3, 3))])
+        return moved(relaxed(forces, start, fmax, f"The {side} crystal"))[0]
 
     def point_group(self) -> Array:
         """Return the operations that keep the normal, as they act on rows of whole numbers."""

@@ -19,7 +19,7 @@ from atomistic.interfaces.joining.bulks import share_beyond
 from atomistic.interfaces.joining.search import SIDES, Search
 from atomistic.interfaces.joining.stacking import Stacking
 from atomistic.interfaces.slab import Slab
-from junction.errors import AccuracyWarning, ValidityWarning, warn
+from junction.errors import ValidityWarning, warn
 from junction.numerics.arrays import Array, adjoint, largest
 
 _SLOW = 0.01  # of the band top: an imaginary frequency below this is within the errors
@@ -197,12 +197,6 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
         "moment.",
         f"The calculator was called {calls.made} times, and {calls.reused} calls were reused.",
     ]
-    if joint.residual_force > 3 * choices.fmax:
-        warn(
-            f"The interface relaxed only to {joint.residual_force:.1e} eV/Å, not fmax = "
-            f"{choices.fmax:g}; raise fmax if the forces are noisy.",
-            AccuracyWarning,
-        )
     if joint.held_force > _HELD_FORCE and choices.depth != 0:
         warn(
             f"An atom beyond the relaxed ones feels {joint.held_force:.2g} eV/Å; raise depth from "

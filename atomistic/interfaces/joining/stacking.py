@@ -97,7 +97,7 @@ class Half:
 
         start = self.atoms.positions[moving]
         end = (
-            relaxed(lambda own: results(own)["forces"][moving], start, fmax)
+            relaxed(lambda own: results(own)["forces"][moving], start, fmax, "A free surface")
             if start.size
             else start
         )
@@ -191,7 +191,7 @@ class Stacking:
             found = calls.results([moved(values).atoms], "energy")[0]["forces"]
             return np.vstack([found[near], weight * (rigid @ found)])
 
-        return moved(relaxed(forces, np.zeros((near.sum() + 1, 3)), fmax))
+        return moved(relaxed(forces, np.zeros((near.sum() + 1, 3)), fmax, "The interface"))
 
     def deepened(self, depth: float) -> "Stacking":
         """Return it with a center that reaches this deep, and its atoms where they have moved."""
