@@ -8,6 +8,7 @@ dependencies:
   - python>=3.11
   - pip
   - click>=8.2
+  - cloudpickle>=3.0
   - lazy-loader>=0.4
   - llvmlite>=0.44
   - loky>=3.5

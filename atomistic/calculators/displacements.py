@@ -9,7 +9,7 @@ import numpy as np
 
 from atomistic.structures.cells import call_spglib
 from atomistic.structures.connectivity import locate, shortest_vectors
-from atomistic.structures.kinds import kinds_of
+from atomistic.structures.kinds import has_directed_traits, kinds_of
 from junction.numerics.arrays import Array
 
 _SYMPREC = 2e-4  # Å; what it overlooks changes a force constant by about a thousandth
@@ -31,7 +31,7 @@ class SpaceGroup:
         ]
         boxed.cell, inverse = cell, np.linalg.inv(cell)
         with suppress(Exception):  # without it there are only more calls
-            if atoms.get_initial_magnetic_moments().ndim == 1:
+            if not has_directed_traits(atoms):
                 found = call_spglib("get_symmetry", cell, atoms.positions, kinds_of(atoms), symprec)
                 return cls(
                     boxed, inverse @ found["rotations"].mT @ cell, found["translations"] @ cell

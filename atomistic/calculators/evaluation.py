@@ -1,11 +1,7 @@
 """One call of a calculator, with the checks of what it returns."""
 
-import os
-import platform
 import warnings
 from collections.abc import Sequence
-from copy import copy
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,30 +29,43 @@ def quieten_matscipy() -> None:
     warnings.filterwarnings("ignore", "'where' used without 'out'", module="matscipy")
 
 
-def _evaluated(calculator: Any, wanted: Sequence[str], shared: bool, atoms: Any) -> Results:
-    if shared and (hasattr(calculator, "write_input") or hasattr(calculator, "template")):
-        calculator = copy(calculator)  # programs that work on files need a folder each
-        calculator.directory = Path(calculator.directory) / f"{platform.node()}-{os.getpid()}"
+def evaluated(calculator: Any, wanted: Sequence[str], atoms: Any) -> Results:
+    """Return the ``forces``, and the ``energy`` or ``stress`` if they are ``wanted``."""
     atoms = as_calculated(atoms, calculator)
     atoms.calc = calculator
+    results = {name: np.array(_property(atoms, name), float) for name in ("forces", *wanted)}
+    if flaw := flaw_of(results, len(atoms)):
+        raise InputError(f"The calculator returned {flaw}; check it on this structure.")
+    return results
+
+
+def flaw_of(results: Results, count: int) -> str:
+    """Describe what is wrong with the results for so many atoms, if anything is."""
+    shapes = {"forces": (count, 3), "energy": (), "stress": (3, 3)}
+    for name, values in results.items():
+        if values.shape != shapes.get(name):
+            return f"{name} of shape {values.shape} for {count} atoms"
+        if not np.isfinite(values).all():
+            return f"a {'force' if name == 'forces' else 'value'} that is NaN"
+    return ""
+
+
+def _property(atoms: Any, name: str) -> Any:
+    errors = optional("ase.calculators.calculator", "atoms")
     try:
-        found = {"forces": atoms.get_forces()}
-        if "energy" in wanted:
-            found["energy"] = atoms.get_potential_energy()
-        if "stress" in wanted:
-            found["stress"] = _stress(atoms)
+        if name == "energy":
+            return np.squeeze(atoms.get_potential_energy())
+        return atoms.get_forces() if name == "forces" else _stress(atoms)
+    except (errors.PropertyNotImplementedError, errors.PropertyNotPresent) as error:
+        raise InputError(
+            f"The calculator's run gave no {name} ({error}). Ask for that in its parameters, as "
+            "with tstress and tprnfor in Quantum ESPRESSO."
+        ) from error
     except (KeyError, NotImplementedError) as error:
         raise InputError(
             f"The calculator cannot treat {atoms.get_chemical_formula()} ({error!r}); check that "
             "it knows these elements."
         ) from error
-    for name, values in found.items():
-        if not np.isfinite(values).all():
-            raise InputError(
-                f"The calculator returned a{' force' if name == 'forces' else ' value'} that is "
-                "NaN; check it on this structure."
-            )
-    return {name: np.array(values, float) for name, values in found.items()}
 
 
 def _stress(atoms: Any) -> Array:

@@ -1,26 +1,20 @@
 """The calls of a calculator: each kept as it finishes, and spread over cores or a cluster."""
 
-import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from atomistic.calculators.evaluation import (
-    Results,
-    _evaluated,
-)
-from atomistic.structures.kinds import kinds_of
-from junction.errors import InputError, choice
-from junction.numerics.arrays import Array, largest
-from junction.reading.archives import ArrayStore
+from atomistic.calculators.copies import Snapshot, parts_of, works_on_files
+from atomistic.calculators.evaluation import Results, evaluated
+from atomistic.calculators.keys import declared_parameters, structure_key
+from atomistic.calculators.store import CallStore
+from junction.errors import InputError, choice, warn
+from junction.numerics.arrays import Array
 from junction.runtime import checks
 from junction.runtime.executors import Executor
-from junction.runtime.files import Location
+from junction.runtime.files import Location, writable_folder
 from junction.runtime.progress import track
 
-STORE_VERSION = 1
 _REMEMBERED = 5000  # atoms; the forces on more are not held in memory
 
 
@@ -33,7 +27,8 @@ class ForceCalls:
         An ASE calculator, or ``ForceCalls``.
     store
         A folder that gets one file for each finished call, so that a killed run resumes. It may be
-        shared between calculators: one extra call for each set of elements tells them apart.
+        shared between calculators: their parameters, and one extra call for each set of elements,
+        tell them apart. A warning says when stored calls are not used, and why.
     workers, client, scheduler
         Local processes or Dask, as in ``sweep``. By default all calls are made in this process.
     symmetry
@@ -63,10 +58,19 @@ class ForceCalls:
         self.calculator, self.symmetry = calculator, checks.flag("symmetry", symmetry)
         alone = workers is None and client is None and scheduler is None
         self._executor = Executor(1 if alone else workers, client, scheduler)
-        self._store = ArrayStore(store, STORE_VERSION)
+        self._folder = None if store is None else writable_folder(store).absolute()
+        self._parameters: dict[str, str] | None = None
         self._memory: dict[str, Results] = {}
-        self._identities: dict[frozenset[int], str] = {}
+        self._store: CallStore | None = None
+        self._snapshot: Snapshot | None = None
         self.made = self.reused = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_parameters": None, "_store": None, "_snapshot": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        folder = getattr(state["_store"], "folder", None)  # where 737b19e kept it
+        vars(self).update({"_folder": folder, **state, "_parameters": None})
 
     @classmethod
     def of(cls, calculator: Any, **options: Any) -> "ForceCalls":
@@ -97,50 +101,70 @@ class ForceCalls:
 
         :meta private:
         """
-        keys = [_digest(own, *wanted, self._identity(own)) for own in structures]
-        found = {key: own for key in keys if (own := self._memory.get(key) or self._stored(key))}
-        tasks = {
-            keys.index(key): own
-            for key, own in zip(keys, structures, strict=True)
-            if key not in found
-        }
-        shared = self._executor.remote or min(self._executor.workers, len(tasks)) > 1
-        finished = self._executor.run(partial(_evaluated, self.calculator, wanted, shared), tasks)
+        if self._parameters != (parameters := declared_parameters(self.calculator)):
+            self._start(parameters)
+        try:
+            return self._results(structures, wanted, label)
+        finally:  # some calculators fill in their parameters as they run
+            self._parameters = declared_parameters(self.calculator)
+
+    def _start(self, parameters: dict[str, str]) -> None:
+        """Forget what was found before, since the calculator is new or has been changed."""
+        self._memory, self._snapshot, self._store = {}, self._pickled(), None
+        if self._folder is not None:
+            wraps_program = any(map(works_on_files, parts_of(self.calculator)[1:]))
+            self._store = CallStore(self._folder, parameters, self._probed, wraps_program)
+
+    def _pickled(self) -> Snapshot | None:
+        if not self._executor.remote and self._executor.workers == 1:
+            return None
+        try:
+            return Snapshot(self.calculator)
+        except Exception as error:  # whatever a stranger's object holds may refuse
+            complaint = (
+                f"The calculator cannot be copied to other processes ({error!r}). One that opens "
+                "a handle as it runs must be given before its first call."
+            )
+        if self._executor.remote:
+            raise InputError(complaint)
+        warn(f"{complaint} All calls are made in this process.")
+        return None
+
+    def _results(
+        self, structures: Sequence[Any], wanted: Sequence[str], label: str
+    ) -> list[Results]:
+        keys = [structure_key(atoms, *wanted) for atoms in structures]
+        known, tasks = {}, {}
+        for key, number in {key: number for number, key in enumerate(keys)}.items():
+            if key in self._memory:
+                known[key] = self._memory[key]
+            elif self._store and (stored := self._store.read(key, structures[number], wanted)):
+                known[key], self.reused = stored, self.reused + 1
+            else:
+                tasks[number] = structures[number]
+        finished = self._computed(tasks, wanted)
         for number, results in track(finished, label, len(tasks)) if label else finished:
+            known[keys[number]] = results
+            if self._store:
+                self._store.write(keys[number], structures[number], results)
+        self._memory |= {key: one for key, one in known.items() if len(one["forces"]) < _REMEMBERED}
+        return [known[key] for key in keys]
+
+    def _computed(
+        self, tasks: Mapping[int, Any], wanted: Sequence[str]
+    ) -> Iterator[tuple[int, Results]]:
+        if self._snapshot is None:
+            finished = Executor(1).run(partial(evaluated, self.calculator, wanted), tasks)
+        else:
+            finished = self._executor.run(partial(self._snapshot.evaluated, wanted), tasks)
+        for number, results in finished:
             if isinstance(results, Exception):
                 raise results
-            found[keys[number]], self.made = results, self.made + 1
-            self._store.write(keys[number], results)
-        self._memory |= {key: own for key, own in found.items() if len(own["forces"]) < _REMEMBERED}
-        return [found[key] for key in keys]
+            self.made += 1
+            yield number, results
 
-    def _identity(self, atoms: Any) -> str:
-        """No attribute says what a calculator computes, so it is known by its forces."""
-        elements = frozenset(atoms.numbers.tolist())
-        if self._store.folder and elements not in self._identities:
-            probe = atoms.copy()
-            probe.positions += np.random.default_rng(0).uniform(-0.1, 0.1, (len(atoms), 3))
-            name = _digest(probe)
-            probe.positions += np.random.default_rng().uniform(0, 1e-6, 3)  # past its own cache
-            ((_, own),) = self._executor.run(
-                partial(_evaluated, self.calculator, (), False), {0: probe}
-            )
-            if isinstance(own, Exception):
-                raise own
-            self.made, number, allowed = self.made + 1, 0, 1e-4 * largest(own["forces"]) + 1e-12
-            while (known := self._store.read(f"{name}-{number}")) and largest(
-                known["forces"] - own["forces"]
-            ) > allowed:
-                number += 1
-            if not known:
-                self._store.write(f"{name}-{number}", known := own)
-            self._identities[elements] = hashlib.sha256(known["forces"].tobytes()).hexdigest()
-        return self._identities.get(elements, "")
-
-    def _stored(self, key: str) -> Results:
-        found = self._store.read(key)
-        self.reused += bool(found)
-        return found
+    def _probed(self, atoms: Any, wanted: Sequence[str]) -> Results:
+        return dict(self._computed({0: atoms}, wanted))[0]
 
 
 class KeptCalculator:
@@ -159,10 +183,3 @@ class KeptCalculator:
                 "neither, and a pickled object has lost its calculator."
             )
         return ForceCalls.of(self._calculator)
-
-
-def _digest(atoms: Any, *words: str) -> str:
-    digest = hashlib.sha256(" ".join(words).encode())
-    for values in (atoms.positions, atoms.cell[:], atoms.pbc, kinds_of(atoms)):
-        digest.update((np.round(np.array(values, float), 11) + 0.0).astype("<f8").tobytes())
-    return digest.hexdigest()[:32]

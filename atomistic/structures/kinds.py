@@ -1,4 +1,4 @@
-"""What a calculator may see of some atoms besides their places."""
+"""What a calculator may see of some atoms besides their elements and places."""
 
 from typing import Any
 
@@ -6,8 +6,59 @@ import numpy as np
 
 from junction.numerics.arrays import Array
 
+# What readers and dynamics attach to atoms, and no potential depends on.
+_BOOKKEEPING = {
+    "energies",
+    "forces",
+    "id",
+    "masses",
+    "momenta",
+    "mol-id",
+    "occupancy",
+    "spacegroup",
+    "spacegroup_kinds",
+    "stresses",
+    "travel",
+    "unit_cell",
+}
+_STANDARD = {"numbers", "positions", "initial_magmoms", "initial_charges"}
+
+
+def standard_traits(atoms: Any) -> Array:
+    """Return each atom's element, magnetic moment and charge, one row for each."""
+    traits = atoms.numbers, atoms.get_initial_magnetic_moments(), atoms.get_initial_charges()
+    return np.column_stack(traits)
+
+
+def further_arrays(atoms: Any) -> dict[str, Array]:
+    """Return the other arrays by atom, in which a learned potential may find spins or charges."""
+    return {
+        name: values
+        for name, values in sorted(atoms.arrays.items())
+        if name not in _BOOKKEEPING | _STANDARD
+    }
+
+
+def further_info(atoms: Any) -> dict[str, Any]:
+    """Return the entries of ``atoms.info`` that may matter, such as a total charge."""
+    return {name: value for name, value in atoms.info.items() if name not in _BOOKKEEPING}
+
 
 def kinds_of(atoms: Any) -> Array:
     """Return what a calculator may tell atoms apart by, one row for each."""
-    traits = atoms.numbers, atoms.get_initial_magnetic_moments(), atoms.get_initial_charges()
-    return np.column_stack(traits)
+    ranks = [
+        np.unique(values.reshape(len(atoms), -1).astype(str), axis=0, return_inverse=True)[1]
+        for values in _marks(atoms)
+    ]
+    return np.column_stack([standard_traits(atoms), *(rank.ravel() for rank in ranks)])
+
+
+def has_directed_traits(atoms: Any) -> bool:
+    """Whether atoms carry vectors, such as non-collinear spins, which a rotation would change."""
+    arrays = atoms.get_initial_magnetic_moments(), *_marks(atoms)
+    return any(values.shape[1:] == (3,) and values.any() for values in arrays)
+
+
+def _marks(atoms: Any) -> list[Array]:
+    """ASE's builders tag the layers of a slab, which would hide its mirror plane."""
+    return [values for name, values in further_arrays(atoms).items() if name != "tags"]

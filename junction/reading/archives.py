@@ -45,6 +45,12 @@ class ArrayStore:
         self.folder = None if folder is None else writable_folder(folder).absolute()
         self._version = version
 
+    def __contains__(self, key: str) -> bool:
+        return self.folder is not None and self._path(key).exists()
+
+    def __iter__(self) -> Iterator[str]:
+        return (path.stem for path in (self.folder.glob("*.npz") if self.folder else ()))
+
     def read(self, key: str) -> dict[str, Array]:
         """Return no arrays if the file is missing or damaged, so that they are computed again."""
         arrays = {}
