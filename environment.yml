@@ -23,6 +23,7 @@ dependencies:
   - xarray>=2024.10
   # The extra "atoms"
   - ase>=3.26
+  - gemmi>=0.7.1
   - matscipy>=1.1
   - phonopy>=4.0
   - spglib>=2.5

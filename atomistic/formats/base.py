@@ -18,7 +18,7 @@ from atomistic.constants.hessians import coordinates_of
 from atomistic.constants.lattice import blocks_of_supercell
 from atomistic.constants.molecule import Molecule
 from atomistic.structures.connectivity import isolated, shortest_vectors
-from atomistic.structures.reading import read_structure
+from atomistic.structures.reading import file_and_block, read_structure
 from junction.errors import InputError, PhonofluxWarning, ignoring
 from junction.numerics.arrays import Array, largest
 from junction.reading.program_output import Output
@@ -86,7 +86,7 @@ class Job:
                 f"{self.path} holds no structure, and none was found beside it; give structure=."
             )
         if structure is self.structure and isinstance(structure, str | PathLike):
-            self.using(structure)
+            self.using(file_and_block(structure)[0])
         self.structure = None
         atoms = read_structure(structure).copy()
         atoms.set_constraint()
@@ -218,12 +218,6 @@ def new_atoms(
     if largest(atoms.positions) > 1e5 or scipy.spatial.KDTree(atoms.positions).query_pairs(0.05):
         raise output.error(index, "in this list two atoms coincide, or one is out of all range")
     return atoms
-
-
-def nearest_elements(masses: Array) -> list[int]:
-    """Return the atomic numbers whose standard weights are nearest."""
-    weights = optional("ase.data", "atoms").atomic_masses[1:]
-    return [int(np.abs(weights - mass).argmin()) + 1 for mass in masses]
 
 
 def unweighted(matrix: Array, masses: Array) -> Array:

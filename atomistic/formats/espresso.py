@@ -13,15 +13,8 @@ from scipy import constants
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.dipoles import Dipoles
 from atomistic.constants.findings import WORST_ASYMMETRY
-from atomistic.formats.base import (
-    RYDBERG_UNITS,
-    Format,
-    Job,
-    Material,
-    head,
-    nearest_elements,
-    new_atoms,
-)
+from atomistic.formats.base import RYDBERG_UNITS, Format, Job, Material, head, new_atoms
+from atomistic.structures.kinds import nearest_elements
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.reading.program_output import Output

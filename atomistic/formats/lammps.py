@@ -1,7 +1,6 @@
 """The output of LAMMPS's ``dynamical_matrix``. It is mass-weighted, and names no units or atoms."""
 
 import math
-import re
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,21 +8,14 @@ from typing import Any
 import numpy as np
 
 from atomistic.constants.source import in_unit, weighed
-from atomistic.formats.base import (
-    Format,
-    Job,
-    Material,
-    head,
-    nearest_elements,
-    unweighted,
-)
-from atomistic.structures.reading import read_structure
+from atomistic.formats.base import Format, Job, Material, head, unweighted
+from atomistic.structures.kinds import nearest_elements
+from atomistic.structures.lammps import identify_elements, lammps_format
+from atomistic.structures.reading import atoms_in_file
 from junction.errors import InputError, choice
-from junction.numerics.arrays import Array
 from junction.reading.program_output import Output
 from junction.reading.quantities import quantities
 from junction.runtime import checks
-from junction.runtime.extras import optional
 from junction.units import HESSIAN_UNITS, PHYSICAL
 
 _UNITS = {
@@ -46,89 +38,13 @@ _STRUCTURES = (
 )
 
 
-def _column(output: Output, rows: range, identity: int, column: int) -> list[str]:
-    """Return the words of a column in the order of the atoms' IDs, which is that of the matrix."""
-    table = []
-    for index in rows:
-        words = output.line(index).split()
-        if len(words) <= max(identity, column):
-            raise output.error(index, "an atom belongs here; the file is cut or damaged")
-        table.append((output.values(index, 1, words[identity])[0], words[column]))
-    return [word for _, word in sorted(table)]
-
-
-def _by_type(output: Output, title: str) -> dict[str, tuple[int, str]]:
-    """Return a section of two columns: for each type, the index of its line and its entry."""
-    entries = {}
-    for start in output.find_all(rf"^\s*{title}\b")[-1:]:
-        for index in range(start + 2, len(output.lines)):
-            if len(words := output.lines[index].partition("#")[0].split()) != 2:
-                break
-            entries[words[0]] = index, words[1]
-    return entries
-
-
-def _mend_labels(output: Output, atoms: Any) -> None:
-    """ASE sorts the positions by ID, but not the types if they are given by their labels."""
-    labels = _by_type(output, "Atom Type Labels")
-    types = {label: output.count(index, kind) for kind, (index, label) in labels.items()}
-    first = output.find(r"^\s*Atoms\b", "a list of atoms") + 2 if types else 0
-    words = output.line(first).partition("#")[0].split()
-    if not (columns := [n for n, word in enumerate(words) if word in types]):
-        return
-    named = _column(output, range(first, first + len(atoms)), 0, columns[0])
-    if not set(named) <= types.keys():
-        raise output.error(first, "an atom in this list has a type without a label")
-    atoms.arrays["type"] = np.array([types[label] for label in named])
-    weights = {
-        output.count(index, kind): output.values(index, 1, mass)[0]
-        for kind, (index, mass) in _by_type(output, "Masses").items()
-    }
-    if weights:
-        masses = [weights.get(types[label], 0.0) for label in named]
-        atoms.set_masses(checks.masses(f"The masses in {output.path}", masses, len(atoms)))
-        known = optional("ase.data", "atoms").atomic_numbers
-        guesses = nearest_elements(atoms.get_masses())
-        atoms.numbers = [known.get(*pair) for pair in zip(named, guesses, strict=True)]
-
-
-def _masses_of_dump(job: Job, output: Output, atoms: Any) -> bool:
-    """Set the masses, and return whether the dump tells them. ASE rounds them to an element's."""
-    start = output.find(r"^ITEM: ATOMS", "a list of atoms")
-    names, rows = output.lines[start].split()[2:], range(start + 1, start + 1 + len(atoms))
-    if "id" not in names:
-        job.assumed.append("The dump has no column id; its atoms were taken to be in that order.")
-    if "mass" in names:
-        column = names.index("mass")
-        words = (
-            _column(output, rows, names.index("id"), column)
-            if "id" in names
-            else [output.lines[n].split()[column] for n in rows]
-        )
-        masses: Array = np.array(output.values(start, len(atoms), " ".join(words)))
-        atoms.set_masses(checks.masses(f"The masses in {output.path}", masses, len(atoms)))
-        if "element" not in names or _unnamed(atoms):
-            atoms.numbers = nearest_elements(masses)
-        return True
-    if "element" not in names or (_unnamed(atoms) and len(set(atoms.arrays.get("type", []))) > 1):
-        return False
-    job.assume_standard_masses()
-    return True
-
-
-def _unnamed(atoms: Any) -> bool:
-    """Without dump_modify element, LAMMPS calls every atom C."""
-    return set(atoms.symbols) == {"C"}
-
-
 def _atoms(job: Job) -> Any:
     """ASE takes every atom of a data file without masses for hydrogen, so that is caught here."""
     if job.structure is None:
         job.structure = job.companion(*_STRUCTURES)
     path = Path(job.structure) if isinstance(job.structure, str | PathLike) else None
     text = head(job.using(path)) if path else ""
-    dump = text.startswith("ITEM:")
-    if path is None or not (dump or re.search(r"^\s*\d+\s+atom types", text, re.MULTILINE)):
+    if path is None or not lammps_format(text):
         atoms = job.atoms()
         if path is not None and not atoms.cell.any():
             job.assumed.append(
@@ -136,13 +52,10 @@ def _atoms(job: Job) -> Any:
                 "periodic, give a data or dump file as structure=."
             )
         return atoms
-    atoms, job.structure = read_structure(path, "lammps-dump-text" if dump else "lammps-data"), None
-    output = Output(path)
-    if not dump:
-        _mend_labels(output, atoms)
-    if not (dump and output.find_all(r"^ITEM: BOX BOUNDS.* [pfsm]{2}\b")):
-        atoms.pbc = True  # only a dump names its boundaries
-    if _masses_of_dump(job, output, atoms) if dump else output.find_all(r"^\s*Masses\b"):
+    atoms, job.structure = atoms_in_file(path), None
+    if identify_elements(path, atoms, job.assumed):
+        if "masses" not in atoms.arrays:
+            job.assume_standard_masses()
         return atoms
     if job.masses is None:
         raise InputError(

@@ -15,7 +15,7 @@ from atomistic.formats.base import Format, Job, Material, head, plain_name
 from atomistic.formats.shengbte import has_control
 from atomistic.formats.table import FORMATS
 from atomistic.formats.third_order import harmonic_file, with_third_order
-from atomistic.structures.reading import read_structure
+from atomistic.structures.reading import file_and_block, read_structure
 from junction.errors import InputError, ValidityWarning, choice, warn
 from junction.numerics.arrays import largest
 from junction.reading.text import existing_file
@@ -59,8 +59,9 @@ def read_force_constants(
         location, third_order = harmonic, location if third_order is None else third_order
     if not isinstance(third_order, str | PathLike | None) and third_order is not False:
         raise InputError(f"third_order is {third_order!r}; give the name of a file, or False.")
-    if isinstance(structure, str | PathLike) and existing_file(structure).samefile(location):
-        structure = None
+    if isinstance(structure, str | PathLike):
+        same = existing_file(file_and_block(structure)[0]).samefile(location)
+        structure = None if same else structure
     chosen = _format_of(location, format, structure, options)
     given = {key: value for key, value in options.items() if value is not None}
     if given and not chosen.options:

@@ -10,14 +10,8 @@ import numpy as np
 
 from atomistic.constants.crystal import whole_numbers
 from atomistic.constants.source import weighed
-from atomistic.formats.base import (
-    Format,
-    Job,
-    Material,
-    nearest_elements,
-    new_atoms,
-    plain_name,
-)
+from atomistic.formats.base import Format, Job, Material, new_atoms, plain_name
+from atomistic.structures.kinds import nearest_elements
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.reading.program_output import Output

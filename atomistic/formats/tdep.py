@@ -10,19 +10,15 @@ from atomistic.constants.crystal import Crystal
 from atomistic.constants.findings import WORST_ASYMMETRY
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.formats.base import Format, Job, Material
+from atomistic.structures.reading import read_structure
 from junction.errors import InputError
 from junction.numerics.arrays import largest
 from junction.reading.program_output import Output
-from junction.runtime.extras import optional
 
 
 def _listed(output: Output, cell: Path, order: int) -> tuple[ForceConstants, int]:
     """Return the constants, and the line that follows them. A line may end in a remark."""
-    try:
-        atoms = optional("ase.io", "atoms").read(cell, format="vasp")
-    except Exception as error:  # ASE's readers raise every kind of error
-        raise InputError(f"{cell} cannot be read as a POSCAR: {error!r}.") from None
-    index = 0
+    atoms, index = read_structure(cell, "vasp"), 0
 
     def take(lines: int, count: int) -> list[float]:
         nonlocal index

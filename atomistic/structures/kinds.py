@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from junction.numerics.arrays import Array
+from junction.runtime.extras import optional
 
 # What readers and dynamics attach to atoms, and no potential depends on.
 _BOOKKEEPING = {
@@ -62,3 +63,9 @@ def has_directed_traits(atoms: Any) -> bool:
 def _marks(atoms: Any) -> list[Array]:
     """ASE's builders tag the layers of a slab, which would hide its mirror plane."""
     return [values for name, values in further_arrays(atoms).items() if name != "tags"]
+
+
+def nearest_elements(masses: Array) -> list[int]:
+    """Return the atomic numbers whose standard weights are nearest."""
+    weights = optional("ase.data", "atoms").atomic_masses[1:]
+    return [int(np.abs(weights - mass).argmin()) + 1 for mass in masses]

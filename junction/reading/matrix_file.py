@@ -1,7 +1,6 @@
 """Reads a table of numbers from text, ``.npy`` or ``.npz``. Nothing in a file is ever run."""
 
 import csv
-import io
 import re
 import zipfile
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.numerics.sparse import Matrix, dense, is_sparse
 from junction.reading.archives import UNREADABLE, open_archive
+from junction.reading.matrix_market import read_market
 from junction.reading.text import (
     existing_file,
     fortran_numbers,
@@ -51,7 +51,8 @@ def read_matrix(
     SciPy's ``.npz`` and Matrix Market files may be sparse, and with ``sparse`` they stay so.
     """
     if not is_text_table(path):
-        matrix = _read_numpy(path) if Path(path).suffix.lower() in _NUMPY else _read_market(path)
+        packed = Path(path).suffix.lower() in _NUMPY
+        matrix = _read_numpy(path) if packed else _checked(path, read_market(path))
         if is_sparse(matrix) and not sparse:
             require_unpacked_fits(path, 8.0 * matrix.shape[0] * matrix.shape[1])
         return matrix if sparse else dense(matrix)
@@ -93,18 +94,8 @@ def is_text_table(path: Location) -> bool:
     """Whether a file is neither NumPy's nor in the Matrix Market format."""
     return (
         Path(path).suffix.lower() not in _NUMPY
-        and b"%%matrixmarket" not in read_bytes(path, 20).lower()
+        and b"%matrixmarket" not in read_bytes(path, 80).replace(b"\0", b"").lower()
     )
-
-
-def _read_market(path: Location) -> Matrix:
-    text = "\n".join(read_lines(path)).strip() + "\n"
-    try:
-        # Past its first line, the format has no letters but exponents, which Fortran writes as D.
-        loaded = scipy.io.mmread(io.StringIO(re.sub(r"(?<=[\d.])[dD](?=[-+\d])", "e", text)))
-    except (ValueError, OverflowError, MemoryError, RuntimeError) as error:
-        raise InputError(f"{path} is not a whole Matrix Market file: {error}") from None
-    return _checked(path, loaded)
 
 
 def _checked(path: Location, loaded: Matrix) -> Matrix:
