@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from atomistic.constants.crystal import Crystal
-from atomistic.formats.reader import read_force_constants
+from atomistic.formats.reader import SUM_RULE_REMEDY, read_force_constants
 from atomistic.interfaces.interface import Interface
 from atomistic.interfaces.matching import MismatchError
 from atomistic.interfaces.mismatch import mismatch_conductance
@@ -150,10 +150,13 @@ def _crystals(paths: Sequence[Path], masses: Sequence[Any], cubic: Sequence[Path
     if len(cubic) > 2:
         _refuse({"third-order"}, "is given once for both sides, or once for each")
     try:
-        return [
-            read_force_constants(path, masses=own, third_order=third)
-            for path, own, third in zip(paths, masses, [*cubic, *cubic, None, None], strict=False)
-        ]
+        with ignoring(ValidityWarning, SUM_RULE_REMEDY):  # an interface enforces it
+            return [
+                read_force_constants(path, masses=own, third_order=third)
+                for path, own, third in zip(
+                    paths, masses, [*cubic, *cubic, None, None], strict=False
+                )
+            ]
     except InputError as error:
         if any(
             path.suffix.lower() in (".cif", ".xyz", ".vasp") or "POSCAR" in path.name

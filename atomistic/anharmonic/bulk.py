@@ -51,7 +51,6 @@ def linewidths(
     )
     terahertz, size = float(in_unit(np.ones(()), "THz")), 3 * len(crystal.atoms)
     sigma = None if smearing is None else checks.positive("smearing", smearing) / terahertz
-    crystal.require_resolved()
     Cost(0.0, math.prod(mesh) * 100.0 * size**3).require(
         f"A linewidth of {size // 3} atoms on the mesh {mesh}",
         "Use crystal.primitive(), or a coarser mesh.",

@@ -61,7 +61,7 @@ def _property(atoms: Any, name: str) -> Any:
             f"The calculator's run gave no {name} ({error}). Ask for that in its parameters, as "
             "with tstress and tprnfor in Quantum ESPRESSO."
         ) from error
-    except (KeyError, NotImplementedError) as error:
+    except (LookupError, NotImplementedError) as error:
         raise InputError(
             f"The calculator cannot treat {atoms.get_chemical_formula()} ({error!r}); check that "
             "it knows these elements."

@@ -17,6 +17,7 @@ import numpy as np
 
 from atomistic.calculators.evaluation import Results, flaw_of
 from atomistic.calculators.keys import further_traits, standard_key, structure_key
+from atomistic.structures.reading import unconstrained
 from junction.errors import warn
 from junction.numerics.arrays import Array, largest
 from junction.reading.archives import ArrayStore
@@ -156,9 +157,7 @@ def _with_like_neighbours(atoms: Any) -> Any:
     lengths = np.where(atoms.pbc & (atoms.cell.lengths() > 0), atoms.cell.lengths(), np.inf)
     if min(Counter(atoms.numbers.tolist()).values()) > 1 or lengths.min() > 6.0:
         return atoms
-    free = atoms.copy()
-    free.set_constraint()
-    return free.repeat(1 + np.eye(3, dtype=int)[lengths.argmin()])
+    return unconstrained(atoms).repeat(1 + np.eye(3, dtype=int)[lengths.argmin()])
 
 
 def _rattled(atoms: Any) -> Any:

@@ -70,12 +70,13 @@ class Crystal:
         **files
             ``force_sets`` or ``force_constants``, as text or HDF5. In place of a source, give
             ``unitcell`` and ``supercell``, and perhaps ``primitive`` and ``calculator``.
-            ``symprec`` goes to phonopy.
+            ``symprec`` goes to phonopy. ``born`` is a file of Born charges, or False for none; by
+            default they are the source's, or those in a ``BORN`` beside the files.
         """
         from atomistic.formats.phonopy_files import load_phonopy
 
-        atoms, supercell, _ = load_phonopy(source, files)
-        return cls(atoms, *blocks_of_supercell(atoms, *supercell))
+        crystal = load_phonopy(source, files)[0]
+        return cls(crystal.atoms, crystal.blocks, crystal.unresolved, crystal.dipoles)
 
     @classmethod
     def from_calculator(
@@ -215,6 +216,7 @@ class Crystal:
         """
         from atomistic.anharmonic.bulk import linewidths
 
+        self._require_dispersion()
         return linewidths(
             self, self._waves(q), temperature, whole_numbers("mesh", mesh, 3), smearing
         )
@@ -291,7 +293,9 @@ class Crystal:
         symprec
             Atoms within this distance in Å count as copies of one another.
         """
-        return self.in_cell(primitive_lattice(self.atoms, checks.positive("symprec", symprec)))
+        moments = self.atoms.get_initial_magnetic_moments().round(1)
+        symprec = checks.positive("symprec", symprec)
+        return self.in_cell(primitive_lattice(self.atoms, symprec, moments))
 
     def repeated(self, counts: Sequence[int]) -> "Crystal":
         """Return the same crystal, described by a cell of that many of its own.
@@ -314,7 +318,8 @@ class Crystal:
             self.constants.placed(atoms).blocks,
             then(self.cubic, ForceConstants.placed, atoms),
         )
-        return replace(self, atoms=atoms, blocks=blocks, dipoles=None, cubic=cubic)
+        polar = self.dipoles and self.dipoles.moved(atoms, self.dipoles.constants.placed(atoms))
+        return replace(self, atoms=atoms, blocks=blocks, dipoles=polar, cubic=cubic)
 
     def in_one_piece(self) -> tuple["Crystal", Array]:
         """Return the crystal with no bond across a vacuum, and along which vectors it repeats."""
@@ -352,41 +357,34 @@ class Crystal:
                 "and were averaged; check that the atoms are in the order of the calculation.",
                 ValidityWarning,
             )
-        if polar is not None:
-            charges = polar.charges[np.unique(owner, return_index=True)[1]]
-            grid = tuple(max(points, 2) for points in polar.grid)
-            polar = replace(
-                polar,
-                atoms=small,
-                short_range=polar.constants.mapped(small, owner).blocks,
-                charges=charges,
-                grid=grid,
-            )
+        polar = polar and polar.moved(small, polar.constants.mapped(small, owner))
         cubic = then(self.cubic, ForceConstants.mapped, small, owner)
         return replace(self, atoms=small, blocks=reduced.blocks, dipoles=polar, cubic=cubic)
 
     def require_resolved(self) -> None:
         """Refuse a cell that gives Γ only. Warn of what else limits its leads."""
+        self._require_dispersion()
+        if self.dipoles is not None:
+            warn(
+                "A lead has force constants of finite range, so the dipoles act only within the "
+                "supercell, and there is no LO–TO splitting at Γ.",
+                ValidityWarning,
+            )
+
+    def _require_dispersion(self) -> None:
         if self.gamma_only:
             raise InputError(
                 "These force constants hold Γ only: their cell is so small that an atom's "
                 "nearest neighbours are images of one another, so they give no dispersion and no "
                 "lead. Compute them in a larger supercell."
             )
-        remarks = []
         if self.unresolved > 0.25:
-            remarks.append(
+            warn(
                 f"Force constants of up to {self.unresolved:.0%} of the largest reach the edge of "
                 "the supercell, so the dispersion is rough between the supercell's own wave "
-                "vectors. Use a larger one."
+                "vectors. Use a larger one.",
+                ValidityWarning,
             )
-        if self.dipoles is not None:
-            remarks.append(
-                "A lead has force constants of finite range, so the dipoles act only within the "
-                "supercell, and there is no LO–TO splitting at Γ."
-            )
-        for remark in remarks:
-            warn(remark, ValidityWarning)
 
     @cached_property
     def axes(self) -> list[int]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -12,10 +12,15 @@ from scipy import constants
 from scipy.linalg import block_diag
 
 from atomistic.constants.force_constants import ForceConstants
+from atomistic.constants.lattice import blocks_of_supercell
+from atomistic.structures.connectivity import locate
 from junction.numerics.arrays import Array
+from junction.runtime.extras import optional
 
 _COULOMB = constants.e / (4 * np.pi * constants.epsilon_0 * constants.angstrom)  # eV Å
 _LAST_EXPONENT = 14.0
+SOLID = (2, 2, 2)
+"""The ``grid`` that leaves no direction out of the sum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +51,47 @@ class Dipoles:
 
     def at(self, wave: Array) -> Array:
         """Return the dipoles' part in eV/Å², shape (3n, 3n); at Γ without the LO–TO splitting."""
+        return np.asarray(self._sum(wave - np.round(wave)) - self._self_terms)
+
+    @cached_property
+    def _self_terms(self) -> Array:
         count = len(self.atoms)
-        own = self._sum(np.zeros(3)).real.reshape(count, 3, count, 3).sum(axis=2)
-        matrix: Array = self._sum(wave - np.round(wave)) - block_diag(*own)
-        return matrix
+        return np.asarray(
+            block_diag(*self._sum(np.zeros(3)).real.reshape(count, 3, count, 3).sum(axis=2))
+        )
+
+    def in_supercell(self, multiple: Array, equally_far: float = 1e-3) -> ForceConstants:
+        """Return the dipoles' part as it shows in the supercell ``multiple @ atoms.cell``."""
+        atoms, count = self.atoms, len(self.atoms)
+        cells = (_points_within(multiple) @ multiple).round()
+        waves = _points_within(multiple.T)
+        phases = np.exp(-2j * np.pi * cells @ waves.T) / len(cells)
+        rows = np.tensordot(phases, [self.at(wave) for wave in waves], 1).real
+        rows = rows.reshape(-1, count, 3, count, 3).transpose(1, 0, 3, 2, 4)
+        large = optional("ase", "atoms").Atoms(
+            positions=((cells @ atoms.cell[:])[:, None] + atoms.positions).reshape(-1, 3),
+            cell=multiple @ atoms.cell[:],
+            pbc=True,
+        )
+        rows = rows.reshape(count, -1, 3, 3)
+        return blocks_of_supercell(atoms, large, atoms.positions, rows, equally_far)[0].constants
+
+    def moved(self, atoms: Any, short_range: ForceConstants) -> "Dipoles":
+        """Return the dipoles in another cell of the crystal, on which ``short_range`` stands."""
+        same = np.allclose(atoms.cell, self.atoms.cell)
+        return replace(
+            self,
+            atoms=atoms,
+            short_range=short_range.blocks,
+            charges=self.charges[locate(self.atoms, atoms.positions)[0]],
+            grid=self.grid if same else SOLID,
+        )
 
     def _sum(self, wave: Array) -> Array:
         reciprocal = 2 * np.pi * np.array(self.atoms.cell.reciprocal())
-        reach = math.sqrt(4 * _LAST_EXPONENT * self.ewald) / np.linalg.norm(reciprocal, axis=1)
+        weakest = np.linalg.eigvalsh(self.dielectric + self.dielectric.T)[0] / 2
+        longest = math.sqrt(4 * _LAST_EXPONENT * self.ewald / weakest)
+        reach = longest * self.atoms.cell.lengths() / (2 * np.pi)
         spans = [
             range(-int(n) - 1, int(n) + 2) if points > 1 else [0]
             for n, points in zip(reach, self.grid, strict=True)
@@ -77,3 +115,12 @@ class Dipoles:
         )
         matrix: Array = (fields.T * weights) @ fields.conj()
         return matrix
+
+
+def _points_within(multiple: Array) -> Array:
+    """Return the lattice points in a supercell, in its own reduced coordinates."""
+    ase = optional("ase", "atoms")
+    point = ase.Atoms("H", cell=np.eye(3), pbc=True)
+    return np.asarray(
+        optional("ase.build", "atoms").make_supercell(point, multiple).get_scaled_positions()
+    )

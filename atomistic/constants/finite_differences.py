@@ -13,6 +13,7 @@ from atomistic.calculators.evaluation import as_calculated
 from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.structures.connectivity import pairs_within, shortest_vectors
+from atomistic.structures.reading import read_structure
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest, spread_indices
 from junction.numerics.sparse import Matrix, dense, is_sparse
@@ -81,7 +82,7 @@ def finite_difference_hessian(
     cutoff
         How far the force constants reach, in Å. By default it is measured.
     """
-    return dense(hessian_and_noise(atoms, calculator, displacement, cutoff)[0])
+    return dense(hessian_and_noise(read_structure(atoms), calculator, displacement, cutoff)[0])
 
 
 def hessian_and_noise(
@@ -231,7 +232,23 @@ class _Forces:
         found[np.abs(found) < 1e-11 * largest(found)] = 0.0  # rounding is no bond
         rows, columns = np.meshgrid(displaced, range(len(self.atoms)), indexing="ij")
         self.drop_noise(rows, columns, found.swapaxes(1, 2))
+        self._require_forces(np.array(displaced), found)
         return found
+
+    def _require_forces(self, displaced: Array, responses: Array) -> None:
+        """Some potentials give an element that they lack no force at all."""
+        symbols = np.array(self.atoms.get_chemical_symbols())[displaced]
+        felt = np.abs(responses).max(axis=(1, 2, 3)) > 1e-7
+        if not (numb := set(symbols) - set(symbols[felt])):
+            return
+        links, distances = pairs_within(self.atoms, 4.0)
+        bonded = (links[:, 0] != links[:, 1]) & np.isin(links[:, 0], displaced[~felt])
+        if bonded.any():
+            raise InputError(
+                f"The calculator gives no force on {' and '.join(sorted(numb))}, though another "
+                f"atom is {distances[bonded].min():.3g} Å away; check that it knows this element, "
+                "and its cutoff."
+            )
 
     def reach(self) -> float:
         """Return how far the force constants of a few atoms reach, in Å."""

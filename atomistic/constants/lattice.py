@@ -8,6 +8,7 @@ import numpy as np
 
 from atomistic.constants.force_constants import CellBlocks, ForceConstants
 from atomistic.structures.cells import primitive_lattice, smaller_cell
+from atomistic.structures.kinds import kinds_of
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
 from junction.runtime.extras import optional
@@ -56,8 +57,10 @@ def triplets_of_supercell(
     Both j and k go to their images nearest to the first atom, as in phono3py. The result is on a
     smallest cell, so the homes must hold each atom of one.
     """
-    small, owner = smaller_cell(large, primitive_lattice(large, 1e-3))
-    copies = np.bincount(owner[homes], minlength=len(small))
+    for kinds in (kinds_of(large), None):  # a program may have taken opposite spins for copies
+        small, owner = smaller_cell(large, primitive_lattice(large, 1e-3, kinds))
+        if (copies := np.bincount(owner[homes], minlength=len(small))).all():
+            break
     if not copies.all() or rows.shape[:3] != (len(homes), len(large), len(large)):
         raise InputError(
             f"The third-order constants have shape {rows.shape}, which does not fit a supercell "

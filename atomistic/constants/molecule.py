@@ -15,7 +15,7 @@ from atomistic.constants.force_constants import ForceConstants
 from atomistic.constants.hessians import atom_list, hessian_of
 from atomistic.constants.source import Source, in_unit, weighed
 from atomistic.structures.connectivity import isolated
-from atomistic.structures.reading import read_structure
+from atomistic.structures.reading import read_structure, read_with_constraints
 from junction.anharmonic import Anharmonic
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
@@ -92,7 +92,7 @@ class Molecule:
         fixed
             Atoms that are held still, such as a substrate. They are left out of the molecule.
         """
-        atoms = read_structure(structure).copy()
+        atoms = read_with_constraints(structure).copy()
         if fixed is None and atoms.constraints:
             warn(
                 "The structure's constraints are ignored, and the molecule is taken to be free. "
@@ -100,11 +100,11 @@ class Molecule:
                 "give fixed=[].",
                 ValidityWarning,
             )
+        atoms.set_constraint()
         if fixed is not None and np.size(fixed):
             moving = np.setdiff1d(range(len(atoms)), atom_list("fixed", fixed, len(atoms)))
             if not moving.size:
                 raise InputError("fixed names every atom; leave some free to move.")
-            atoms.set_constraint()
             hessian, noise = hessian_and_noise(atoms, calculator, displacement, moving=moving)
             return cls(atoms[moving], dense(hessian), False, Source(noise=noise))
         hessian, noise = hessian_and_noise(atoms, calculator, displacement)

@@ -1,6 +1,7 @@
 """Third-order constants of a crystal from forces, fitted by symfc."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.finite_differences import Noise
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.constants.lattice import triplets_of_supercell
+from atomistic.structures.cells import call_spglib
 from atomistic.structures.connectivity import locate, reduced_vectors, require_neighbours
+from atomistic.structures.kinds import has_directed_traits, kinds_of
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
 from junction.runtime.extras import optional
@@ -25,13 +28,49 @@ Displaced = tuple[int, Array, Array]
 
 
 def fitted_to_forces(
-    large: Any, displacements: Array, forces: Array, symprec: float
+    large: Any, displacements: Array, forces: Array, symprec: float, cutoff: float | None = None
 ) -> ForceConstants:
-    """Fit second and third order together to the forces in a supercell, and return the third."""
-    fit = _symfc(large, None, symprec).compute_basis_set(orders=[2, 3])
+    """Fit second and third order together to the forces in a supercell, and return the third.
+
+    Without a ``cutoff``, the triplets reach as far as the forces determine them.
+    """
+    # Each operation of the space group spares its share of the 27 N³/3! unknowns.
+    roughly = 4.5 * len(large) ** 3 / len(SpaceGroup.of(large).rotations)
+    hopeless = cutoff is None and roughly > 3 * forces.size
+    fit = None if hopeless else _basis(large, cutoff, symprec, [2, 3])
+    if cutoff is None and (fit is None or _unknowns(fit) > forces.size):
+        fit, cutoff = _furthest_basis(large, symprec, forces.size)
+        warn(
+            f"The forces of {len(forces)} supercells do not determine all third-order constants, "
+            f"so those within {cutoff:.3g} Å were fitted. Give third_order_cutoff= to choose.",
+            ValidityWarning,
+        )
+    assert fit is not None
+    if _unknowns(fit) > forces.size:
+        raise InputError(
+            f"{forces.size:,} forces cannot determine the {_unknowns(fit):,} constants within "
+            f"{cutoff:.3g} Å; compute more supercells, or lower third_order_cutoff."
+        )
     fit.displacements, fit.forces = displacements, forces
     fit.solve(orders=[2, 3])
     return triplets_of_supercell(large, fit.p2s_map, fit.force_constants[3], symprec)
+
+
+def _furthest_basis(large: Any, symprec: float, equations: int) -> tuple[Any, float]:
+    """Return the basis of the longest cutoff that leaves two forces for each unknown."""
+    distances = large.get_all_distances(mic=True) + np.diag([np.inf] * len(large))
+    shells = np.unique(distances[distances >= distances.min(axis=1).max() - 1e-6])[:-1]
+    cutoffs = shells[np.diff(shells, append=np.inf) > 0.04] + 0.02
+    chosen = _basis(large, cutoffs[0], symprec, [2, 3]), float(cutoffs[0])
+    for cutoff in cutoffs[1:].tolist():
+        if 2 * _unknowns(fit := _basis(large, cutoff, symprec, [2, 3])) > equations:
+            break
+        chosen = fit, cutoff
+    return chosen
+
+
+def _unknowns(fit: Any) -> int:
+    return sum(int(basis.blocked_basis_set.shape[1]) for basis in fit.basis_set.values())
 
 
 def of_displaced_pairs(
@@ -56,7 +95,7 @@ def of_displaced_pairs(
         if np.linalg.matrix_rank(moves, 1e-5) < 4:
             raise InputError(f"The displacements of atom {atom + 1} do not reach all directions.")
         solved[atom] = np.tensordot(np.linalg.pinv(moves)[:3], hessians, 1)
-    fit = _symfc(large, None, symprec).compute_basis_set(orders=[3])
+    fit = _basis(large, None, symprec, [3])
     basis, homes, rows = fit.basis_set[3], np.array(fit.p2s_map), []
     for home in homes:
         found = [(a, n) for a in solved for n in np.flatnonzero(group.orbit(a) == home)[:1]]
@@ -107,9 +146,8 @@ def fitted_to_calculator(
             "larger one.",
             ValidityWarning,
         )
-    fit = _symfc(large, cutoff, 1e-4).compute_basis_set(orders=[3])
-    unknowns = fit.basis_set[3].blocked_basis_set.shape[1]
-    count = max(2, math.ceil(_OVERSAMPLING * unknowns / (3 * len(large))))
+    fit = _basis(large, cutoff, 1e-4, [3])
+    count = max(2, math.ceil(_OVERSAMPLING * _unknowns(fit) / (3 * len(large))))
     fit.displacements = shifts = random_shifts(count, len(large), noise)
     fit.forces = forces = even_forces(large, calls, shifts)
     rows = fit.solve(orders=[3]).force_constants[3]
@@ -172,15 +210,31 @@ def on_cell(constants: ForceConstants, atoms: Any) -> ForceConstants:
     return constants.placed(atoms)
 
 
-def _symfc(large: Any, cutoff: float | None, symprec: float) -> Any:
+def _basis(large: Any, cutoff: float | None, symprec: float, orders: list[int]) -> Any:
+    """Return symfc's fit, with the symmetry that the atoms and their magnetic moments have."""
     Cost(0.0, 20.0 * len(large) ** 3).require(
         f"Third order in a supercell of {len(large):,} atoms", "Use a smaller supercell."
     )
     require_neighbours("The third-order cutoff", cutoff, large)
-    boxed = large.copy()
+    boxed, kinds, operations = large.copy(), kinds_of(large), None
     boxed.center(vacuum=10.0, axis=np.flatnonzero(~large.pbc).tolist())
+    if has_directed_traits(large):
+        group = call_spglib("get_symmetry", boxed.cell[:], boxed.positions, kinds, symprec)
+        unturned = (group["rotations"] == np.eye(3)).all(axis=(1, 2))
+        operations = {name: group[name][unturned] for name in ("rotations", "translations")}
     cell = optional("symfc.utils.utils", "atoms").SymfcAtoms(
-        numbers=boxed.numbers, scaled_positions=boxed.get_scaled_positions(), cell=boxed.cell[:]
+        numbers=np.unique(kinds, axis=0, return_inverse=True)[1].ravel() + 1,
+        scaled_positions=boxed.get_scaled_positions(),
+        cell=boxed.cell[:],
     )
     cutoffs = None if cutoff is None else {3: cutoff}
-    return optional("symfc", "atoms").Symfc(cell, cutoff=cutoffs, symprec=symprec)
+    fit = optional("symfc", "atoms").Symfc(
+        cell, spacegroup_operations=operations, cutoff=cutoffs, symprec=symprec
+    )
+    with suppress(AssertionError, ValueError):  # how symfc meets an empty basis
+        if fit.compute_basis_set(orders=orders).basis_set[3].blocked_basis_set.shape[1]:
+            return fit
+    raise InputError(
+        f"In this supercell of {len(large)} atoms, symmetry leaves no third-order constant: the "
+        "neighbours on both sides of an atom are images of one another. Use a larger supercell."
+    )

@@ -18,6 +18,7 @@ from atomistic.formats.base import (
     new_atoms,
     plain_name,
 )
+from atomistic.formats.born import Born
 from atomistic.structures.cells import primitive_lattice, smaller_cell
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
@@ -28,15 +29,15 @@ from junction.units import BOHR
 _IMAGES = np.array([(0, 0, 0), *(shift for shift in product((-1, 0, 1), repeat=3) if any(shift))])
 
 
-def _anphon(job: Job) -> tuple[Array | None, dict[str, float]]:
-    """Return the primitive cell and the masses by element in an input file, where there is one."""
+def _anphon(job: Job) -> tuple[Array | None, dict[str, float], list[str]]:
+    """Return the primitive cell, the masses by element and the BORNINFO of an input file."""
     path = job.given_file("*.in")
     stem = re.escape(plain_name(job.path))
     for holding in (rf"FC(S|2)?(XML|FILE)\s*=\s*\S*{stem}", r"FC(S|2)?(XML|FILE)\s*="):
         with suppress(InputError):  # several inputs of one crystal are usual, and agree
             path = path or job.companion("*phband*.in", "*band*.in", "*.in", holding=holding)
     if path is None:
-        return None, {}
+        return None, {}, []
     output = Output(path)
     output.lines = [line.partition("#")[0] for line in output.lines]
     cell, masses = None, {}
@@ -57,7 +58,7 @@ def _anphon(job: Job) -> tuple[Array | None, dict[str, float]]:
                 strict=True,
             )
         )
-    return cell, masses
+    return cell, masses, re.findall(r"\bBORNINFO\s*=\s*([^;\s]+)", text, re.IGNORECASE)
 
 
 def _index(node: Node, value: float, count: int) -> int:
@@ -67,15 +68,28 @@ def _index(node: Node, value: float, count: int) -> int:
 
 
 def _read(job: Job) -> Material:
-    constants = _constants(job, 2)
-    return Crystal(constants.atoms, constants.blocks)
+    constants, homes, supercell, named = _constants(job, 2)
+    crystal = Crystal(constants.atoms, constants.blocks)
+    if named and job.born is None and (job.path.parent / named[0]).is_file():
+        job.born = job.path.parent / named[0]
+    if (path := job.born_file("borninfo", "*.born")) is None:
+        if named and not (job.path.parent / named[0]).is_file():
+            job.assumed.append(f"anphon's {named[0]} is missing, so there is no LO–TO splitting.")
+        return crystal
+    output = Output(path)
+    tensors = output.numbers(0, len(output.lines), 9 + 9 * len(homes), "the Born charges")
+    dielectric, *charges = tensors.reshape(-1, 3, 3)
+    return Born(np.array(charges)[np.argsort(homes)], dielectric, path).split_off(
+        crystal, supercell
+    )
 
 
 def read_third_order(path: Path) -> ForceConstants:
-    return _constants(Job(path), 3)
+    return _constants(Job(path), 3)[0]
 
 
-def _constants(job: Job, order: int) -> ForceConstants:
+def _constants(job: Job, order: int) -> tuple[ForceConstants, Array, Array, list[str]]:
+    """Return also which atom each of ALAMODE's is, the supercell, and the BORNINFO it names."""
     tags = ("HARMONIC", *(f"ANHARM{n}" for n in range(3, 7)))
     tag = tags[order - 2]
     root = read_xml(job.path, {"HarmonicUnique", "CubicUnique", *tags} - {tag})
@@ -85,7 +99,7 @@ def _constants(job: Job, order: int) -> ForceConstants:
         root.output.count(structure.index, structure.first("NumberOfAtoms").text), 3
     )
     labels = [node.attributes.get("element", "") for node in listed.children]
-    lattice, masses = _anphon(job)
+    lattice, masses, named = _anphon(job)
     known = set(labels) <= masses.keys()
     if not known:
         job.assume_standard_masses()
@@ -143,10 +157,10 @@ def _constants(job: Job, order: int) -> ForceConstants:
         atoms, np.array(first), np.array(vectors) @ cell, blocks
     )
     if halved:
-        return constants.merged(constants.permuted((0, 2, 1)))
+        constants = constants.merged(constants.permuted((0, 2, 1)))
     if order == 2 and constants.asymmetry() > WORST_ASYMMETRY * largest(constants.values):
         raise listed.error("the force constants are far from symmetric; the file is damaged")
-    return constants
+    return constants, owner[[homes[kind] for kind in sorted(homes)]], cell, named
 
 
 FORMAT = Format(

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 import scipy
@@ -45,6 +45,22 @@ class Job:
     files: list[Path] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
     asymmetry: float = 0.0
+    born: Location | Literal[False] | None = None
+    """The file of Born charges. A reader that takes charges, or leaves them out, sets it False."""
+    routine: list[str] = field(default_factory=list)
+    """What was assumed as a matter of course, and is no warning."""
+
+    def born_file(self, *patterns: str) -> Path | None:
+        """Take the file of Born charges that was given, or else a companion."""
+        given, self.born = self.born, False
+        return self.using(given) if given else self.companion(*patterns) if given is None else None
+
+    def takes_own_charges(self) -> bool:
+        """Whether the charges that a file holds itself are wanted."""
+        if self.born:
+            raise InputError(f"{self.path} holds its own Born charges; leave out born.")
+        wanted, self.born = self.born is None, False
+        return wanted
 
     def companion(self, *patterns: str, holding: str = "") -> Path | None:
         """Return the companion that the first matching pattern names. Several are ambiguous."""
@@ -89,14 +105,13 @@ class Job:
             self.using(file_and_block(structure)[0])
         self.structure = None
         atoms = read_structure(structure).copy()
-        atoms.set_constraint()
         if "masses" not in atoms.arrays:
             self.assume_standard_masses()
         return atoms
 
     def assume_standard_masses(self) -> None:
         if self.masses is None:
-            self.assumed.append("The files name no masses; standard atomic weights were assumed.")
+            self.routine.append("The files name no masses; standard atomic weights were assumed.")
 
     def from_matrix(
         self,
@@ -168,6 +183,8 @@ class Format:
     recognises: Callable[[str, str], object]
     options: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
+    sum_rule: bool = False
+    """Whether the program leaves the acoustic sum rule to whatever reads its file."""
 
 
 def plain_name(path: Path) -> str:

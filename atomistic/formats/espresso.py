@@ -11,9 +11,9 @@ import numpy as np
 from scipy import constants
 
 from atomistic.constants.crystal import Crystal
-from atomistic.constants.dipoles import Dipoles
 from atomistic.constants.findings import WORST_ASYMMETRY
 from atomistic.formats.base import RYDBERG_UNITS, Format, Job, Material, head, new_atoms
+from atomistic.formats.born import Born
 from atomistic.structures.kinds import nearest_elements
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
@@ -195,28 +195,18 @@ def _crystal(
     mirrored = by_cell.reshape(3, 3, count, count, -1).transpose(3, 4, 2, 1, 0) * RYDBERG_UNITS
     if largest(rows - mirrored) > WORST_ASYMMETRY * largest(rows):
         raise error("the force constants are far from symmetric; the file is damaged")
-    large = atoms.repeat(grid)
-
-    def crystal(rows: Array) -> Crystal:
-        return job.from_supercell(atoms, large, atoms.positions, rows.reshape(count, -1, 3, 3))
-
-    if polar is None or largest(polar[0]) < 1e-3:
-        return crystal(rows)
+    rows = rows.reshape(count, -1, 3, 3)
+    crystal = job.from_supercell(atoms, atoms.repeat(grid), atoms.positions, rows)
+    if polar is None:
+        return crystal
     charges, dielectric, ewald = polar
-    if not (np.linalg.eigvalsh(dielectric + dielectric.T)[0] > 1 and 0 < ewald < 50):
-        raise error("the dielectric tensor or the Ewald parameter is of no sensible size")
-    if 1 in grid:
+    whole = Born(charges, dielectric, job.path).added(crystal, ewald, np.diag(grid), grid)
+    if whole.dipoles and 1 in grid:
         job.assumed.append(
             "The dipoles were summed as in a solid; the file does not say whether q2r.x had "
             "loto_2d, which is not supported."
         )
-    dipoles = Dipoles(atoms, crystal(rows).blocks, charges, dielectric, ewald, grid)
-    waves = cells / grid
-    added = np.tensordot(
-        np.exp(-2j * np.pi * cells @ waves.T), [dipoles.at(wave) for wave in waves], 1
-    ).real
-    added = added.reshape(-1, count, 3, count, 3).transpose(1, 0, 3, 2, 4) / len(cells)
-    return replace(crystal(rows + added), dipoles=dipoles)
+    return whole if job.takes_own_charges() else replace(whole, dipoles=None)
 
 
 def _recognises(name: str, text: str) -> object:
@@ -224,4 +214,6 @@ def _recognises(name: str, text: str) -> object:
     return re.match(start, text) or "<GEOMETRY_INFO>" in text or re.search(_ONE_WAVE, text)
 
 
-FORMAT = Format("espresso", _read, _recognises, aliases=("qe", "q2r", "quantum-espresso"))
+FORMAT = Format(
+    "espresso", _read, _recognises, aliases=("qe", "q2r", "quantum-espresso"), sum_rule=True
+)

@@ -9,20 +9,25 @@ from atomistic.constants.force_constants import ForceConstants
 from atomistic.constants.lattice import triplets_of_supercell
 from atomistic.constants.third_order import Displaced, fitted_to_forces, of_displaced_pairs
 from atomistic.formats.base import plain_name
-from atomistic.formats.phonopy_files import read_yaml
+from atomistic.formats.phonopy_files import read_yaml, with_displacements
 from atomistic.structures.cells import primitive_lattice, smaller_cell
-from junction.errors import InputError
+from atomistic.structures.kinds import kinds_of
+from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array
 from junction.reading.program_output import Output
 from junction.runtime.extras import optional
 from junction.runtime.limits import require_unpacked_fits
 
+NEEDS_RANDOM_DISPLACEMENTS = (
+    "third_order_cutoff is for the forces of phono3py's random displacements; leave it out."
+)
 
-def read_third_order(path: Path, description: Path) -> ForceConstants:
+
+def read_third_order(path: Path, description: Path, cutoff: float | None = None) -> ForceConstants:
     """``description`` is the YAML file with the supercell; it may be ``path`` itself."""
-    data = read_yaml(description)
+    data = with_displacements(read_yaml(description), description)
     try:
-        return _read(None if path == description else path, data)
+        return _read(None if path == description else path, data, cutoff)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, OSError, RuntimeError) as error:
@@ -32,7 +37,7 @@ def read_third_order(path: Path, description: Path) -> ForceConstants:
         ) from None
 
 
-def _read(path: Path | None, data: dict[str, Any]) -> ForceConstants:
+def _read(path: Path | None, data: dict[str, Any], cutoff: float | None) -> ForceConstants:
     header, points = data["phono3py"], data["supercell"]["points"]
     units = optional("phonopy.physical_units", "atoms").get_calculator_physical_units(
         header.get("calculator")
@@ -45,12 +50,18 @@ def _read(path: Path | None, data: dict[str, Any]) -> ForceConstants:
         cell=np.array(data["supercell"]["lattice"]) * length,
         pbc=True,
     )
+    if "magnetic_moment" in points[0]:
+        large.set_initial_magnetic_moments([point["magnetic_moment"] for point in points])
     symprec = max(float(header.get("symmetry_tolerance", 0)) * length, 1e-5)
-    if path is not None and plain_name(path).endswith(".hdf5"):
+    if cutoff is not None and ("displacement_pairs" in data or (path and _is_hdf5(path))):
+        raise InputError(NEEDS_RANDOM_DISPLACEMENTS)
+    if path is not None and _is_hdf5(path):
         return triplets_of_supercell(large, *_stored(path, large), symprec)
     force, table = units.force_to_eVperA or 1.0, None if path is None else _table(path, len(large))
     if table is not None and table.shape[2] == 6:  # each line also says how its atom is displaced
-        return fitted_to_forces(large, table[..., :3] * length, table[..., 3:] * force, symprec)
+        return fitted_to_forces(
+            large, table[..., :3] * length, table[..., 3:] * force, symprec, cutoff
+        )
     if "displacement_pairs" not in data:
         listed = data.get("displacements") or []
         dataset = data.get("dataset") or {
@@ -61,7 +72,7 @@ def _read(path: Path | None, data: dict[str, Any]) -> ForceConstants:
         if not np.isfinite(forces).all():
             raise ValueError("some forces are missing")
         return fitted_to_forces(
-            large, np.array(dataset["displacements"]) * length, forces * force, symprec
+            large, np.array(dataset["displacements"]) * length, forces * force, symprec, cutoff
         )
 
     firsts = data["displacement_pairs"]
@@ -83,20 +94,29 @@ def _read(path: Path | None, data: dict[str, Any]) -> ForceConstants:
         felt = np.reshape(own["forces"], (len(large), 3)) * force
         return own["atom"] - 1, np.array(own["displacement"]) * length, felt
 
-    # phono3py writes zeros for the supercells that were not computed.
-    pairs = [
-        (
-            displaced(first),
-            [
-                displaced(own)
-                for own in listed
-                if own.get("included", True) and np.any(own["forces"])
-            ],
+    pairs, missing = [], 0
+    for first, listed in zip(map(displaced, firsts), seconds, strict=True):
+        included = [displaced(entry) for entry in listed if entry.get("included", True)]
+        pairs.append((first, [second for second in included if _was_computed(first, second)]))
+        missing += len(included) - len(pairs[-1][1])
+    reach = data.get("displacement_pair_info", {}).get("cutoff_pair_distance")
+    if missing and not reach:
+        warn(
+            f"{missing} supercells of phono3py have displaced atoms but no forces, so they count "
+            "as not computed, and their third-order constants as zero.",
+            ValidityWarning,
         )
-        for first, listed in zip(firsts, seconds, strict=True)
-    ]
-    cutoff = data.get("displacement_pair_info", {}).get("cutoff_pair_distance")
-    return of_displaced_pairs(large, pairs, cutoff and cutoff * length, symprec)
+    return of_displaced_pairs(large, pairs, reach and reach * length, symprec)
+
+
+def _was_computed(first: Displaced, second: Displaced) -> bool:
+    """phono3py writes zeros for what it left out. They are true if one atom went there and back."""
+    undone = first[0] == second[0] and np.allclose(first[1], -second[1], atol=1e-7)
+    return bool(undone or second[2].any())
+
+
+def _is_hdf5(path: Path) -> bool:
+    return plain_name(path).endswith(".hdf5")
 
 
 def _table(path: Path, size: int) -> Array:
@@ -110,7 +130,10 @@ def _table(path: Path, size: int) -> Array:
 def _stored(path: Path, large: Any) -> tuple[Array, Array]:
     """Return the atoms whose rows are stored, and those rows. phono3py writes eV/Å³ always."""
     with optional("h5py", "atoms").File(path) as held:
-        rows, owner = held["fc3"], smaller_cell(large, primitive_lattice(large, 1e-3))[1]
+        rows, owner = (
+            held["fc3"],
+            smaller_cell(large, primitive_lattice(large, 1e-3, kinds_of(large)))[1],
+        )
         homes = np.unique(owner, return_index=True)[1]
         require_unpacked_fits(path, rows.nbytes / len(rows) * len(homes))
         if len(rows) == len(large):

@@ -4,14 +4,12 @@ import glob
 import re
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from atomistic.constants.crystal import Crystal
-from atomistic.constants.lattice import blocks_of_supercell
 from atomistic.formats.base import Format, Job, Material, head, plain_name
-from atomistic.formats.phonopy_files import load_phonopy, read_yaml
+from atomistic.formats.phonopy_files import load_phonopy, read_yaml, with_displacements
 from atomistic.structures.reading import read_structure
 from junction.errors import InputError
 from junction.reading.program_output import Output
@@ -21,6 +19,7 @@ _DATA = {
     "force_constants": ("force_constants", "force_constants.hdf5", "fc2.hdf5"),
 }
 _YAMLS = ("phonopy_disp.yaml", "phonopy.yaml", "phono3py_disp.yaml", "phono3py.yaml")
+_CHARGES = ("nac", "born_effective_charge", "dielectric_constant")
 _CELLS = ("poscar-unitcell", "poscar", "poscar*")
 _USUAL_NAME = re.compile(
     r"^(phono3?py([-_](disp|params))?|force_sets|force_constants|forces_fc[23]|fc2)[-_.]*"
@@ -87,12 +86,12 @@ def _harmonic_part(
     job: Job, path: Path, data: dict[str, Any], files: dict[str, Any]
 ) -> dict[str, Any]:
     """Return phono3py's tables as phonopy's. The harmonic part may have a supercell of its own."""
-    forces = files.pop("forces", None)
+    forces, data = files.pop("forces", None), with_displacements(data, path)
     own = "phonon_supercell_matrix" in data and not (forces and "fc3" in plain_name(forces))
     prefix = "phonon_" * own
     tables: dict[str, Any] = {
         key: data[key]
-        for key in ("physical_unit", "primitive_matrix", "unit_cell", "nac")
+        for key in ("physical_unit", "primitive_matrix", "unit_cell", *_CHARGES)
         if key in data
     }
     tables |= {"phonopy": data["phono3py"], "supercell_matrix": data[f"{prefix}supercell_matrix"]}
@@ -199,11 +198,23 @@ def _read(job: Job) -> Material:
         if not (files or holds):
             files = _data_beside(job, path)
     try:
-        atoms, supercell, lattice = load_phonopy(data, options | files)
+        crystal, lattice = load_phonopy(data, options | files | {"born": _born(job, data)})
     except InputError as error:
         raise InputError(f"{job.path}: {error}") from None
     job.units = "those of the calculator"
-    return Crystal(atoms, *blocks_of_supercell(atoms, *supercell)).in_cell(lattice)
+    return crystal.in_cell(lattice)
+
+
+def _born(job: Job, data: dict[str, Any] | None) -> Path | Literal[False] | None:
+    """Return their file, None for those in the YAML file, or False. The order is phonopy's."""
+    if job.born is None and (data or {}).keys() & set(_CHARGES) and job.takes_own_charges():
+        return None
+    given, path = job.born, job.born_file(*tagged(job.path, "born"), "born")
+    if path and not given and _tag(job.path) and plain_name(path) == "born":
+        job.assumed.append(
+            f"The Born charges were taken from {path.name}. If they are of another run, give born=."
+        )
+    return path or False
 
 
 def _is_yaml(text: str) -> bool:

@@ -1,6 +1,7 @@
 """Reads phonopy's files through phonopy, safely and in the units of their calculator."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from os import PathLike
@@ -9,6 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from atomistic.constants.crystal import Crystal
+from atomistic.constants.lattice import blocks_of_supercell
+from atomistic.formats.born import Born
+from atomistic.structures.cells import primitive_lattice, smaller_cell
+from atomistic.structures.connectivity import locate
 from junction.errors import InputError, ValidityWarning, choice, warn
 from junction.numerics.arrays import Array
 from junction.reading.program_output import Output
@@ -25,22 +31,22 @@ _SETTINGS = {
     "calculator": "calculator",
     "symprec": "symprec",
 }
-PHONOPY_KEYS = (*_FILES, *_SETTINGS)
+_DISPLACEMENTS = {"displacement_pairs", "displacements", "dataset"}
+PHONOPY_KEYS = (*_FILES, *_SETTINGS, "born")
 PHONOPY_FILES = _FILES
 
 
-def load_phonopy(
-    source: Any, options: Mapping[str, Any]
-) -> tuple[Any, tuple[Any, Array, Array, float], Array]:
-    """Return the unit cell as ASE ``Atoms``, the further arguments of ``blocks_of_supercell``,
-    and the vectors of the primitive cell.
+def load_phonopy(source: Any, options: Mapping[str, Any]) -> tuple[Crystal, Array]:
+    """Return the crystal in its unit cell, and the vectors of the primitive cell.
 
     ``source`` may also be the tables of a YAML file.
     """
     given = {choice("phonopy argument", key, PHONOPY_KEYS): value for key, value in options.items()}
     given = {key: value for key, value in given.items() if value is not None}
+    born = given.pop("born", None)
     if hasattr(source, "supercell_matrix"):
         phonon, factor, symprec = source, source.unit_conversion_factor, source.symmetry.tolerance
+        nac = source.nac_params
         _require_agreement(
             given, phonon.supercell_matrix, phonon.calculator or "vasp", "The Phonopy object"
         )
@@ -49,14 +55,12 @@ def load_phonopy(
                 f"{', '.join(sorted(unused))} has no meaning beside a Phonopy object; set it there."
             )
     else:
-        phonon, factor, symprec = _from_files(source, given)
+        phonon, nac, factor, symprec = _from_files(source, given)
     if phonon.force_constants is None:
         raise InputError(
             f"{source if isinstance(source, str | PathLike) else 'The phonopy input'} holds "
             "neither forces nor force constants; give force_sets or force_constants too."
         )
-    if phonon.nac_params is not None:
-        _warn_of_charges()
     constants = phonon.force_constants
     if constants.shape[1] != len(phonon.supercell) or len(constants) not in (
         len(phonon.primitive),
@@ -79,16 +83,60 @@ def load_phonopy(
             positions=cell.positions * units.distance_to_A,
             cell=cell.cell * units.distance_to_A,
             masses=cell.masses,
+            magmoms=cell.magnetic_moments,
             pbc=True,
         )
 
     large, own = as_ase(phonon.supercell), np.array(phonon.supercell.u2s_map)
     rows = constants[own] * (_factor(factor, units.factor) / units_of("vasp").factor) ** 2
-    return (
-        as_ase(phonon.unitcell),
-        (large, large.positions[own], rows, symprec * units.distance_to_A),
-        phonon.primitive.cell * units.distance_to_A,
+    atoms, primitive = as_ase(phonon.unitcell), as_ase(phonon.primitive)
+    equally_far = symprec * units.distance_to_A
+    crystal = Crystal(
+        atoms, *blocks_of_supercell(atoms, large, large.positions[own], rows, equally_far)
     )
+    if born is None and nac is None:
+        inputs = (source, *map(given.get, _FILES))
+        beside = (
+            Path(path).with_name("BORN") for path in inputs if isinstance(path, str | PathLike)
+        )
+        born = next(filter(Path.is_file, beside), None) if not isinstance(source, dict) else None
+    if born is not None:
+        nac = None if born is False else _read_born(born, phonon, symprec)
+    if nac is not None:
+        charges = _by_atom(np.array(nac["born"]), atoms, primitive)
+        polar = Born(charges, np.array(nac["dielectric"]), str(born or "the phonopy input"))
+        crystal = polar.split_off(crystal, large.cell[:], equally_far)
+    return crystal, primitive.cell[:]
+
+
+def _by_atom(charges: Array, atoms: Any, primitive: Any) -> Array:
+    """They are listed for the primitive cell of their run, which may not be the one asked for."""
+    if len(charges) != len(primitive):
+        primitive = smaller_cell(atoms, primitive_lattice(atoms, 1e-3))[0]
+    if len(charges) == len(primitive):
+        return np.asarray(charges[locate(primitive, atoms.positions)[0]])
+    if len(charges) != len(atoms):
+        raise InputError(
+            f"There are Born charges of {len(charges)} atoms, but the primitive cell has "
+            f"{len(primitive)}; give the primitive= of their run, or born=False."
+        )
+    return charges
+
+
+def _read_born(path: Any, phonon: Any, symprec: float) -> Any:
+    """After its first line, it has the dielectric tensor and the charges of independent atoms."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"born is {path!r}; give the name of a file, or False.")
+    output = Output(path)
+    rows = [output.values(n, 9) for n, line in enumerate(output.lines) if n and line.strip()]
+    text = "\n".join(["default", *(" ".join(map(repr, row)) for row in rows), ""])
+    try:
+        parse = optional("phonopy.file_IO", "atoms").parse_BORN_from_strings
+        return parse(text, phonon.primitive, symprec=symprec)
+    except Exception as error:  # its type depends on phonopy's version
+        raise InputError(
+            f"{path} does not fit this structure ({error}); give the right file, or born=False."
+        ) from None
 
 
 def _factor(own: float | None, usual: float) -> float:
@@ -134,7 +182,7 @@ def _require_agreement(
         )
 
 
-def _from_files(source: Any, options: Mapping[str, Any]) -> tuple[Any, float | None, float]:
+def _from_files(source: Any, options: Mapping[str, Any]) -> tuple[Any, Any, float | None, float]:
     """``phonopy.load`` is not used: it takes up any FORCE_SETS or BORN in the working directory."""
     files = {key: existing_file(options[key]) for key in _FILES if key in options}
     settings = {name: options[key] for key, name in _SETTINGS.items() if key in options}
@@ -169,11 +217,9 @@ def _from_files(source: Any, options: Mapping[str, Any]) -> tuple[Any, float | N
         _require_agreement(
             options, data.get("supercell_matrix", np.eye(3)), str(calculator).lower(), source
         )
-        if "nac" in data or "born_effective_charge" in data:
-            _warn_of_charges()
     try:
         # Where nothing states the run's tolerance, a cell typed with five digits must still do.
-        return _assembled(data, files, settings), factor, float(settings.get("symprec", 1e-3))
+        return *_assembled(data, files, settings), factor, float(settings.get("symprec", 1e-3))
     except InputError:
         raise
     except Exception as error:  # phonopy's readers raise every kind of error
@@ -186,9 +232,10 @@ def _from_files(source: Any, options: Mapping[str, Any]) -> tuple[Any, float | N
 
 def _assembled(
     data: dict[str, Any] | None, files: dict[str, Path], settings: dict[str, Any]
-) -> Any:
+) -> tuple[Any, Any]:
+    """Return the ``Phonopy`` object, and the Born charges that the YAML file holds."""
     dataset: Any = None
-    constants = None
+    constants = nac = None
     if data is None:
         reader = optional("phonopy.interface.calculator", "atoms").read_crystal_structure
         cell = reader(files["unitcell"], settings.get("calculator"))[0]
@@ -198,6 +245,7 @@ def _assembled(
             {key: value for key, value in data.items() if key not in overruled}
         )
         cell, dataset, constants = held.unitcell, held.dataset, held.force_constants
+        nac = held.nac_params
         settings = {
             "calculator": held.calculator,
             **settings,
@@ -236,7 +284,7 @@ def _assembled(
         )
         if not at_once:
             phonon.symmetrize_force_constants(show_drift=False, use_symfc_projector=True)
-    return phonon
+    return phonon, nac
 
 
 def _full_constants(path: Path, phonon: Any, build: Callable[..., Any]) -> Array:
@@ -313,9 +361,12 @@ def _entries(value: Any, known: dict[int, int]) -> int:
     return known[id(value)]
 
 
-def _warn_of_charges() -> None:
-    warn(
-        "The Born charges in the phonopy input are not used: a lead has force constants of finite "
-        "range, so there is no LO–TO splitting at Γ.",
-        ValidityWarning,
-    )
+def with_displacements(data: dict[str, Any], path: Path) -> dict[str, Any]:
+    """phono3py.yaml may leave its displacements to the phono3py_disp.yaml beside it."""
+    twin = path.with_name(re.sub(r"(?i)^phono3py", r"\g<0>_disp", path.name))
+    if data.keys() & _DISPLACEMENTS or twin == path or not twin.is_file():
+        return data
+    other = read_yaml(twin)
+    if other.get("supercell_matrix") != data.get("supercell_matrix"):
+        raise InputError(f"{twin} has another supercell than {path.name}; give those of one run.")
+    return other | data

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.formats.base import Format, Job, Material, head, new_atoms, plain_name
+from atomistic.formats.born import Born
 from atomistic.structures.connectivity import locate
 from atomistic.structures.reading import read_structure
 from junction.errors import InputError
@@ -22,8 +24,17 @@ def is_control(text: str) -> bool:
     return bool(re.search(r"^\s*&crystal", text, re.IGNORECASE | re.MULTILINE))
 
 
-def read_control(path: Path) -> tuple[Any, list[int], bool]:
-    """Return the unit cell, the supercell, and whether there are Born charges."""
+@dataclass(frozen=True, eq=False)
+class Control:
+    """What CONTROL says. ``overruled`` is whether ``autoisotopes`` replaces masses that differ."""
+
+    atoms: Any
+    supercell: list[int]
+    born: tuple[Array, Array] | None
+    overruled: bool
+
+
+def read_control(path: Path) -> Control:
     output, found = Output(path), dict[str, list[tuple[str, str]]]()
     text = "\n".join(re.sub(r"!.*|^\s*(&\w+|/)", "", line) for line in output.lines)
     parts = _ASSIGNMENT.split(text)[1:]
@@ -35,26 +46,63 @@ def read_control(path: Path) -> tuple[Any, list[int], bool]:
         if name not in found:
             raise output.error(index, f"{name} is missing")
         ordered = sorted(
-            found[name], key=lambda own: [int(n) for n in re.findall(r"\d+", own[0])[::-1]]
+            found[name], key=lambda entry: [int(n) for n in re.findall(r"\d+", entry[0])[::-1]]
         )
         return " ".join(value for _, value in ordered)
 
-    def numbers(name: str, count: int | None) -> Array:
-        repeated = re.sub(r"(\d{1,4})\*(\S+)", lambda own: f"{own[2]} " * int(own[1]), words(name))
+    def parsed(text: str, count: int | None) -> Array:
+        repeated = re.sub(r"(\d{1,4})\*(\S+)", lambda run: f"{run[2]} " * int(run[1]), text)
         return np.array(output.values(index, count, repeated))
 
-    def vectors(name: str, count: int) -> Array:
-        by_rows = all(re.fullmatch(r"\s*\d+\s*,\s*:\s*", place) for place, _ in found.get(name, []))
-        return numbers(name, 3 * count).reshape((count, 3), order="F" if by_rows else "C")
+    def numbers(name: str, count: int | None) -> Array:
+        return parsed(words(name), count)
+
+    def array(name: str, start: Array) -> Array:
+        """Fill Fortran's sections, like ``born(:,1,2)``, into an array of its axes reversed."""
+        words(name)
+        filled, places = start.flatten(), np.arange(start.size).reshape(start.shape)
+        for place, text in found[name]:
+            values = parsed(text, None)
+            try:
+                section = _section(place)
+                cells = (
+                    places[section].ravel()
+                    if ":" in place
+                    else places.ravel()[places[section].min() :]
+                )
+                filled[cells[: values.size]] = values
+            except (IndexError, ValueError):
+                raise output.error(index, f"{name}({place}) does not fit the atoms") from None
+        if np.isnan(filled).any():
+            raise output.error(index, f"{name} lacks some numbers")
+        return filled.reshape(start.shape)
+
+    def flag(name: str) -> bool:  # both that matter here are on by default
+        return name not in found or words(name).strip(" .").lower().startswith("t")
 
     kinds, elements = numbers("types", None).astype(int) - 1, words("elements").split()
     if not kinds.size or kinds.min() < 0 or kinds.max() >= len(elements):
         raise output.error(index, f"types do not fit the {len(elements)} elements")
-    cell = 10 * vectors("lattvec", 3) * (numbers("lfactor", 1) if "lfactor" in found else 1)
+    scale = numbers("lfactor", 1) if "lfactor" in found else 1
+    cell = 10 * scale * array("lattvec", np.full((3, 3), np.nan))
+    positions = array("positions", np.full((kinds.size, 3), np.nan)) @ cell
     masses = numbers("masses", len(elements))[kinds] if "masses" in found else None
-    labels, positions = [elements[n] for n in kinds], vectors("positions", kinds.size) @ cell
+    atoms = new_atoms(output, index, [elements[n] for n in kinds], positions, masses, cell)
+    listed = atoms.get_masses()
+    if flag("autoisotopes"):
+        atoms.set_masses(None)
+    born = None
+    if "born" in found and flag("nonanalytic"):
+        dielectric = array("epsilon", np.eye(3)) if "epsilon" in found else np.eye(3)
+        born = array("born", np.zeros((kinds.size, 3, 3))).mT, dielectric.T
     supercell = [output.count(index, str(n), 100) for n in numbers("scell", 3)]
-    return new_atoms(output, index, labels, positions, masses, cell), supercell, "born" in found
+    return Control(atoms, supercell, born, not np.allclose(listed, atoms.get_masses(), 1e-3))
+
+
+def _section(place: str) -> tuple[slice, ...]:
+    """Return Fortran's subscripts, which count from 1, in the reverse order."""
+    bounds = [[int(n) if n.strip() else None for n in part.split(":")] for part in place.split(",")]
+    return tuple(slice((ends[0] or 1) - 1, ends[-1]) for ends in bounds[::-1])
 
 
 def _read(job: Job) -> Material:
@@ -62,12 +110,14 @@ def _read(job: Job) -> Material:
     control = job.given_file("control*") or job.companion("control", holding="&crystal")
     if control is None:
         raise InputError(f"{job.path} needs ShengBTE's CONTROL; give it as structure=.")
-    (atoms, supercell, polar), output = read_control(control), Output(job.path)
+    settings, output = read_control(control), Output(job.path)
+    atoms, supercell = settings.atoms, settings.supercell
     if "masses" not in atoms.arrays:
         job.assume_standard_masses()
-    if polar:
+    if settings.overruled and job.masses is None:
         job.assumed.append(
-            "The Born charges in CONTROL are not used, so there is no LO–TO splitting."
+            "As in ShengBTE, autoisotopes replaces the masses in CONTROL by natural ones. To keep "
+            "them, set autoisotopes=.false., or give masses=."
         )
     cells = math.prod(supercell)
     count = cells * len(atoms)
@@ -79,7 +129,10 @@ def _read(job: Job) -> Material:
     large = atoms.repeat(supercell)
     order = np.arange(count).reshape(*supercell, -1).T.ravel()
     rows = table.reshape(count, count, 11)[::cells, :, 2:].reshape(len(atoms), count, 3, 3)
-    return job.from_supercell(atoms, large[order], atoms.positions, rows)
+    crystal = job.from_supercell(atoms, large[order], atoms.positions, rows)
+    if settings.born is None or not job.takes_own_charges():
+        return crystal
+    return Born(*settings.born, control).split_off(crystal, large.cell[:])
 
 
 def read_third_order(path: Path, cell: Path | None, atoms: Any) -> ForceConstants:
@@ -88,7 +141,7 @@ def read_third_order(path: Path, cell: Path | None, atoms: Any) -> ForceConstant
     If that ``cell`` is missing or is another, those of the harmonic file stand in.
     """
     if cell is not None:
-        own = read_control(cell)[0] if is_control(head(cell)) else read_structure(cell)
+        own = read_control(cell).atoms if is_control(head(cell)) else read_structure(cell)
         atoms = own if locate(atoms, own.positions)[2].max() < 0.1 else atoms
     output = Output(path)
     start = output.find_all(r"\S")[:1] or [0]

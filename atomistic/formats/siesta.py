@@ -230,7 +230,7 @@ def _read(job: Job) -> Material:
             "the force constants are far from symmetric; the file is damaged, or of another "
             "supercell",
         )
-    job.assumed.append(
+    job.routine.append(
         "As in vibra, the force constants were symmetrised, and the sum rule was enforced; it "
         f"was off by {largest(rows.sum(axis=(1, 2))):.2g} eV/Å²."
     )

@@ -17,7 +17,9 @@ from atomistic.formats.base import Job, head, plain_name
 from atomistic.formats.phonopy import tagged
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import largest
+from junction.reading.quantities import quantity
 from junction.reading.text import existing_file, read_lines
+from junction.runtime import checks
 
 _HARMONIC_FILES = {
     r"force_constants_3rd": ("force_constants_2nd*", "espresso.ifc2", "force_constants"),
@@ -40,14 +42,20 @@ def harmonic_file(path: Path) -> Path | None:
     return None
 
 
-def with_third_order(crystal: Any, job: Job, kind: str, given: Any) -> Any:
+def with_third_order(crystal: Any, job: Job, kind: str, given: Any, cutoff: object) -> Any:
     """A file that was ``given`` is read now, and one that was only found when it is needed."""
+    reach = None
+    if cutoff is not None:
+        name = "third_order_cutoff"
+        reach = checks.positive(name, quantity(name, cutoff, "length", True))
+        if given is False or not (given := given or _companion(job, kind)):
+            raise InputError(phono3py.NEEDS_RANDOM_DISPLACEMENTS)
     if given is False or not (given or isinstance(crystal, Crystal)):
         return crystal
     if not isinstance(crystal, Crystal):
         raise InputError(f"third_order is given, but {job.path} holds a molecule; leave it out.")
     if given:
-        read = _reading(existing_file(given), job, crystal)
+        read = _reading(existing_file(given), job, crystal, reach)
         job.using(given)
         return replace(crystal, cubic=Deferred.known(_checked(read.value, crystal, given)))
     with suppress(InputError):  # an unclear folder is no obstacle to harmonic work
@@ -91,7 +99,7 @@ def _description(job: Job) -> Path | None:
     return next((own for own in job.files if re.match(r"\s*phono3py:", head(own))), None)
 
 
-def _reading(path: Path, job: Job, crystal: Crystal) -> Deferred:
+def _reading(path: Path, job: Job, crystal: Crystal, cutoff: float | None = None) -> Deferred:
     path, search = path.absolute(), Job(path.absolute())
     name, text = plain_name(path), head(path)
 
@@ -99,18 +107,23 @@ def _reading(path: Path, job: Job, crystal: Crystal) -> Deferred:
         known = (own for own in job.files for p in patterns if Path(plain_name(own)).match(p))
         return (found := next(known, None) or search.companion(*patterns)) and found.absolute()
 
+    if re.match(r"\s*phono3py:", text):
+        return Deferred(phono3py.read_third_order, path, path, cutoff)
+    if name.endswith(".hdf5") or name.startswith("forces_fc3") or text.startswith("# File"):
+        found = _description(job) or used("phono3py_disp.yaml", "phono3py.yaml", "phono3py*.yaml")
+        return Deferred(
+            phono3py.read_third_order,
+            path,
+            _needed(path, found, "phono3py's YAML file").absolute(),
+            cutoff,
+        )
+    if cutoff is not None:
+        raise InputError(phono3py.NEEDS_RANDOM_DISPLACEMENTS)
     if alamode.FORMAT.recognises(name, text):
         return Deferred(alamode.read_third_order, path)
     if "thirdorder" in name or "How many triplets" in text:
         return Deferred(
             tdep.read_third_order, path, _needed(path, used("*ucposcar*"), "infile.ucposcar")
-        )
-    if re.match(r"\s*phono3py:", text):
-        return Deferred(phono3py.read_third_order, path, path)
-    if name.endswith(".hdf5") or name.startswith("forces_fc3") or text.startswith("# File"):
-        found = _description(job) or used("phono3py_disp.yaml", "phono3py.yaml", "phono3py*.yaml")
-        return Deferred(
-            phono3py.read_third_order, path, _needed(path, found, "phono3py's YAML file").absolute()
         )
     if re.match(r"\s*\d+\s+\d+\s*\n", text):
         return Deferred(shengbte.read_third_order, path, used("control", "poscar"), crystal.atoms)

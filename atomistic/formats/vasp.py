@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from atomistic.constants.crystal import Crystal
 from atomistic.formats.base import Format, Job, Material, head, new_atoms, unweighted
+from atomistic.formats.born import Born
 from junction.errors import InputError
 from junction.reading.xml_tree import read_xml
 from junction.units import FREQUENCY_UNITS, PHYSICAL
@@ -64,9 +66,16 @@ def _read(job: Job) -> Material:
             raise unit.error(f"the unit {unit.text.strip()!r} is not known")
         matrix /= (PHYSICAL.frequency * FREQUENCY_UNITS["THz"]) ** 2
         job.units = "THz², mass-weighted"
-    return job.from_matrix(
+    material = job.from_matrix(
         atoms, matrix, root.output, lambda row: hessian.children[row].index, displaced
     )
+    charges, dielectric = root.all("array", "born_charges"), root.all("varray", "epsilon")
+    if not (charges and dielectric and isinstance(material, Crystal) and job.takes_own_charges()):
+        return material
+    tensors = np.array([node.rows(3, 3) for node in charges[-1].all("set")])
+    if len(tensors) != len(atoms):
+        raise charges[-1].error(f"these are not the Born charges of {len(atoms)} atoms")
+    return Born(tensors, dielectric[-1].rows(3, 3), path).split_off(material, cell)
 
 
 FORMAT = Format(

@@ -19,7 +19,22 @@ from junction.runtime.files import Location
 
 
 def read_structure(structure: Any, format: str | None = None) -> Any:
-    """Return ASE ``Atoms``, from the object or from a file. ``x.cif@name`` chooses a block."""
+    """Return ASE ``Atoms``, from the object or from a file. ``x.cif@name`` chooses a block.
+
+    Constraints are dropped: they served a relaxation, and most cannot be repeated or cut.
+    """
+    return unconstrained(read_with_constraints(structure, format))
+
+
+def unconstrained(atoms: Any) -> Any:
+    if not atoms.constraints:
+        return atoms
+    free = atoms.copy()
+    free.set_constraint()
+    return free
+
+
+def read_with_constraints(structure: Any, format: str | None = None) -> Any:
     if not isinstance(structure, str | PathLike):
         if not hasattr(structure, "get_chemical_symbols"):
             raise InputError(f"structure is {structure!r}; give ASE Atoms or the name of a file.")

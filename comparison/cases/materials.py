@@ -12,10 +12,10 @@ from atomistic.cutting.contacts import Contact
 from atomistic.cutting.layers import Layers
 from atomistic.cutting.partition import atomistic_junction
 from atomistic.formats.phonopy_files import PHONOPY_FILES, PHONOPY_KEYS
-from atomistic.formats.reader import read_force_constants
+from atomistic.formats.reader import SUM_RULE_REMEDY, read_force_constants
 from atomistic.structures.reading import read_structure
 from comparison.cases.lattices import SHARED_LEAD_KEYS, read_masses, shared_lead_arguments
-from junction.errors import InputError
+from junction.errors import InputError, ValidityWarning, ignoring
 from junction.leads.densities import DENSITY_KEYS, read_density
 from junction.numerics.arrays import Array
 from junction.reading.quantities import split_quantity
@@ -32,6 +32,8 @@ FILE_KEYS = (
     "supercell",
     "displacement",
     "third_order",
+    "third_order_cutoff",
+    "born",
 )
 _LAYER_KEYS = ("first_layer", "second_layer", "direction", *SHARED_LEAD_KEYS)
 
@@ -40,17 +42,21 @@ def read_material(section: Section, kind: type[Molecule] | type[Crystal] | None)
     """Return the material in the ``file`` of a table."""
     options = {
         key: section.raw(key)
-        for key in ("supercell", "displacement", "calculator", "symprec")
+        for key in ("supercell", "displacement", "calculator", "symprec", "third_order_cutoff")
         if key in section
     }
     masses = table_masses(section) if "masses" in section else None
-    with section.blame("file"):
+    if "sum_rule" in section and not section.flag("sum_rule"):
+        options["sum_rule"] = False
+    # A junction or an interface checks the sum rule itself, and has its own key for it.
+    with section.blame("file"), ignoring(ValidityWarning, SUM_RULE_REMEDY):
         material = read_force_constants(
             section.file("file"),
             section.file("structure", None),
             section.text("format", None),
             masses,
-            third_order=section.file("third_order", None),
+            third_order=_file_or_false(section, "third_order"),
+            born=_file_or_false(section, "born"),
             units=section.text("hessian_units", None),
             **options,
         )
@@ -61,6 +67,10 @@ def read_material(section: Section, kind: type[Molecule] | type[Crystal] | None)
                 "case for it."
             )
     return material
+
+
+def _file_or_false(section: Section, key: str) -> Any:
+    return False if key in section and section.raw(key) is False else section.file(key, None)
 
 
 def table_masses(section: Section) -> Any:
@@ -83,9 +93,18 @@ def read_crystal(section: Section) -> Crystal:
         crystal: Crystal = read_material(section, Crystal)
     else:
         section.refuse(
-            ["structure", "format", "hessian_units", "displacement", "third_order"], "without file"
+            [
+                "structure",
+                "format",
+                "hessian_units",
+                "displacement",
+                "third_order",
+                "third_order_cutoff",
+            ],
+            "without file",
         )
         options = {key: section.file(key, None) for key in PHONOPY_FILES}
+        options["born"] = _file_or_false(section, "born")
         options |= {
             key: section.raw(key)
             for key in PHONOPY_KEYS
@@ -217,7 +236,7 @@ def atoms_arguments(case: Section, temperatures: bool = True) -> tuple[Section, 
                 section.file("structure", None),
                 section.text("format", None),
                 units=units,
-                third_order=section.file("third_order", None),
+                third_order=_file_or_false(section, "third_order"),
             )
         atoms = source.atoms
     else:

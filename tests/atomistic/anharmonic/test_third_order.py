@@ -8,8 +8,11 @@ import pytest
 import yaml
 from ase import Atoms
 from ase.build import bulk
+from ase.calculators.calculator import Calculator
 from ase.calculators.emt import EMT
+from ase.constraints import FixCom, FixSymmetry
 from ase.io import write
+from ase.neighborlist import neighbor_list
 from scipy.interpolate import make_interp_spline
 from scipy.spatial.transform import Rotation
 
@@ -315,3 +318,59 @@ def test_doubtful_files_are_named_and_do_not_stop_harmonic_work(short, tmp_path,
         pf.read_force_constants(second, third_order=False).linewidths(WAVES, 300)
     with pytest.raises(pf.InputError, match="another structure"):
         short.with_third_order(lattice(3).third_order)
+
+
+class Magnet(Calculator):
+    """Bonds between opposite spins are stiffer than those between like ones."""
+
+    implemented_properties = ("forces",)
+
+    def calculate(self, atoms, *_):
+        a, b, apart = neighbor_list("ijD", atoms, 3.0)
+        spins = atoms.get_initial_magnetic_moments().reshape(len(atoms), -1)
+        length = np.linalg.norm(apart, axis=1)
+        decay = np.exp(-1.5 * (length - 2.55))
+        slopes = (1 - 0.4 * (spins[a] * spins[b]).sum(axis=1)) * (decay - decay**2) / length
+        self.results = {"forces": np.zeros((len(atoms), 3))}
+        np.add.at(self.results["forces"], a, slopes[:, None] * apart)
+
+
+@pytest.mark.parametrize("spin", [1.0, np.array([0.6, 0, 0.8])])
+def test_an_antiferromagnet_keeps_its_lower_symmetry(spin):
+    def magnet(scale, **more):
+        cell = scale * 2.55 * np.array([1, 1, 2**0.5])
+        atoms = Atoms("Ni2", [(0, 0, 0), cell / 2], cell=cell, pbc=True, magmoms=[spin, -spin])
+        return pf.Crystal.from_calculator(atoms, Magnet(), (3, 3, 2), **more)
+
+    small, large = (magnet(scale).frequencies(WAVES[0]) for scale in (0.999, 1.001))
+    crystal = magnet(1, order=3, cutoff=2.7)
+    assert crystal.gruneisen(WAVES[0]) == pytest.approx(np.log(small / large) / 0.006, abs=2e-3)
+    assert len(crystal.primitive().atoms) == 2
+
+
+@pytest.mark.parametrize("constraint", [FixCom(), FixSymmetry(bulk("Cu"))])
+def test_the_constraints_of_a_relaxation_do_no_harm(constraint):
+    atoms, options = bulk("Cu"), {"supercell": (4, 4, 4), "order": 3, "cutoff": 3.7}
+    expected = pf.Crystal.from_calculator(atoms, EMT(), **options).gruneisen(WAVES)
+    atoms.set_constraint(constraint)
+    assert pf.Crystal.from_calculator(atoms, EMT(), **options).gruneisen(WAVES) == pytest.approx(
+        expected
+    )
+    assert atoms.constraints
+
+
+@pytest.mark.parametrize("supercell", [(2, 1, 1), (2, 2, 2)])
+def test_a_supercell_that_is_too_small_for_third_order(supercell):
+    with pytest.raises(pf.InputError, match="larger supercell"):
+        pf.Crystal.from_calculator(bulk("Cu"), EMT(), supercell, order=3)
+
+
+def test_random_displacements_that_need_a_cutoff(short, tmp_path):
+    second, third = write_phono3py(short, tmp_path, "forces")
+    third.write_text("".join(third.read_text().splitlines(True)[:54]))
+    expected = pytest.approx(short.gruneisen(WAVES), abs=1e-4)
+    with pytest.warns(pf.ValidityWarning, match="do not determine all"):
+        assert pf.read_force_constants(second).gruneisen(WAVES) == expected
+    assert pf.read_force_constants(second, third_order_cutoff=3.1).gruneisen(WAVES) == expected
+    with pytest.raises(pf.InputError, match="cannot determine"):
+        pf.read_force_constants(second, third_order_cutoff=9)
