@@ -232,7 +232,7 @@ def diagnose(
     junction: Junction, workload: Workload | None, period: float | None = None
 ) -> Diagnosis:
     """Do ``check`` for a workload whose times need not be held in memory."""
-    model, scale = junction.model, junction.scale
+    model, scale = junction.fully_coupled, junction.scale
     sparse = model.large and (junction.sparse or model.size > _MOST_MODES)
     modes = np.zeros(0) if sparse else signed_root(model.normal_modes[0])
     spectra = [lead.spectrum for lead in model.reservoirs]
@@ -287,7 +287,7 @@ def _quick_to_search(model: Model) -> bool:
 @lru_cache(maxsize=1)
 def _undamped_modes(junction: Junction) -> list[UndampedMode]:
     with blas_threads_for(junction.size):
-        return undamped_modes(junction.model) if junction.instability is None else []
+        return undamped_modes(junction.fully_coupled) if junction.instability is None else []
 
 
 def _hartree_distance(junction: Junction) -> float | None:
@@ -308,9 +308,11 @@ def wide_band_error(junction: Junction) -> float | None:
     if junction.instability or METHODS["wb"].obstacle(junction):
         return None
     if junction.model.measured:
-        return _sampled_conductance_error(junction.model)
+        return _sampled_conductance_error(junction.fully_coupled)
     with blas_threads_for(junction.size):
-        exact, wide = (steady_parts(junction.model, wide_band, 1e-4) for wide_band in (False, True))
+        exact, wide = (
+            steady_parts(junction.fully_coupled, wide_band, 1e-4) for wide_band in (False, True)
+        )
     momenta = [parts.rho.real.diagonal()[junction.size :] for parts in (exact, wide)]
     errors = [float(exact.undamped.shape[1] != wide.undamped.shape[1])]
     for true, approximate in (momenta, (exact.lead_currents, wide.lead_currents)):

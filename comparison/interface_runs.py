@@ -1,8 +1,11 @@
 """What ``phonoflux interface`` does with a case, two files of force constants, or structures."""
 
+import io
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,7 @@ import numpy as np
 
 from atomistic.constants.crystal import Crystal
 from atomistic.formats.reader import SUM_RULE_REMEDY, read_force_constants
+from atomistic.interfaces.inelastic.grids import require_region_fits
 from atomistic.interfaces.interface import Interface
 from atomistic.interfaces.matching import MismatchError
 from atomistic.interfaces.mismatch import mismatch_conductance
@@ -22,7 +26,7 @@ from junction.errors import InputError, ValidityWarning, ignoring, warn
 from junction.numerics.arrays import Array
 from junction.runtime import checks
 from junction.runtime.extras import optional
-from junction.runtime.files import atomic, require_writable, writable_folder
+from junction.runtime.files import writable_folder, write_text
 
 
 def report_of_files(
@@ -48,6 +52,7 @@ def report_of_files(
     ``joining`` has the options of ``Interface.between``, and ``structure`` gets its atoms.
     """
     step: tuple[Any, ...] = ()
+    require_region_fits(2 * max(inelastic or 0, 0))
     given = {"axis": axis, "mismatch": mismatch, "termination": termination, **(joining or {})}
     given = {key: value for key, value in given.items() if value is not None and value != ()}
     is_case = len(paths) == 1 and paths[0].suffix.lower() == ".toml"
@@ -126,8 +131,7 @@ def report_of_files(
     else:
         interface = _matched(crystals, plane, given)
     if structure and interface.structure is not None:
-        with atomic(require_writable(structure)) as draft:
-            optional("ase.io", "atoms").write(draft, interface.structure, format="extxyz")
+        _write_structure(interface.structure, structure)
     where["tol"] = 1e-2 if tol is None else tol
     if interface.region(inelastic or 0, cutoff) is not None:
         kelvin = report_temperatures(temperatures or [300])
@@ -139,6 +143,20 @@ def report_of_files(
         if step
         else interface_report(interface, temperatures, **where)
     )
+
+
+def _write_structure(atoms: Any, usual: Path) -> None:
+    """The user never named this file, so one that holds anything else is left as it is."""
+    optional("ase.io", "atoms").write(text := io.StringIO(), atoms, format="extxyz")
+    suffixes = chain([".xyz", ".relaxed.xyz"], (f".relaxed-{n}.xyz" for n in count(2)))
+    for path in map(usual.with_suffix, suffixes):
+        if not os.path.lexists(path):
+            write_text(path, text.getvalue())
+        elif not (path.is_file() and path.read_bytes() == text.getvalue().encode()):
+            continue
+        if path != usual:
+            warn(f"{usual} exists, and is left as it is; the relaxed atoms are in {path}.")
+        return
 
 
 def _refuse(options: set[str], reason: str) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from operator import methodcaller
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from comparison.methods.table import METHODS, PAPER_METHODS, method_name
 from comparison.methods.transient import solve
 from junction.console import printable
-from junction.errors import InputError, choice
+from junction.errors import AccuracyError, InputError, PhonofluxWarning, choice, ignoring
 from junction.numerics.arrays import Array, largest
 from junction.results import observables
 from junction.results.result import Result
@@ -164,7 +165,9 @@ def compare(
     elif junction.bonds and junction.structure is None:
         bond = junction.bonds[(len(junction.bonds) - 1) // 2]
 
-    solve(junction, [0.0], reference, 1e-2)  # loads the compiled kernels, which is no method's time
+    # Loading the compiled kernels is no method's time, and this run is no result.
+    with ignoring(PhonofluxWarning), suppress(AccuracyError):
+        solve(junction, [1e-3 * junction.scale.time * junction.model.coupled], reference, 1e-2)
     results, seconds = {}, {}
     for name in track(list(dict.fromkeys([reference, *names])), "methods"):
         began = time.perf_counter()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
@@ -30,12 +30,21 @@ def dimensionless_model(junction: "Junction") -> Model:
     scale, frequency, leads = junction.scale, junction.frequency_scale, junction.pinned_leads
     root = np.sqrt(junction.masses) * frequency
 
-    def drive(times: Array) -> Array:
-        assert junction.drive is not None
-        changes = sample_drive(junction.drive, times * scale.time, junction.size)
-        return np.asarray(changes / np.outer(root, root))
-
     reservoirs = tuple(_reservoir(junction, number) for number in range(len(leads)))
+    switched = [r for lead, r in zip(leads, reservoirs, strict=True) if lead.stiffens_as_switched]
+
+    def drive(times: Array) -> Array:
+        changes: Any = 0.0
+        if junction.drive is not None:
+            changes = sample_drive(junction.drive, times * scale.time, junction.size)
+            changes = changes / np.outer(root, root)
+        for lead in switched:
+            assert lead.switch is not None
+            changes = changes - lead.switch(times)[:, None, None] ** 2 * lead.embed(
+                lead.spectrum.static()
+            )
+        return np.asarray(changes)
+
     stiffness, pinning = junction.force_constants, junction.automatic_pinning / frequency**2
     if _is_large(stiffness):
         weights = scipy.sparse.diags_array(1 / root)
@@ -59,7 +68,7 @@ def dimensionless_model(junction: "Junction") -> Model:
         stiffness,
         junction.temperature / scale.temperature,
         reservoirs,
-        None if junction.drive is None else drive,
+        drive if switched or junction.drive is not None else None,
         tuple(sorted(t / scale.time for t in kinks)),
         impulses(junction.kick, stiffness, scale.energy) if junction.kick else None,
         Terms.of(terms, junction.masses, frequency, length) if terms else None,

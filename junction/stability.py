@@ -12,8 +12,13 @@ from junction.numerics.arrays import Array
 from junction.units import FREQUENCY_UNITS, Units
 
 
-def instability(model: Model, leads: Sequence[Lead], scale: Units, unit: float) -> str | None:
-    """Say which part has an imaginary mode, and at what frequency. ``unit`` is w."""
+def instability(
+    model: Model, coupled: Model, leads: Sequence[Lead], scale: Units, unit: float
+) -> str | None:
+    """Say which part has an imaginary mode, and at what frequency. ``unit`` is w.
+
+    ``coupled`` is the same model, with all that the coupling adds to its force constants.
+    """
     unstable = [
         f"{lead.title(number)} has an imaginary mode at "
         f"{scale.show_frequency(lead.imaginary_frequency / unit, imaginary=True)}"
@@ -39,9 +44,10 @@ def instability(model: Model, leads: Sequence[Lead], scale: Units, unit: float) 
 
     slowest = max(lead.spectrum.resolution for lead in model.reservoirs)
     shifts = model.contact_self_energies(1j * slowest)
-    if _above(model, shifts, -ZERO_MODE * highest - slowest**2):
+    if _above(coupled, shifts, -ZERO_MODE * highest - slowest**2):
         return None
-    rate, margin = growth_rate(model, leads, unit), _lowest_eigenvalue(model, shifts) + slowest**2
+    rate = growth_rate(coupled, leads, unit)
+    margin = _lowest_eigenvalue(coupled, shifts) + slowest**2
     return (
         f"The junction is unstable: K + Λ₀ has the eigenvalue {margin * unit**2:.6g}, so the "
         f"coupled system has an imaginary mode at {scale.show_frequency(rate, imaginary=True)}. "

@@ -156,6 +156,14 @@ class Junction(Summarised):
                 f"structure has {len(structure)} atoms, but the center has {matrix.shape[0]} "
                 "coordinates; give three coordinates for each atom."
             )
+        for number, lead in enumerate(checked_leads):
+            if lead.stiffens and lead.switch is not None:
+                warn(
+                    f"The switch of {lead.title(number)} does not scale the spring that this lead "
+                    "adds to the center, which so stays stiffer while it is off. A Bath takes "
+                    "counter_term='switched'; for another lead, take the spring out by a drive.",
+                    ValidityWarning,
+                )
         require_representable(self.model, self.frequency_scale)
         # Measured force constants may have imaginary modes, and still a transmission.
         if not self.model.measured:
@@ -348,9 +356,24 @@ class Junction(Summarised):
         return dimensionless_model(self)
 
     @cached_property
+    def fully_coupled(self) -> Model:
+        """The ``model`` with the counter-terms that come with a switch in its force constants.
+
+        :meta private:
+        """
+        model = self.model
+        for lead, reservoir in zip(self.leads, model.reservoirs, strict=True):
+            if lead.stiffens_as_switched:
+                counter_term = -reservoir.embed(reservoir.spectrum.static())
+                model = dataclasses.replace(model, matrix=model.stiffness + counter_term)
+        return model
+
+    @cached_property
     def instability(self) -> str | None:
         """Which part has an imaginary mode and at what frequency, or None if all is stable."""
-        found = instability(self.model, self.pinned_leads, self.scale, self.frequency_scale)
+        found = instability(
+            self.model, self.fully_coupled, self.pinned_leads, self.scale, self.frequency_scale
+        )
         if found is None or self.structure is None or not self.model.measured:
             return found
         rate = (

@@ -36,7 +36,7 @@ def further_traits(atoms: Any) -> str:
 
 def declared_parameters(calculator: Any) -> dict[str, str]:
     """Return the class and the parameters of a calculator and of all that it wraps."""
-    declared = {}
+    declared: dict[str, str] = {}
     for number, part in enumerate(parts_of(calculator)):
         parameters = getattr(part, "parameters", None)
         entries = {
@@ -65,6 +65,6 @@ def _plain(value: Any, depth: int = 6) -> Any:
     if depth and isinstance(value, list | tuple | set):
         items = sorted(value, key=repr) if isinstance(value, set) else value
         return [_plain(item, depth - 1) for item in items]
-    if depth and type(value).__repr__ is object.__repr__ and hasattr(value, "__dict__"):
+    if depth and " object at 0x" in repr(value) and hasattr(value, "__dict__"):
         return [type(value).__name__, _plain(vars(value), depth - 1)]
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))

@@ -27,6 +27,10 @@ _BULK = 1e-4  # the relative error of the sum rule below which layers do not fee
 _MOST_PERIODS = 24  # in one period of a superlattice
 _AROUND = 3.0  # Å
 _ASKEW = 0.8  # the cosine between a direction and the period of its arm, at the least
+_MOST_CUTS = 6  # periods of the atoms among which one of the force constants is sought
+
+Cut = tuple[Array, Array, Array, Array, int]
+"""Both layers, the atoms beyond them, the period, and the periods in a layer."""
 
 
 def find_leads(
@@ -58,7 +62,7 @@ def find_leads(
     )[1]
     free, leads, lines = np.ones(len(atoms), bool), list[Layers](), []
     for number, (vector, temperature) in enumerate(zip(given, kelvin.tolist(), strict=True)):
-        arm = _Arm(strong, kinds.ravel(), free, vector / np.linalg.norm(vector))
+        arm = _Arm(strong, kinds.ravel(), free, vector / np.linalg.norm(vector), noise)
         first, second, beyond, period, cells = arm.layers(number)
         taken = np.concatenate([first, second, beyond])
         if (place := arm.defect(second, beyond, period, repeating)) is not None:
@@ -153,8 +157,9 @@ class _Arm:
     """The ``free`` atoms at the far end of a direction."""
 
     def __init__(
-        self, constants: ForceConstants, kinds: Array, free: Array, direction: Array
+        self, constants: ForceConstants, kinds: Array, free: Array, direction: Array, noise: float
     ) -> None:
+        self._alike = 1e-3 + 8 * noise / largest(constants.values)
         self._constants, self._kinds, self._free, self._direction = (
             constants,
             kinds,
@@ -171,33 +176,27 @@ class _Arm:
         self._places = atoms.positions
         self._end = int(np.where(free, self._places @ direction, -np.inf).argmax())
 
-    def layers(self, number: int) -> tuple[Array, Array, Array, Array, int]:
-        """Return both layers, the atoms beyond, the period, and the periods in a layer."""
-        candidates, flaw = [], None
+    def layers(self, number: int) -> Cut:
+        """Return the cut of the shortest period that repeats atoms and force constants."""
+        flaw, cuts = None, list[tuple[float, Cut]]()
         for period in self._periods():
-            normal = period - period @ np.linalg.pinv(self._atoms.cell[:]) @ self._atoms.cell[:]
-            heights = self._places @ normal / (normal @ normal)
-            depths = np.floor(self._boundary(period, heights) - heights).astype(int)
-            # An end of whole cells is seldom flat: some rows of atoms stop a period early.
-            last, before = (
-                locate(self._atoms, self._places + np.outer(depths - n, period))[2] < MISPLACED
-                for n in (0, 1)
-            )
-            deepest = max(1, int(_DEEPEST_END / np.linalg.norm(normal)))
-            for own in (depths - (before & ~last), *(depths - n for n in range(deepest + 1))):
-                found = self._two_layers(period, own)
-                if isinstance(found, int):
-                    flaw = found if flaw is None else flaw
-                    continue
-                first, second, beyond, cells = found
-                candidates.append(
-                    (self._drift(first, second), (first, second, beyond, period, cells))
+            if isinstance(cut := self._cut(period), int):
+                flaw = cut if flaw is None else flaw
+                continue
+            cuts.append((self._mismatch(*cut[:2], period), cut))
+            if cuts[-1][0] < self._alike or len(cuts) == _MOST_CUTS:
+                break
+        if cuts:
+            least = min(mismatch for mismatch, _ in cuts)
+            mismatch, cut = next(pair for pair in cuts if pair[0] <= max(5 * least, self._alike))
+            if mismatch > max(0.05, self._alike):
+                warn(
+                    f"The atoms of lead {number} repeat after {np.linalg.norm(cut[3]):.4g} Å, but "
+                    "their force constants do not go on so into the center. Make the arm longer, "
+                    "or give center and leads.",
+                    ValidityWarning,
                 )
-                if candidates[-1][0] < _BULK:
-                    break
-            if candidates:
-                least = min(drift for drift, _ in candidates)
-                return next(cut for drift, cut in candidates if drift <= 2 * least)
+            return cut
         flaw = self._end if flaw is None else flaw
         raise InputError(
             f"The arm of lead {number}, which ends at {_text(self._places[self._end])} Å along "
@@ -206,6 +205,40 @@ class _Arm:
             "longer, keep its end free of defects, give the directions in which the arms leave, or "
             "give center and leads."
         )
+
+    def _cut(self, period: Array) -> Cut | int:
+        """Return the outermost layers that do not feel the end, or else an atom without a copy."""
+        normal = period - period @ np.linalg.pinv(self._atoms.cell[:]) @ self._atoms.cell[:]
+        heights = self._places @ normal / (normal @ normal)
+        depths = np.floor(self._boundary(period, heights) - heights).astype(int)
+        # An end of whole cells is seldom flat: some rows of atoms stop a period early.
+        last, before = (
+            locate(self._atoms, self._places + np.outer(depths - n, period))[2] < MISPLACED
+            for n in (0, 1)
+        )
+        deepest, candidates, flaws = max(1, int(_DEEPEST_END / np.linalg.norm(normal))), [], []
+        for trial in (depths - (before & ~last), *(depths - n for n in range(deepest + 1))):
+            if isinstance(layers := self._two_layers(period, trial), int):
+                flaws.append(layers)
+                continue
+            first, second, beyond, cells = layers
+            candidates.append((self._drift(first, second), (first, second, beyond, period, cells)))
+            if candidates[-1][0] < _BULK:
+                break
+        if not candidates:
+            return flaws[0]
+        least = min(drift for drift, _ in candidates)
+        return next(cut for drift, cut in candidates if drift <= 2 * least)
+
+    def _mismatch(self, first: Array, second: Array, period: Array) -> float:
+        """By how much the first layer's force constants change one period further in."""
+        both = np.append(first, second)
+        copies, _, misses = locate(self._atoms, self._places[both] - period)
+        columns = np.flatnonzero(misses < 0.3)  # Å; the neighbours of a defect have moved a little
+        if not (rows := columns[columns < first.size]).size:
+            return np.inf
+        here, there = (self._constants.cut(one[rows], one[columns]) for one in (both, copies))
+        return largest(here - there) / largest(here)
 
     def defect(self, second: Array, beyond: Array, period: Array, repeats: Array) -> Array | None:
         """Return the place of a defect among the atoms ``beyond``, which the lead replaces.

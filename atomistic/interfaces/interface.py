@@ -183,6 +183,9 @@ class Interface:
             Overrule the search: the way in which that cell is turned; the rank of each side's gap
             between atomic planes; the right side's lateral shift, in fractions of the cell; and
             the distance between the two faces, in Å.
+        polarity
+            1 keeps the right crystal as ``miller`` points it, and −1 turns it over. By default both
+            are tried if both crystals are polar, and no stacking is named.
         depth
             To which each side is relaxed, in Å. By default it starts at the reach or at 6 Å, and
             grows while the atoms beyond it feel over 0.02 eV/Å.
@@ -625,6 +628,8 @@ class Interface:
             )
         return mean.value
 
+    vouched = validated  # its name in 71e4991
+
     def _checked_wave(self, wave: ArrayLike) -> Array:
         given, count = checks.array("wave", wave).ravel(), len(self.slab.across)
         if given.size not in (2, count):
@@ -642,7 +647,7 @@ def _search(left: Any, right: Any, calculator: Any, **options: Any) -> Search:
     for name in options:
         choice("argument", name, [*names, "store", "workers", "client", "scheduler", "symmetry"])
     choices = Choices(**{name: options.pop(name) for name in names if name in options})
-    return Search((left, right), ForceCalls.of(calculator, **options), choices)
+    return Search.of((left, right), ForceCalls.of(calculator, **options), choices)
 
 
 def kelvins(field: str, temperatures: object) -> Array:

@@ -24,6 +24,7 @@ _NUMBERS = (
     "displacement",
     "cell",
     "orientation",
+    "polarity",
 )
 JOINING_KEYS = ("calculator", "miller", "shift", "symmetry", *_NUMBERS)
 

@@ -27,6 +27,8 @@ _FILE = {
     "supercell": "Three whole numbers, if no file holds them.",
     "displacement": "That of a run of ASE, in Å.",
     "third_order": "A crystal's file of third-order constants. By default it is found beside.",
+    "third_order_cutoff": "For phono3py's random displacements: the longest side of a triplet.",
+    "born": "A crystal's file of Born charges, or false. By default they are found beside.",
 }
 _CRYSTAL = _FILE | {
     "phonopy": "In place of `file`: phonopy's YAML file.",
@@ -80,7 +82,8 @@ TABLES: dict[str, dict[str, str]] = {
         "probe": "Whether the lead is a Büttiker probe.",
         "density": "Makes it a bath: `debye`, `drude`, `ohmic`, rows of (ω, J), a file or a table.",
         **_DENSITY,
-        "counter_term": "Whether the center makes up for a bath's softening; `true` by default.",
+        "counter_term": "Whether the center makes up for a bath's softening: `true` by default, "
+        "`false`, or `switched` to scale that with the lead's switch.",
         "onsite": "Makes it a periodic lead: the force constants within a cell.",
         "hopping": "Those from a cell to the next one outwards.",
         "masses": "Those of a periodic lead's cell.",
@@ -162,6 +165,7 @@ TABLES: dict[str, dict[str, str]] = {
         "share": "The left side's part of the mismatch; half by default.",
         "cell": "A row of the table of candidates; 0 by default.",
         "orientation": "Of that cell; the lowest in energy by default.",
+        "polarity": "1, or -1 to turn the right crystal over; the lower in energy by default.",
         "shift": "Of the right side, in fractions of the cell; the lowest in energy by default.",
         "gap": "Between the two faces, in Å; relaxed by default.",
         "depth": "To which each side is relaxed, in Å.",

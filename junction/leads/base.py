@@ -53,6 +53,11 @@ class Lead(ABC):
         """Whether −Π^R(0) belongs to the center's force constants, from before t = 0."""
         return self.probe
 
+    @property
+    def stiffens_as_switched(self) -> bool:
+        """Whether −Π^R(0) is added from t = 0 on, times the square of the switch."""
+        return False
+
     def band_top_in(self, units: Units) -> float:
         """Return ``band_top`` as √(spring/mass), for a lead that states it as a frequency.
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from junction.errors import InputError
+from junction.errors import InputError, spelling
 from junction.leads import bose
 from junction.leads.band_kernels import band_contour, thermal_kernels
 from junction.leads.base import Lead, Spectrum, checked_coupling, contact_vector
@@ -20,6 +20,17 @@ from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import Cost
 from junction.units import NATURAL, Units
+
+SWITCHED = "switched"
+
+
+def _checked_counter_term(field: str, value: object) -> bool | str:
+    if isinstance(value, str) and spelling(value) == SWITCHED:
+        return SWITCHED
+    try:
+        return checks.flag(field, value)
+    except InputError:
+        raise InputError(f"{field} is {value!r}; give true, false or {SWITCHED!r}.") from None
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,8 @@ class Bath(Lead):
         J: ``Debye``, ``Drude``, ``Ohmic`` or ``SpectralDensity``.
     counter_term
         Add −Π^R(0) to the center's force constants, so that the bath damps without softening.
+        True keeps it there at all times. ``"switched"`` scales it by the square of the ``switch``,
+        and leaves it out before t = 0; without a switch it is the same as True.
     temperature, cutoff, switch, probe, name
         As for ``ChainLead``.
     """
@@ -45,7 +58,7 @@ class Bath(Lead):
     coupling: Any
     density: Density
     temperature: float | None = None
-    counter_term: bool = True
+    counter_term: bool | str = True
     cutoff: float | str | None = None
     switch: Callable[[float], float] | None = None
     probe: bool = False
@@ -61,7 +74,7 @@ class Bath(Lead):
             self._set("coupling", tuple(checked_coupling(one, None) for one in self.coupling))
         else:
             self._set("coupling", checked_coupling(self.coupling, None))
-        self._set("counter_term", checks.flag("Bath counter_term", self.counter_term))
+        self._set("counter_term", _checked_counter_term("Bath counter_term", self.counter_term))
         self._set("probe", checks.flag("Lead probe", self.probe))
         self._check_shared_fields()
 
@@ -70,7 +83,7 @@ class Bath(Lead):
         return cls(
             table.contacts(size, None, default=1.0),
             read_density(table),
-            counter_term="counter_term" not in table or table.flag("counter_term"),
+            counter_term=table.read("counter_term", _checked_counter_term, True),
             probe=table.flag("probe"),
             **shared,
         )
@@ -81,7 +94,11 @@ class Bath(Lead):
 
     @property
     def stiffens(self) -> bool:
-        return self.counter_term or self.probe
+        return bool(self.counter_term or self.probe) and not self.stiffens_as_switched
+
+    @property
+    def stiffens_as_switched(self) -> bool:
+        return self.counter_term == SWITCHED and self.switch is not None
 
     def band_top_in(self, units: Units) -> float:
         return self.band_top * units.time

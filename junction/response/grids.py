@@ -7,6 +7,8 @@ from junction.response.continuum import integrate_states
 from junction.response.green import Green
 
 _SMOOTH = 2e-3  # of a curve's height: how far a straight line between two points may be off
+_ROUNDING = 1e-8
+_MOST_ROUGH = 20_000  # intervals; more than this is noise
 _LARGE = 48  # coordinates; the resonances of a larger center between periodic leads are not hunted
 
 
@@ -21,11 +23,9 @@ def resolving_grid(green: Green, points: int) -> Array:
 
     def curves(omega: Array, states: Array, sources: Array) -> list[Array]:
         density = omega * (np.abs(states) ** 2).sum(axis=(1, 2))
-        return [
-            np.column_stack(
-                [green.transmissions(states, sources).sum(axis=2), np.log(density + 1e-30)]
-            )
-        ]
+        # In a gap both are rounding errors, which no halving would make smooth.
+        transmissions = green.transmissions(states, sources).sum(axis=2)
+        return [np.column_stack([transmissions, np.log(density + _ROUNDING)])]
 
     def sampled(omega: Array) -> Array:
         parts = (omega[part] for part in batches(omega.size, model.contacts.size))
@@ -50,14 +50,14 @@ def resolving_grid(green: Green, points: int) -> Array:
             np.concatenate([values, found])[order],
         )
         rough = np.add.outer(np.searchsorted(grid, ends), [0, 1]).ravel()
-        if not rough.size:
+        if not 0 < rough.size < _MOST_ROUGH:
             break
     return grid[_needed(grid, values / _allowed(values), np.isin(grid, even))]
 
 
 def _allowed(values: Array) -> Array:
     """The last curve is a logarithm."""
-    return np.append(_SMOOTH * values[:, :-1].max(axis=0) + 1e-300, 25 * _SMOOTH)
+    return np.append(_SMOOTH * values[:, :-1].max(axis=0) + _ROUNDING**2, 25 * _SMOOTH)
 
 
 def _needed(grid: Array, values: Array, kept: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 
-from junction.errors import AccuracyWarning, InputError, warn
+from junction.errors import AccuracyWarning, InputError, ValidityWarning, warn
 from junction.system import Junction
 
 
@@ -29,7 +29,8 @@ class CycleObservables:
     def coefficient_of_performance(self, lead: int | str | None = None) -> float:
         """Return the heat taken from a lead for each unit of work; negative if it is heated.
 
-        The default is the coldest lead, and among equals the one that loses most.
+        The default is the coldest lead, and among equals the one that loses most. An engine
+        heats that lead, so its coefficient is negative.
 
         Parameters
         ----------
@@ -39,9 +40,16 @@ class CycleObservables:
         heat, leads = self._heat(), self.junction.model.reservoirs
         if lead is None:
             lead = min(range(len(heat)), key=lambda n: (leads[n].temperature, -heat[n]))
-        work = self.mean_work()
-        resolved = abs(work) > float(self.details["mean_heat_error"])
-        return self.mean_heat(lead) / work if resolved else math.nan
+        work, taken = self.mean_work(), self.mean_heat(lead)
+        if abs(work) <= float(self.details["mean_heat_error"]):
+            return math.nan
+        if work < 0 < taken:
+            warn(
+                "This cycle is an engine: it gives work, and that lead feeds it. The ratio is the "
+                "inverse of an efficiency, and no measure of cooling.",
+                ValidityWarning,
+            )
+        return taken / abs(work)
 
     def _heat(self) -> list[float]:
         if "period" not in self.details:

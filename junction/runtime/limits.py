@@ -9,9 +9,10 @@ from pathlib import Path
 
 import psutil
 
-from junction.errors import InputError
+from junction.errors import InputError, warn
 
 _DEFAULT_HOURS = 24.0
+_NOTABLE_SECONDS, _NOTABLE_BYTES = 180.0, 3 * 2**30
 OPERATIONS_PER_SECOND = 2e10
 """A typical rate of floating-point operations of one core."""
 
@@ -45,6 +46,12 @@ class Cost:
                 f"(PHONOFLUX_MAX_HOURS) and {_bytes(memory_limit())} of memory "
                 f"(PHONOFLUX_MAX_GIB). {remedy}"
             )
+
+    def announce(self, work: str, remedy: str) -> None:
+        """Do ``require``, and say what the work costs if a user would wonder at it."""
+        self.require(work, remedy)
+        if self.seconds > _NOTABLE_SECONDS or self.memory > _NOTABLE_BYTES:
+            warn(f"{work} will need about {self}. {remedy}")
 
 
 def memory_limit() -> float:

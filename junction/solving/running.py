@@ -21,7 +21,13 @@ from junction.runtime.threads import blas_threads_for
 from junction.solving.batch_means import standard_errors
 from junction.solving.choosing import choose_methods
 from junction.solving.method import AUTO, Method, Methods, Request
-from junction.solving.trust import Runaway, announce_second_born, stopped, warn_if_far_from_hartree
+from junction.solving.trust import (
+    Runaway,
+    announce_second_born,
+    stopped,
+    warn_if_far_from_hartree,
+    warn_if_weakly_damped,
+)
 from junction.solving.workload import Workload
 from junction.system import Junction, checked_junction
 
@@ -83,22 +89,18 @@ def solve_with(
 
 
 def _unchanged(request: Request, method: Method) -> list[Trajectory]:
-    """After a coupled start that nothing disturbs, the change has no source."""
+    """After a coupled start, the change is known if nothing causes any, or no time has passed."""
     model, count = request.junction.model, request.times.size
     kicked = model.impulses is not None and model.impulses.any()
-    if (
-        not model.coupled
-        or model.stepped
-        or model.drive
-        or kicked
-        or method.local
-        or method.anharmonic
-    ):
+    disturbed = request.times[-1] > 0 and (model.stepped or model.drive or kicked)
+    if not model.coupled or disturbed or method.local or method.anharmonic:
         return []
     size, channels = model.phase_shape
     forces = np.zeros((count, channels, size))
     return [
-        Trajectory(np.zeros((count, size, size), complex), forces, forces if method.exact else None)
+        Trajectory(
+            np.tile(model.initial_state(), (count, 1, 1)), forces, forces if method.exact else None
+        )
     ]
 
 
@@ -177,4 +179,6 @@ def validated(result: Result, step: float | None) -> Result:
             AccuracyWarning,
         )
     warn_if_far_from_hartree(result.hartree_distance)
+    if result.hartree_distance is not None:
+        warn_if_weakly_damped(result.junction, float(result.times[-1]))
     return result

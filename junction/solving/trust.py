@@ -4,11 +4,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from junction.errors import RunawayError, ValidityWarning, warn
 from junction.numerics.arrays import Array
 from junction.system import Junction
 
 FAR_FROM_HARTREE = 0.05
+_DEPHASED = 0.7  # rad; from about here on, one exactly solved site is further off than Hartree is
 
 
 def warn_if_far_from_hartree(distance: float | None) -> None:
@@ -21,6 +24,35 @@ def warn_if_far_from_hartree(distance: float | None) -> None:
         warn(
             f"'second-born' {found}, so the terms that it leaves out may matter as much. At high "
             "temperature, 'langevin' can check it.",
+            ValidityWarning,
+        )
+
+
+def warn_if_weakly_damped(junction: Junction, end: float) -> None:
+    """Warn if a mode rings for long enough to show that its levels are unevenly spaced.
+
+    Neither approximation has such a ladder of lines, so their distance misses it.
+    """
+    model, terms = junction.model, junction.model.all_terms
+    squares, modes = model.normal_modes
+    omega, overlaps = np.sqrt(squares), modes.T @ terms.vectors
+    spacings = np.abs(
+        overlaps**4 @ terms.quartic / (8 * squares)
+        - 5 * (overlaps**3 @ terms.cubic) ** 2 / (24 * squares**2)
+    )
+    if not (suspects := np.flatnonzero(spacings * end / junction.scale.time > _DEPHASED)).size:
+        return
+    rates = np.zeros(suspects.size)
+    for lead in model.reservoirs:
+        felt, widths = modes.T[suspects] @ lead.contacts, lead.spectrum.self_energy(omega[suspects])
+        rates -= np.einsum("mr,mrs,ms->m", felt, widths.imag, felt) / omega[suspects]
+    if (ringing := suspects[spacings[suspects] > _DEPHASED * rates]).size:
+        mode, scale = ringing[spacings[ringing].argmax()], junction.scale
+        warn(
+            f"The mode at {scale.show_frequency(omega[mode])} is too weakly damped for "
+            "hartree_distance to bound the error of 'second-born' after about t = "
+            f"{_DEPHASED / spacings[mode] * scale.time:.3g} ({scale.label('time')}): both "
+            "approximations miss the uneven spacing of its levels.",
             ValidityWarning,
         )
 

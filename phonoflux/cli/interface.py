@@ -13,6 +13,7 @@ _JOINING = {
     "share": (float, None, "The left side's part of the mismatch.  [default: 0.5]"),
     "cell": (int, None, "A row of --candidates.  [default: 0]"),
     "orientation": (int, None, "Of that cell.  [default: the lowest in energy]"),
+    "polarity": (int, None, "1, or -1 to turn the right side over.  [default: the lower]"),
     "shift": (str, "A,B", "Of the right side, in fractions of the cell.  [default: the lowest]"),
     "gap": (float, None, "Between the two faces, in Å.  [default: relaxed]"),
     "depth": (float, None, "To which each side is relaxed, in Å.  [default: 6 or more]"),
@@ -110,11 +111,13 @@ def interface(
         phonoflux interface si.yaml si.yaml --right-masses 72.63 --plot sige.png
         phonoflux interface Cu.cif Ag.cif --calculator emt --miller 1,1,1 -o cuag.csv
 
-    From structures, the relaxed atoms go beside the first output, or into interface.xyz.
+    From structures, the relaxed atoms go beside the first output, or into interface.xyz. If
+    that file holds something else, they get another name.
     """
     from comparison.interface_runs import report_of_files
     from junction.runtime.files import (
         csv_text,
+        is_stream,
         output_kind,
         writable_folder,
         write_tables,
@@ -129,10 +132,8 @@ def interface(
     joining = {name: options.pop(name) for name in (*_JOINING, "miller", "parameters")}
     if (options["candidates"] and (output or folder or plot)) or (options["estimate"] and plot):
         raise click.UsageError("--candidates writes no file, and --estimate draws no picture.")
-    first = output or plot or (folder or Path()) / "interface"
-    structure = first.with_suffix(".xyz")
-    if structure.resolve() in [own.resolve() for own in files]:
-        structure = first.with_suffix(".relaxed.xyz")
+    named = [path for path in (output, plot) if path and not is_stream(path)]
+    structure = [*named, (folder or Path()) / "interface"][0].with_suffix(".xyz")
     report = report_of_files(
         files,
         masses=masses,

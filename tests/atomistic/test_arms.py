@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy
+from ase import Atoms
 from ase.build import bulk
 from ase.calculators.emt import EMT
 from PIL import Image
@@ -245,3 +246,21 @@ def test_leads_of_a_roughly_relaxed_structure_are_named_as_the_cause(monkeypatch
     monkeypatch.setattr(PeriodicSpectrum, "static_error", 1e-4)
     with pytest.warns(pf.AccuracyWarning, match="uncertainty of the leads.* Relax the structure"):
         pf.solve(stepped(square_lattice(list(np.ndindex(6, 1)))), [0, 50], "one-time", 1e-3)
+
+
+def spring_wire(positions, springs):
+    """Return gold atoms, and the Hessian of springs along and across the bonds in their row."""
+    hessian = np.zeros((len(positions), 3, len(positions), 3))
+    for n, (bond, spring) in enumerate(zip(np.diff(positions, axis=0), springs, strict=False)):
+        block = spring * (np.outer(bond, bond) / (bond @ bond) + 0.3 * np.eye(3))
+        hessian[n : n + 2, :, n : n + 2] += np.einsum("ab,ij->aibj", [[1, -1], [-1, 1]], block)
+    return Atoms("Au" * len(positions), positions), hessian.reshape(3 * len(positions), -1)
+
+
+@pytest.mark.parametrize(("height", "second"), [(1.2, 4.0), (0.0, 2.0), (0.0, 3.9)])
+def test_a_period_repeats_the_force_constants_too(height, second):
+    """A zigzag of long bonds, and evenly spaced atoms with alternating springs, are perfect."""
+    places = np.array([[3.0 * n, height * (n % 2), 0] for n in range(24)])
+    junction = pf.atomistic_junction(*spring_wire(places, [4.0, second] * 12), temperatures=[2, 1])
+    assert "its period is 6 Å" in "".join(junction.structure.report)
+    assert pf.transmission(junction, 0.3, unit="THz") == pytest.approx(3, abs=1e-6)

@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered and stored. The files in ``data/release_0_1`` were made with it."""
+"""What earlier releases offered and stored. The files in ``data`` were made with them."""
 
 import importlib
 import inspect
@@ -17,7 +17,17 @@ from phonoflux.cli import main
 from tests.oracles import DATA, ROOT
 
 FOLDER = DATA / "release_0_1"
-INTERFACE = json.loads((FOLDER / "interface.json").read_text())
+RELEASES = {
+    "0.1.0": FOLDER / "interface.json",
+    "71e4991": DATA / "interface_71e4991.json",
+    "737b19e": DATA / "interface_737b19e.json",
+}
+
+
+@pytest.fixture(params=RELEASES)
+def released(request):
+    """The names, signatures and flags of one release."""
+    return json.loads(RELEASES[request.param].read_text())
 
 
 @pytest.fixture(scope="module")
@@ -25,30 +35,30 @@ def stored():
     return pickle.loads((FOLDER / "objects.pickle").read_bytes())
 
 
-def test_every_name_keeps_its_signature():
-    for name, released in INTERFACE["signatures"].items():
+def test_every_name_keeps_its_signature(released):
+    for name, signature in released["signatures"].items():
         member = reduce(getattr, name.split("."), pf)
-        if released is None:
+        if signature is None:
             continue
         present = inspect.signature(member).parameters
-        for position, (argument, kind, default) in enumerate(released):
+        for position, (argument, kind, default) in enumerate(signature):
             parameter = present[argument]
             assert parameter.kind.name == kind, (name, argument)
             assert default in (None, repr(parameter.default)), (name, argument)
             assert not kind.startswith("POSITIONAL") or list(present)[position] == argument, name
-        for added in present.keys() - {argument for argument, _, _ in released}:
+        for added in present.keys() - {argument for argument, _, _ in signature}:
             own = present[added]
             assert own.default is not own.empty or own.kind is own.VAR_KEYWORD, (name, added)
 
 
-def test_every_flag_stays():
-    for name, flags in INTERFACE["flags"].items():
+def test_every_flag_stays(released):
+    for name, flags in released["flags"].items():
         present = {flag for option in main.commands[name].params for flag in option.opts}
         assert set(flags) <= present, name
 
 
-def test_names_can_be_imported_from_their_former_modules():
-    for name, module in INTERFACE["homes"].items():
+def test_names_can_be_imported_from_their_former_modules(released):
+    for name, module in released["homes"].items():
         assert getattr(importlib.import_module(module), name) is getattr(pf, name)
     for line in (ROOT / "junction/runtime/moved.txt").read_text().splitlines()[1:]:
         assert all(importlib.import_module(name) for name in line.split() if "=" not in name)

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count, islice
@@ -10,21 +9,17 @@ from itertools import count, islice
 import numpy as np
 
 from atomistic.anharmonic.vertex import SelfEnergy, Vertex
-from atomistic.interfaces.inelastic.equations import Equations, Grid
+from atomistic.interfaces.inelastic.equations import Equations
+from atomistic.interfaces.inelastic.grids import LEAST_GRIDS, ScatteringGrid, finer_grids
 from atomistic.interfaces.inelastic.region import Region
 from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.numerics.fixed_point import fixed_point
 from junction.reading.archives import ArrayStore
-from junction.runtime.limits import Cost, memory_limit
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost, memory_limit
 from junction.runtime.progress import track
 from junction.runtime.threads import single_threaded_blas, usable_threads
 
-_FIRST_WIDTH = 11.0  # Å, of the supercell whose waves the first mesh has
-_FIRST_COUNT = 128
-_WIDER, _FINER = 1.25, 1.5  # band edges make the frequencies converge more slowly than the waves
-_MOST_GRIDS = 12
-_BYTES = 420.0  # for each entry of each matrix of the grid
 _SAVE_AFTER = 20.0  # seconds
 _ROUNDS = 20  # between two looks at the currents; modes that carry no heat may never settle
 _ACCURACIES = (2e-2, 4e-3, 8e-4, 1.6e-4, *[3e-5] * 20)
@@ -44,34 +39,33 @@ class Task:
     """The key under which the store keeps its state until it is finished."""
 
 
-def grids(region: Region) -> Iterator[Grid]:
-    """Yield the grids that fit the memory; there are at least three."""
-    lengths = np.linalg.norm(region.slab.across, axis=1).round(3)
-    mesh = np.zeros(len(lengths), int)
-    for level in range(_MOST_GRIDS):
-        mesh = np.maximum(mesh + 1, np.round(_FIRST_WIDTH * _WIDER**level / lengths)).astype(int)
-        grid = Grid((*mesh.tolist(), 1, 1, 1)[:3], round(_FIRST_COUNT * _FINER**level))
-        memory = _BYTES * grid.count * math.prod(grid.mesh) * region.coordinates.size**2
-        if level > 2 and memory > 0.8 * memory_limit():
-            return
-        if level < 3:
-            Cost(0.0, memory).require(
-                f"Scattering among {region.coordinates.size // 3} atoms",
-                "Lower inelastic, or use a smaller cell.",
-            )
-        yield grid
+def grid_cost(region: Region, grid: ScatteringGrid) -> Cost:
+    """Return the cost on one core of the usual 15 rounds."""
+    size = region.coordinates.size
+    self_energy = SelfEnergy.of(Vertex(region.constants), grid.mesh, region.group(grid.mesh))
+    operations = 1.5 * grid.count * self_energy.operations + (5e3 + 100 * size) * grid.entries(size)
+    return Cost(15 * operations / OPERATIONS_PER_SECOND, grid.memory(size))
 
 
 def usual_cost(region: Region) -> Cost:
     """Return the cost on one core of the first three grids, which usually reach 1%."""
-    seconds, size = 0.0, region.coordinates.size
-    for grid in islice(grids(region), 3):
-        self_energy = SelfEnergy.of(Vertex(region.constants), grid.mesh, region.group(grid.mesh))
-        entries = grid.count * math.prod(grid.mesh) * size**2
-        seconds += (
-            15 * (1.5 * grid.count * self_energy.operations + (5e3 + 100 * size) * entries) / 2e10
+    costs = [
+        grid_cost(region, grid) for grid in islice(finer_grids(region.slab.across), LEAST_GRIDS)
+    ]
+    return Cost(sum(cost.seconds for cost in costs), costs[-1].memory)
+
+
+def _affordable(task: Task, grid: ScatteringGrid, error: float) -> bool:
+    """Whether a further grid keeps to the limits. One that is costly is announced."""
+    if grid.memory(task.region.coordinates.size) > 0.8 * memory_limit():
+        return False
+    if (cost := grid_cost(task.region, grid)).fits:
+        miss = error / task.allowed
+        cost.announce(
+            f"The scattering's error is {miss:.2g} times what tol allows, and the next grid",
+            "A larger tol ends the run sooner, and so does a lower PHONOFLUX_MAX_GIB.",
         )
-    return Cost(seconds, _BYTES * entries)
+    return cost.fits
 
 
 def converged(task: Task) -> dict[str, Array]:
@@ -80,10 +74,13 @@ def converged(task: Task) -> dict[str, Array]:
     One grid's chance agreement with the last does not count: the error is also at least half of the
     change before.
     """
-    state, planned = task.store.read(task.unfinished), list(grids(task.region))
+    state, planned = task.store.read(task.unfinished), list(finer_grids(task.region.slab.across))
     gains, kept = state.get("gains", np.zeros(0)).tolist(), state.get("unknowns", np.zeros(0))
     with single_threaded_blas():
-        for grid in planned[min(len(gains), len(planned) - 1) :]:
+        error, first = math.inf, min(len(gains), len(planned) - 1)
+        for level, grid in enumerate(planned[first:], first):
+            if level >= max(LEAST_GRIDS, first + 1) and not _affordable(task, grid, error):
+                break
             equations = Equations(
                 task.region, grid, task.left, task.right, task.threads or usable_threads()
             )
@@ -97,7 +94,12 @@ def converged(task: Task) -> dict[str, Array]:
             if error <= task.allowed:
                 break
     task.store.remove(task.unfinished)
-    found = {"gain": gains[-1], "error": error, "mismatch": left - right, "mesh": grid.mesh}
+    found = {
+        "gain": gains[-1],
+        "error": error,
+        "mismatch": left - right,
+        "mesh": equations.grid.mesh,
+    }
     return {name: np.array(own) for name, own in found.items()} | {
         "omega": equations.omega,
         "spectra": spectra,

@@ -4,11 +4,10 @@ Only the width Γ of the self-energy is kept. With n the right lead's occupation
 one's excess, the unknowns are Γ and E = (C^< − nΓ)/δn, so nothing large is ever subtracted.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from atomistic.anharmonic.vertex import SelfEnergy, Vertex
+from atomistic.interfaces.inelastic.grids import ScatteringGrid
 from atomistic.interfaces.inelastic.region import Region
 from junction.leads import bose
 from junction.numerics.arrays import Array, adjoint, batches
@@ -19,14 +18,6 @@ _FIRST_WIDTH = 0.01  # of the band top, so that the first round sees the states 
 _HIGHEST = 20.0  # times the temperature; what lies above neither carries heat nor scatters it
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A mesh of waves with three entries, and the number of frequencies."""
-
-    mesh: tuple[int, ...]
-    count: int
-
-
 class Equations:
     """Called with the unknowns, it returns their next value.
 
@@ -34,7 +25,9 @@ class Equations:
     shape is (2, frequencies, waves, n, n).
     """
 
-    def __init__(self, region: Region, grid: Grid, left: float, right: float, threads: int) -> None:
+    def __init__(
+        self, region: Region, grid: ScatteringGrid, left: float, right: float, threads: int
+    ) -> None:
         self.grid, self._threads, self._top = grid, threads, region.top
         self.spacing = min(region.top, _HIGHEST * max(left, right)) / grid.count
         self.omega = omega = self.spacing * np.arange(1, grid.count + 1)

@@ -11,6 +11,7 @@ from atomistic.anharmonic.regions import fitted_locally, with_sum_rule
 from atomistic.anharmonic.symmetry import Operation, obeyed
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.constants.hessians import coordinates_of
+from atomistic.interfaces.inelastic.grids import require_region_fits
 from atomistic.interfaces.scatterers import Scatterers
 from atomistic.interfaces.slab import Slab
 from atomistic.interfaces.unfolding import Layer
@@ -39,6 +40,11 @@ class Region:
             raise InputError("This interface was stored without its atoms; build it again.")
         positions, depths, masses = source.positions, source.depths, slab.masses
         left, right = (len(layer.masses) for layer in slab.layers)
+        in_cells = sum(
+            count / abs(depth)
+            for count, depth in zip((left, right), source.layer_depths, strict=True)
+        )
+        require_region_fits(round(cells * in_cells), slab.across)
         while min(np.abs(depths[:left]).min(), np.abs(depths[-right:]).min()) < cells:
             positions = _extended(positions, left, right, [own.step for own in slab.layers])
             depths, masses = (

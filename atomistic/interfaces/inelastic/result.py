@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from atomistic.constants.source import in_unit
-from atomistic.interfaces.inelastic.convergence import Task, converged
+from atomistic.interfaces.inelastic.convergence import Task, converged, usual_cost
 from atomistic.interfaces.inelastic.region import Region
 from atomistic.interfaces.waves import WaveRunner
 from junction.errors import AccuracyWarning, warn
 from junction.leads import bose
 from junction.numerics.arrays import Array, largest
 from junction.runtime.display import Summarised, Summary
+from junction.runtime.limits import Cost
 from junction.units import PHYSICAL
 
 LINEAR = 0.01
@@ -100,6 +101,12 @@ def with_scattering(
             tasks[key] = Task(
                 region, left, right, limit, runner.threads, runner.store, f"{key}.unfinished"
             )
+    if tasks:
+        each = usual_cost(region)
+        Cost(len(tasks) * each.seconds, each.memory).announce(
+            f"Scattering among {len(region.constants.atoms)} atoms, on its first three grids,",
+            "Fewer cells or temperatures cost less. Each further grid doubles the memory.",
+        )
     found = iter(runner.stored(converged, tasks, "temperatures"))
     gains, further, mismatch = np.zeros((3, len(values)))
     spectra, meshes = [np.zeros((4, 0))] * len(values), ["none"] * len(values)
@@ -131,7 +138,7 @@ def with_scattering(
     if (error := largest(report.errors / (values + 1e-300))) > tol:
         warn(
             f"The inelastic conductance reached an error of {error:.1e}, not tol = {tol:g}; finer "
-            "grids would not fit the memory.",
+            "grids would exceed the limits of memory or time.",
             AccuracyWarning,
         )
     return report

@@ -18,7 +18,7 @@ from junction.errors import AccuracyError, InputError
 from junction.numerics.arrays import Array, largest
 
 VACUUM = 16.0  # Å
-_TAIL = 0.01  # the share of Σ|Φ|r² that may be cut off; sound speeds change by under half of it
+_TAIL = 0.01  # the share of Σ|Φ|(r·n)² that may be cut off; sound speeds change by under half of it
 _WIDTHS = (12.0, 16.5)  # Å, of the supercells that are tried in turn
 
 
@@ -30,12 +30,13 @@ class Bulk:
     dimensions: int
     plane: str = ""
     """In the conventional cell."""
+    relaxed_by: float = 0.0
+    """The largest relative change of a length when the given cell relaxed."""
 
     @classmethod
     def of(cls, side: str, structure: Any, miller: Array, calls: ForceCalls, fmax: float) -> "Bulk":
         """The indices refer to the cell as it is given."""
         atoms = read_structure(structure).copy()
-        atoms.set_constraint()
         atoms.set_masses(atoms.get_masses())
         normal = normal_of(atoms, miller, "miller")
         atoms, repeating = (
@@ -70,7 +71,24 @@ class Bulk:
         own = cls(
             atoms, int(repeating.sum()) - 1, _conventional(atoms, normal) * bool(repeating.all())
         )
-        return own._upright().relaxed(calls, fmax, side)._upright()
+        given = own._upright()
+        bulk = given.relaxed(calls, fmax, side)
+        changes = np.linalg.svd(np.linalg.solve(given.atoms.cell, bulk.atoms.cell))[1] - 1
+        return replace(bulk, relaxed_by=float(changes[np.abs(changes).argmax()]))._upright()
+
+    @property
+    def is_polar(self) -> bool:
+        """Whether its two faces differ: no operation of its point group reverses the normal."""
+        return not (self._rotations()[:, 2] == [0, 0, -1]).all(axis=1).any()
+
+    def reversed(self) -> "Bulk":
+        """Return it turned over, so that its other face meets the interface."""
+        atoms, half_turn = self.atoms.copy(), np.diag([1.0, -1.0, -1.0])
+        atoms.cell, atoms.positions = (
+            half_turn @ atoms.cell[:] @ half_turn,
+            atoms.positions @ half_turn,
+        )
+        return replace(self, atoms=atoms)._upright()
 
     def _upright(self) -> "Bulk":
         """Turn the first vector onto x, and the normal onto z."""
@@ -126,10 +144,13 @@ class Bulk:
 
     def point_group(self) -> Array:
         """Return the operations that keep the normal, as they act on rows of whole numbers."""
+        rotations = self._rotations()
+        return np.unique(rotations[(rotations[:, 2] == [0, 0, 1]).all(axis=1), :2, :2].mT, axis=0)
+
+    def _rotations(self) -> Array:
         kinds = np.column_stack([kinds_of(self.atoms), self.atoms.get_masses()])
         group = call_spglib("get_symmetry", self.atoms.cell[:], self.atoms.positions, kinds, 1e-3)
-        rotations = group["rotations"]
-        return np.unique(rotations[(rotations[:, 2] == [0, 0, 1]).all(axis=1), :2, :2].mT, axis=0)
+        return np.asarray(group["rotations"])
 
     def crystal(
         self, calls: ForceCalls, displacement: float | None, reach: float | None
@@ -146,18 +167,40 @@ class Bulk:
 
 
 def _tails(crystal: Crystal) -> tuple[Array, Array]:
-    """Return the rising distances of all pairs, and the share of Σ|Φ|r² from each one on."""
-    distances = np.linalg.norm(crystal.constants.vectors[:, 0], axis=1)
-    order = np.argsort(distances)
-    tails = (np.linalg.norm(crystal.constants.values, axis=(1, 2)) * distances**2)[order][
-        ::-1
-    ].cumsum()[::-1]
-    return distances[order], tails / tails[0]
+    """Return the rising distances of all pairs, and the share of Σ|Φ|(r·n)² from each one on.
+
+    It is the largest share for n along the normal or a principal axis. In graphite the strong
+    bonds within the sheets would otherwise hide the weak ones that join them.
+    """
+    vectors = crystal.constants.vectors[:, 0]
+    order = np.argsort(distances := np.linalg.norm(vectors, axis=1))
+    vectors, sizes = vectors[order], np.linalg.norm(crystal.constants.values, axis=(1, 2))[order]
+    axes = np.column_stack([np.linalg.eigh((sizes * vectors.T) @ vectors)[1], [0, 0, 1]])
+    tails = (sizes[:, None] * (vectors @ axes) ** 2)[::-1].cumsum(axis=0)[::-1]
+    tails = tails[:, tails[0] > 1e-6 * tails[0].max()]  # a flat sheet has nothing across it
+    return distances[order], (tails / tails[0]).max(axis=1)
 
 
 def needed_reach(crystal: Crystal) -> float:
     distances, tails = _tails(crystal)
     return float(distances[tails > _TAIL].max())
+
+
+def cut_at(crystal: Crystal, reach: float, side: str) -> Crystal:
+    """Return the crystal without the force constants beyond the ``reach``."""
+    constants = crystal.constants.symmetrised()
+    cut = replace(crystal, blocks=constants.selected(constants.spans < reach).blocks)
+    if 2 not in crystal.axes:
+        raise InputError(
+            f"The calculator gives no force between the layers of the {side} crystal, so no heat "
+            "crosses them. Add a van der Waals term, or choose another plane."
+        )
+    if 2 not in cut.axes:
+        raise InputError(
+            f"reach is {reach:.3g} Å, which cuts every bond between the layers of the {side} "
+            f"crystal; give {needed_reach(crystal) + 0.05:.2f} or more, or leave it out."
+        )
+    return cut
 
 
 def share_beyond(crystal: Crystal, reach: float) -> float:

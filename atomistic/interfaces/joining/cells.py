@@ -90,12 +90,13 @@ def common_cells(
         found: dict[tuple[int, ...], CommonCell] = {}
         for n in np.flatnonzero(np.abs(stretches - 1).max(axis=(1, 2)) <= strain + 1e-5):
             multiples = np.array([ours[a[n]], theirs[b[n]]])
+            if (key := _orientation(multiples, groups)) in found:
+                continue
             lattice = multiples[0] @ flats[0] @ (axes[n] * stretches[n, 0]) @ axes[n].T
             deformations = np.linalg.solve(multiples @ flats, [lattice, lattice])
-            cell = CommonCell(
+            found[key] = CommonCell(
                 multiples, deformations, lattice, stretches[n] - 1, _twist(flats, deformations)
             )
-            found.setdefault(_orientation(multiples, groups), cell)
         for _, alike in groupby(sorted(found.values(), key=_rank), _rank):
             yield list(alike)
 
@@ -129,13 +130,14 @@ def _reduced(multiples: Array, flat: Array) -> Array:
 
 def _orientation(multiples: Array, groups: tuple[Array, Array]) -> tuple[int, ...]:
     """Return a key that all matches share which are turned or mirrored copies of one another."""
-    size, keys = len(multiples[0]), []
-    for ours, theirs in product(*groups):
-        if round(np.linalg.det(ours) * np.linalg.det(theirs)) == 1:
-            own, other = multiples[0] @ ours[:size, :size], multiples[1] @ theirs[:size, :size]
-            mapping = np.linalg.solve(own, other) * abs(np.linalg.det(own))  # free of the basis
-            keys.append(tuple(mapping.round().astype(int).ravel().tolist()))
-    return min(keys)
+    size = len(multiples[0])
+    left, right = (
+        one @ group[:, :size, :size] for one, group in zip(multiples, groups, strict=True)
+    )
+    proper = np.outer(*map(np.linalg.det, groups)).round() == 1
+    # The map from one lattice to the other is free of the basis.
+    maps = (np.linalg.inv(left)[:, None] @ right)[proper] * abs(np.linalg.det(multiples[0]))
+    return tuple(min(maps.round().astype(int).reshape(len(maps), -1).tolist()))
 
 
 def _twist(flats: tuple[Array, Array], deformations: Array) -> float:

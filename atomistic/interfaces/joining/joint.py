@@ -9,21 +9,25 @@ import scipy
 
 from atomistic.calculators.force_calls import KeptCalculator
 from atomistic.constants.crystal import Crystal
-from atomistic.constants.finite_differences import DISPLACEMENT, force_responses
+from atomistic.constants.finite_differences import DISPLACEMENT, Noise, force_responses
+from atomistic.constants.force_constants import ForceConstants
 from atomistic.constants.lattice import blocks_of_supercell
 from atomistic.constants.source import Source, in_unit
 from atomistic.constants.sum_rule import with_self_terms
 from atomistic.cutting.layers import Layers
 from atomistic.interfaces.building import slab_of_structure
+from atomistic.interfaces.joining.adhesion import stiffness_across, work_of_separation
 from atomistic.interfaces.joining.bulks import share_beyond
 from atomistic.interfaces.joining.search import SIDES, Search
+from atomistic.interfaces.joining.size import Size
 from atomistic.interfaces.joining.stacking import Stacking
 from atomistic.interfaces.slab import Slab
-from junction.errors import ValidityWarning, warn
+from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, adjoint, largest
 
 _SLOW = 0.01  # of the band top: an imaginary frequency below this is within the errors
 _HELD_FORCE = 0.02  # eV/Å
+_NOTABLE_RELAXATION = 0.02  # of a length; a good potential or functional misses it by less
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,13 @@ class Joint:
         As ``between`` takes them, after relaxing.
     adhesion
         The work to part the two into relaxed surfaces, in J/m², or in J/m for sheets. They part
-        at their terminations, which need not be the weakest plane.
+        at their terminations, or at a weaker plane just beside them.
+    parting
+        Where that is, in Å from the faces; negative on the left.
+    polarity
+        −1 if the right crystal was turned over, and else 1.
+    facing, distance
+        The elements of the closest two atoms across the plane, and their distance in Å.
     residual_force, held_force
         In eV/Å: the largest on an atom that was relaxed, and on one that was held.
     lowest_frequency
@@ -64,11 +74,16 @@ class Joint:
     held_force: float
     lowest_frequency: float
     reach: float
+    parting: float = 0.0
+    polarity: int = 1
+    facing: tuple[str, ...] = ()
+    distance: float = math.nan
 
 
 def joined(search: Search) -> tuple[Slab, Any, Joint]:
     """Return the slab with its report, the relaxed atoms, and the numbers behind the report."""
-    calls, choices, stacking = search.calls, search.choices, search.best()
+    search, stacking = search.with_best_polarity()
+    calls, choices = search.calls, search.choices
     for _ in range(2 * (choices.depth is None)):
         if stacking.residual_forces(calls, search.depth)[1] > _HELD_FORCE:
             search.depth *= 1.5
@@ -88,8 +103,7 @@ def joined(search: Search) -> tuple[Slab, Any, Joint]:
         stacking = replace(stacking, moves=moves)
 
     cell, halves = search.orientations[stacking.labels[0]], stacking.halves
-    apart = sum(own.free_energy(calls, search.depth, max(3e-3, choices.fmax)) for own in halves)
-    work = apart - float(calls.results([stacking.atoms], "energy")[0]["energy"])
+    work, parting = work_of_separation(stacking, calls, search.depth, max(3e-3, choices.fmax))
     moves = np.asarray(stacking.moves)
     shift = stacking.shift + moves[-1] - moves[len(halves[0].atoms) - 1]
     joint = Joint(
@@ -104,6 +118,9 @@ def joined(search: Search) -> tuple[Slab, Any, Joint]:
         *stacking.residual_forces(calls, search.depth),
         float(in_unit(np.array(lowest), "THz")),
         search.reach,
+        parting,
+        search.polarity,
+        *stacking.nearest_pair(),
     )
     report = _report(search, stacking, joint, lowest < -((_SLOW * slab.top) ** 2))
     return replace(slab, report=(*report, *slab.report)), atoms, joint
@@ -134,6 +151,7 @@ def _slab(search: Search, stacking: Stacking) -> tuple[Slab, Any]:
         bulk = bulk.selected((bulk.offsets[:, 0, 2] == 0) & half.parts[bulk.sites].any(axis=1))
         own = own.merged(replace(bulk, sites=bulk.sites + np.argmax(sides == side)))
     own = with_self_terms(own.selected(own.spans > 0))
+    _check_bonds_across(search, stacking, own, noise)
     layers = [
         [np.flatnonzero((sides == side) & (parts == n)).tolist() for n in (1, 2)] for side in (0, 1)
     ]
@@ -152,6 +170,27 @@ def _slab(search: Search, stacking: Stacking) -> tuple[Slab, Any]:
     shown.set_tags((2 * sides - 1) * parts)
     shown.positions[:, 2] += shown.cell[2, 2] / 2 - heights.mean()
     return slab, shown
+
+
+def _check_bonds_across(
+    search: Search, stacking: Stacking, constants: ForceConstants, noise: Noise
+) -> None:
+    """The reach suits the bulks, but the bonds between the two may be longer than any in them."""
+    across = np.diff(stacking.sides[constants.sites], axis=1)[:, 0] == 1
+    kept = -float(constants.values[across, 2, 2].sum())
+    if not constants.sizes[across].any():
+        raise InputError(
+            f"No force constant within the reach of {search.reach:.3g} Å joins the two sides, "
+            f"whose closest atoms are {stacking.nearest_pair()[1]:.3g} Å apart. Raise reach, and "
+            "check that the calculator has a term between their elements."
+        )
+    whole = stiffness_across(stacking, search.calls, max(noise.displacement, 1e-3))
+    if abs(kept - whole) > 0.1 * abs(whole) + 5 * noise.constant * math.sqrt(across.sum()):
+        warn(
+            f"The force constants within {search.reach:.3g} Å give the bond between the two sides "
+            f"a stiffness of {kept:.3g} eV/Å², but it has {whole:.3g}; raise reach.",
+            ValidityWarning,
+        )
 
 
 def _lowest_mode(slab: Slab) -> tuple[float, Array | None]:
@@ -180,6 +219,25 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
         formula = f"{bulk.atoms.get_chemical_formula(empirical=True)} {bulk.plane}".strip()
         percent = " and ".join(f"{100 * own.round(4) + 0.0:+.2f}%" for own in strains)
         lines.append(f"The {side} side is {formula}: {count} of its cells, strained by {percent}.")
+        if abs(bulk.relaxed_by) > _NOTABLE_RELAXATION:
+            lines.append(
+                f"Relaxing the {side} bulk changed its lengths by up to {bulk.relaxed_by:+.1%}."
+            )
+            warn(
+                f"{lines[-1]} The result is that of the relaxed crystal. To keep a strain, build "
+                "the cell yourself, and use Interface.from_structure.",
+                ValidityWarning,
+            )
+        if bulk.is_polar:
+            turned = side == "right" and joint.polarity == -1
+            lines.append(
+                f"The {side} side is polar, and "
+                + (
+                    "was turned over."
+                    if turned
+                    else "shows its other face if its indices are negated."
+                )
+            )
     dropped = max(share_beyond(own, joint.reach) for own in joint.crystals)
     lines += [
         f"Common cell {choices.cell} has {cell.size:.4g} {search.size_unit}, and a twist of "
@@ -187,10 +245,15 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
         f"They meet in orientation {joint.orientation} of 0 to {len(search.orientations) - 1}, "
         f"with termination {joint.termination}, shift "
         f"({', '.join(f'{own:.3f}' for own in joint.shift)}) and a gap of {joint.gap:.3f} Å.",
+        f"{joint.facing[0]} on the left faces {joint.facing[1]} on the right, at "
+        f"{joint.distance:.3f} Å.",
         f"Of {len(stacking.atoms)} atoms, {stacking.near(search.depth).sum()} were relaxed, to a "
         f"depth of {search.depth:.3g} Å. The residual force is {joint.residual_force:.1e} eV/Å, "
         f"and {joint.held_force:.1e} on those that were held.",
-        f"The adhesion energy is {joint.adhesion:.4g} J/m{'²' * (search.dimensions - 1)}.",
+        f"The adhesion energy is {joint.adhesion:.4g} J/m{'²' * (search.dimensions - 1)}"
+        + f", at the weakest plane, {abs(joint.parting):.3g} Å into the {SIDES[joint.parting > 0]}"
+        * bool(joint.parting)
+        + ".",
         f"The lowest frequency is {abs(joint.lowest_frequency):.3g}"
         + ("i THz." if joint.lowest_frequency < 0 else " THz, with the leads held still."),
         f"Force constants reach {joint.reach:.3g} Å, which drops {dropped:.2%} of their second "
@@ -206,7 +269,8 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
     if dropped > 0.03:
         warn(
             f"The force constants beyond {joint.reach:.3g} Å hold {dropped:.0%} of the second "
-            f"moment, so the speeds of sound may be off by {dropped / 2:.0%}; raise reach.",
+            f"moment along some axis, so a speed of sound may be off by {dropped / 2:.0%}; "
+            "raise reach.",
             ValidityWarning,
         )
     if unstable:
@@ -220,15 +284,10 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
 
 def candidate_table(search: Search, count: int) -> dict[str, Any]:
     """Return the columns of ``Interface.candidates``. The costs assume a reach of 6 Å."""
-    reach, rows = search.choices.reach or 6.0, []
-    depth = max(reach, search.choices.depth or 6.0)
+    rows = []
     for alike in search.cells(count):
         cell = alike[0]
-        density = sum(
-            n * len(own.atoms) / own.atoms.cell[2, 2]
-            for n, own in zip(cell.counts, search.bulks, strict=True)
-        )
-        copies = np.ceil(2 * reach / np.linalg.norm(cell.lattice, axis=1)).prod()
+        size = Size.of(search.bulks, cell, search.choices.depth, search.choices.reach)
         rows.append(
             {
                 f"size ({search.size_unit})": cell.size,
@@ -240,9 +299,9 @@ def candidate_table(search: Search, count: int) -> dict[str, Any]:
                 },
                 "twist": cell.twist,
                 "orientations": len(alike),
-                "center_atoms": math.ceil(1.15 * depth * density),
-                "most_force_calls": 6 * math.ceil(1.15 * depth * density) + 500,
-                "atoms_in_a_call": math.ceil(copies * (depth + reach) * density),
+                "center_atoms": size.center,
+                "most_force_calls": size.calls,
+                "atoms_in_a_call": size.atoms_in_a_call,
             }
         )
     return {

@@ -12,18 +12,20 @@ import numpy as np
 from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.finite_differences import DISPLACEMENT
-from atomistic.interfaces.joining.bulks import Bulk, common_reach
+from atomistic.interfaces.joining.bulks import Bulk, common_reach, cut_at
 from atomistic.interfaces.joining.cells import LARGEST_CELL, CommonCell, common_cells
+from atomistic.interfaces.joining.size import Size
 from atomistic.interfaces.joining.stacking import Half, Stacking, continuation, lateral_shifts
 from atomistic.interfaces.planes import ranked_gaps, terminated
 from atomistic.structures.connectivity import require_neighbours
-from junction.errors import InputError
+from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
 from junction.reading.quantities import quantity
 from junction.runtime import checks
 from junction.runtime.progress import track
 
 SIDES = ("left", "right")
+_LONGEST = {"gap": 30.0, "depth": 200.0, "reach": 25.0}  # Å
 _RELAXED_IN_FULL = 4  # of the stackings that are best before they relax
 _COHERENT = 2e-3  # eV/Å²; short potentials give a twin no energy, so the plain lattice gets this
 
@@ -44,6 +46,7 @@ class Choices:
     reach: float | None = None
     fmax: float = 1e-4
     displacement: float | None = DISPLACEMENT
+    polarity: int | None = None
 
     def __post_init__(self) -> None:
         own, miller = vars(self), checks.array("miller", self.miller)
@@ -57,6 +60,11 @@ class Choices:
             if own[name] is not None:
                 check = checks.positive if name == "reach" else checks.non_negative
                 own[name] = check(name, quantity(name, own[name], "length", True))
+                if own[name] > _LONGEST[name]:
+                    raise InputError(
+                        f"{name} is {own[name]:g} Å, which no interface needs, and which could "
+                        f"take days; give at most {_LONGEST[name]:g}, or leave it out."
+                    )
         for name, most in (("strain", 0.15), ("share", 1.0)):
             if own[name] is not None and checks.non_negative(name, own[name]) > most:
                 raise InputError(
@@ -66,6 +74,11 @@ class Choices:
             checks.integer("cell", self.cell),
             checks.positive("fmax", self.fmax),
         )
+        if self.polarity not in (None, 1, -1):
+            raise InputError(
+                f"polarity is {self.polarity!r}; give 1 to keep the right crystal as miller points "
+                "it, or -1 to turn it over."
+            )
         if self.termination is not None and checks.array("termination", self.termination).shape != (
             2,
         ):
@@ -75,17 +88,55 @@ class Choices:
 class Search:
     """The two relaxed bulks, their common cells, and the stackings in one of these."""
 
-    def __init__(self, structures: Sequence[Any], calls: ForceCalls, choices: Choices) -> None:
-        self.calls, self.choices = calls, choices
-        self.bulks = [
-            Bulk.of(side, own, miller, calls, choices.fmax)
-            for side, own, miller in zip(SIDES, structures, choices.miller, strict=True)
-        ]
+    def __init__(
+        self, bulks: Sequence[Bulk], calls: ForceCalls, choices: Choices, polarity: int = 1
+    ) -> None:
+        self.calls, self.choices, self.polarity = calls, choices, polarity
+        self.bulks = [bulks[0], bulks[1] if polarity == 1 else bulks[1].reversed()]
         self.dimensions = self.bulks[0].dimensions
         if self.bulks[1].dimensions != self.dimensions:
             raise InputError(
                 "One structure is a sheet and the other a solid; give two of one kind."
             )
+
+    @classmethod
+    def of(cls, structures: Sequence[Any], calls: ForceCalls, choices: Choices) -> "Search":
+        bulks = [
+            Bulk.of(side, structure, miller, calls, choices.fmax)
+            for side, structure, miller in zip(SIDES, structures, choices.miller, strict=True)
+        ]
+        return cls(bulks, calls, choices, int(choices.polarity or 1))
+
+    def with_best_polarity(self) -> tuple["Search", Stacking]:
+        """Two polar crystals may meet head to head or head to tail. Return the better way.
+
+        That is the one with the bulks' own bonds, and else the lower in energy. A plane of C–C
+        bonds in SiC seems lower, but only because nothing pays for its excess of carbon.
+        The left crystal keeps its face. A choice that names a stacking refers to the given faces.
+        """
+        choices = self.choices
+        size = Size.of(self.bulks, self.orientations[0], choices.depth, choices.reach)
+        size.cost.announce(
+            f"With a quick potential, this interface of {size.center:,} atoms in the center and up "
+            f"to {size.calls:,} force calls on {size.atoms_in_a_call:,} atoms",
+            "Lower Miller indices, a larger strain, or a smaller cell, depth or reach cost less.",
+        )
+        stacking, energy = self.best()
+        named = choices.polarity, choices.orientation, choices.termination, choices.shift
+        if all(bulk.is_polar for bulk in self.bulks) and all(one is None for one in named):
+            turned = Search(self.bulks, self.calls, choices, -1)
+            other, lower = turned.best()
+            if (not other.has_bulk_bonds(), lower + _COHERENT / 20) < (
+                not stacking.has_bulk_bonds(),
+                energy,
+            ):
+                warn(
+                    "Both crystals are polar, and they fit better with the right one turned over, "
+                    "which was done. polarity=1 keeps it as miller points it.",
+                    ValidityWarning,
+                )
+                return turned, other
+        return self, stacking
 
     def cells(self, count: int) -> list[list[CommonCell]]:
         """Return up to that many, or refuse with the nearest miss."""
@@ -147,11 +198,7 @@ class Search:
             cell, ends = self.orientations[number], []
             for side, crystal in enumerate(self.crystals(cell)):
                 energy = self.calls.results([crystal.atoms], "energy", "stress")[0]["energy"]
-                constants = crystal.constants.symmetrised()
-                constants = constants.selected(
-                    np.linalg.norm(constants.vectors[:, 0], axis=1) < self.reach
-                )
-                crystal = replace(crystal, blocks=constants.blocks)
+                crystal = cut_at(crystal, self.reach, SIDES[side])
                 cells = math.ceil(max(self.depth, self.reach) / crystal.atoms.cell[2, 2])
                 given = None if choices.termination is None else choices.termination[side]
                 lattice = np.pad(cell.lattice, [(0, 0), (0, 3 - self.dimensions)])
@@ -161,8 +208,9 @@ class Search:
             for a, b in product(*ends):
                 yield (ends[0][a], ends[1][b]), (number, a, b)
 
-    def best(self) -> Stacking:
-        """Return the stacking of the lowest energy, relaxed roughly."""
+    def best(self) -> tuple[Stacking, float]:
+        """Return the stacking of the lowest energy, relaxed roughly, and that energy in eV/Å²."""
+        # AFF
         choices, starts, signatures, coherent = self.choices, [], list[Array](), []
         for halves, labels in self._pairs():
             if choices.shift is not None:
@@ -180,7 +228,7 @@ class Search:
                 if found := continuation(halves):
                     coherent.append(Stacking(halves, found[0], labels))
                     if found[1] and choices.gap is None:
-                        return coherent[-1]
+                        return coherent[-1], -_COHERENT
             for trial in trials:
                 own = trial.signature()
                 if not any(largest(own - other) < 2e-4 * largest(own) for other in signatures):
@@ -192,7 +240,7 @@ class Search:
                 for group in (starts, coherent)
             )
         self.calls.results([own.atoms for own in starts], "energy", label="stackings")
-        starts.sort(key=lambda own: round(own.interface_energy(self.calls), 4))
+        starts.sort(key=lambda one: (round(one.interface_energy(self.calls), 4), -one.continuity()))
         area = self.orientations[0].size * (1.0 if self.dimensions == 2 else 3.0)
         finalists = [*coherent, *starts[:_RELAXED_IN_FULL]]
         found_at = [
@@ -201,7 +249,10 @@ class Search:
         ]
         energies = np.array([own.interface_energy(self.calls) / area for own in found_at])
         energies[: len(coherent)] -= _COHERENT
-        return found_at[int(np.argmax(energies < energies.min() + _COHERENT / 20))]
+        # A short potential gives a stacking fault no energy, so among equals the fewest faults win.
+        equals = np.flatnonzero(energies < energies.min() + _COHERENT / 20).tolist()
+        lowest = max(equals, key=lambda number: finalists[number].continuity())
+        return found_at[lowest], float(energies[lowest])
 
 
 def _chosen(name: str, given: object, count: int) -> Sequence[int]:

@@ -87,22 +87,6 @@ class Half:
         boxed.cell, boxed.pbc = cell, True
         return boxed
 
-    def free_energy(self, calls: ForceCalls, depth: float, fmax: float) -> float:
-        """Return its energy alone, with the atoms within ``depth`` of its face relaxed."""
-        alone, moving = self.boxed(self.atoms), self.near(depth)
-
-        def results(places: Array) -> dict[str, Array]:
-            alone.positions[moving] = places
-            return calls.results([alone], "energy")[0]
-
-        start = self.atoms.positions[moving]
-        end = (
-            relaxed(lambda own: results(own)["forces"][moving], start, fmax, "A free surface")
-            if start.size
-            else start
-        )
-        return float(results(end)["energy"])
-
     def near(self, depth: float) -> Array:
         return np.asarray((self.parts == 0) & (np.abs(self.atoms.positions[:, 2]) < depth))
 
@@ -152,6 +136,35 @@ class Stacking:
         apart = (apart - (apart @ dual).round() @ lattice)[:, :, None] + images
         a, b, _ = near = np.nonzero(np.linalg.norm(apart, axis=3) < radius)
         return apart[near], left.numbers[a] + 0.618 * right.numbers[b]
+
+    def nearest_pair(self) -> tuple[tuple[str, str], float]:
+        """Return the elements of the two atoms that are closest across the plane, and how close."""
+        radius = 7.0 + float(self.shift[2])
+        links, distances = pairs_within(self.atoms, radius)
+        across = np.flatnonzero(self.sides[links[:, 0]] < self.sides[links[:, 1]])
+        nearest = across[distances[across].argmin()]
+        left, right = (self.atoms[int(atom)].symbol for atom in links[nearest, :2])
+        return (left, right), float(distances[nearest])
+
+    def has_bulk_bonds(self) -> bool:
+        """Whether the closest two atoms across the plane are a pair that a bulk bonds too."""
+        facing = sorted(self.nearest_pair()[0])
+        for atoms in (half.crystal.atoms for half in self.halves):
+            links, distances = pairs_within(atoms, 7.0)
+            symbols = np.array(atoms.get_chemical_symbols())[
+                links[distances < 1.2 * distances.min(), :2]
+            ]
+            if facing in symbols.tolist():
+                return True
+        return False
+
+    def continuity(self) -> float:
+        """Count the atoms that lie on the other side's lattice, the more the nearer the plane."""
+        total = 0.0
+        for half, other, sign in ((*self.halves, -1), (*self.halves[::-1], 1)):
+            on_lattice = locate(other.cell, half.atoms.positions + sign * self.shift)[2] < 0.35
+            total += np.exp(-np.abs(half.atoms.positions[on_lattice, 2]) / 2).sum()
+        return round(float(total), 3)
 
     def touching(self) -> "Stacking":
         """Return it with the gap at which the nearest atoms are one bond apart."""

@@ -94,3 +94,13 @@ def test_a_sweep_over_the_period_of_a_case_and_of_a_junction():
         swept = pf.sweep(source, {"period": [7, 9]}, workers=1)
         assert swept["mean_heat"][0, 1].item() == pytest.approx(direct.mean_heat(1), rel=1e-5)
         assert swept["mean_work"][1].item() != pytest.approx(direct.mean_work(), rel=1e-2)
+
+
+def test_an_engine_has_no_positive_coefficient_of_performance():
+    leads = [pf.ChainLead({0: 0.3}, 1, 20.0), pf.ChainLead({1: 0.1}, 0.25, 0.1)]
+    drive = pf.Drive(([[0, 0.05], [0.05, 0]], pf.Sine(0.9)))
+    cycle = pf.periodic_state(pf.Junction(np.diag([2.25, 0.4]), leads, drive=drive))
+    assert cycle.mean_work() < 0 and cycle.mean_heat(1) < 0
+    assert cycle.coefficient_of_performance() == -cycle.mean_heat(1) / cycle.mean_work() < 0
+    with pytest.warns(pf.ValidityWarning, match="is an engine"):
+        cycle.coefficient_of_performance(0)

@@ -5,6 +5,8 @@ from scipy.integrate import quad
 
 import phonoflux as pf
 from junction.numerics.adaptive import adapted_rule
+from junction.response.green import Green
+from junction.response.grids import resolving_grid
 from tests.oracles import free_pair, landauer, reference_junction
 
 
@@ -204,3 +206,15 @@ def test_the_integral_does_not_chase_rounding_errors():
     rule = adapted_rule(noisy, np.array([0.0, 1.0]), 1.0, 1e-12)
     assert abs(rule.integrals[0][0] - 1) < rule.errors[0] < 1e-5
     assert rule.nodes.size < 20_000
+
+
+def test_the_rounding_in_a_band_gap_is_not_resolved():
+    """Halving that noise again and again gave MgB₂ no steady result."""
+    onsite, hopping = np.array([[5.0, -1.0], [-1.0, 5.0]]), np.array([[0.0, 0.0], [-4.0, 0.0]])
+    turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
+    onsite, hopping = turn @ onsite @ turn.T, turn @ hopping @ turn.T
+    leads = [pf.PeriodicLead(onsite, h, h, t) for h, t in ((hopping.T, 2), (hopping, 1))]
+    counted, green = [], Green(pf.Junction(onsite, leads).model)
+    solve = green.scattering_states
+    green.scattering_states = lambda omega: counted.append(omega.size) or solve(omega)
+    assert resolving_grid(green, 400).size < 1000 and sum(counted) < 5000

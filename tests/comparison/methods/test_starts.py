@@ -281,3 +281,17 @@ def test_a_cooling_time_between_distant_times_says_so():
     junction = pf.spring_chain(4, start="steady", kick={1: 0.5})
     with pytest.warns(pf.AccuracyWarning, match="between the times 0 and 200"):
         pf.solve(junction, [0, 200], "auto").cooling_time()
+
+
+@pytest.mark.parametrize("method", ["full", "multipole", "one-time", "sparse", "analytic"])
+@pytest.mark.parametrize("kick", [None, {0: 0.5}])
+def test_at_time_zero_only_the_kick_has_happened(dimer, method, kick):
+    result = pf.solve(dimer.replace(start="equilibrium", kick=kick), [0.0], method)
+    assert result.converged and result.change.energy() == pytest.approx(
+        [0.5 * bool(kick)], abs=1e-9
+    )
+
+
+def test_a_comparison_after_a_coupled_start_warns_of_nothing(dimer):
+    table = pf.compare(dimer.replace(start="equilibrium"), [1.0, 2.0])
+    assert table["full"].converged

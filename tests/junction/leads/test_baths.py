@@ -118,3 +118,29 @@ def test_a_spring_contact_matches_a_finite_chain(spring, method):
         )
         found.append((sites + 1.5 / spring) * closed.rho(times))
     assert error(pf.solve(junction, times, method, 1e-8).rho, (found[1] - found[0]) / 40) < 1e-8
+
+
+@pytest.mark.parametrize("method", ["full", "multipole"])
+def test_a_counter_term_that_follows_the_switch(method, tmp_path):
+    bath = pf.Bath({0: 1.0}, pf.Debye(0.2, 3.0), 1.0, "switched", switch=pf.Pulse(3.0))
+    times = 4 + np.array([0, 0.4, np.pi])
+    result = pf.solve(pf.Junction([[1.0]], [bath]), times, method)
+    # Left alone, a site of frequency 1 has a <uu> of period π.
+    assert result.rho[2] == pytest.approx(result.rho[0], abs=1e-5)
+    spring = pf.Drive(([[2 / np.pi * 0.2 * 3.0]], pf.Pulse(3.0)))
+    by_hand = pf.Junction([[1.0]], [bath.replace(counter_term=False)], drive=spring)
+    assert result.rho == pytest.approx(pf.solve(by_hand, times, method).rho, abs=1e-5)
+    result.save(tmp_path / "r.nc")
+    assert pf.load(tmp_path / "r.nc").junction.leads[0].counter_term == "switched"
+    with pytest.warns(pf.ValidityWarning, match="counter_term='switched'"):
+        kept = pf.Junction([[1.0]], [bath.replace(counter_term=True)])
+    assert pf.solve(kept, times, method).rho[2] != pytest.approx(result.rho[2], abs=1e-2)
+
+
+def test_a_switched_counter_term_keeps_a_strong_bath_stable():
+    lead = {"site": 0, "density": "debye", "friction": 0.6, "top": 6, "temperature": 1}
+    lead |= {"counter_term": "Switched", "switch": {"shape": "ramp", "duration": 2}}
+    junction = pf.Case({"center": {"force_constants": [[1.0]]}, "leads": [lead]}).junction
+    assert pf.check(junction).zero_modes == 0
+    late = pf.solve(junction, [60], "multipole").rho[0]
+    assert late == pytest.approx(pf.steady_state(junction.with_leads(switch=None)).rho, abs=1e-2)

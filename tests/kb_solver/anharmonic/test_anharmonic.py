@@ -1,5 +1,6 @@
 import json
 import shutil
+import warnings
 from functools import reduce
 
 import numpy as np
@@ -345,3 +346,24 @@ def test_a_cut_memory_knows_its_error_in_a_weakly_damped_chain():
         cut = pf.solve(chain, times, "second-born", 1e-3, memory=15)
     true = error(cut.rho, pf.solve(chain, times, "second-born", 1e-3).rho)
     assert true < cut.error_estimate < 3 * true
+
+
+def test_where_the_distance_from_hartree_is_no_bound_a_warning_says_so():
+    times, levels = np.linspace(0, 50, 201), np.arange(40)
+    x = np.diag(np.sqrt(levels[1:] / 2), 1)
+    energies, states = np.linalg.eigh(np.diag(levels) + np.linalg.matrix_power(x + x.T, 4) / 48)
+    start = states.T * np.exp(-levels / 0.22) @ states * -np.expm1(-1 / 0.22)
+    phases, square = (
+        np.exp(-1j * np.outer(times, energies)),
+        states.T @ (x + x.T) @ (x + x.T) @ states,
+    )
+    exact = np.einsum("ta,ab,tb->t", phases, start * square, phases.conj()).real
+    term = [pf.Anharmonic(site=0, quartic=0.5)]
+    site = pf.Junction([[1.0]], [pf.ChainLead({0: 0.01}, 1, 0.22)], anharmonic=term)
+    with pytest.warns(pf.ValidityWarning, match="too weakly damped"):
+        result = pf.solve(site, times, "second-born", 1e-3)
+    assert np.abs(result.rho[:, 0, 0] - exact).max() > result.hartree_distance * exact.max()
+    with warnings.catch_warnings(action="error"):
+        early = pf.solve(site, times[:41], "second-born", 1e-3)
+        pf.solve(site.with_leads(coupling={0: 0.4}), [20], "second-born", 1e-3)
+    assert np.abs(early.rho[:, 0, 0] - exact[:41]).max() < early.hartree_distance * exact.max()
