@@ -1,6 +1,7 @@
 """The calls of a calculator: each kept as it finishes, and spread over cores or a cluster."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ from atomistic.calculators.copies import Snapshot, parts_of, works_on_files
 from atomistic.calculators.evaluation import Results, evaluated
 from atomistic.calculators.keys import declared_parameters, structure_key
 from atomistic.calculators.store import CallStore
+from atomistic.structures.kinds import telling_arrays
 from junction.errors import InputError, choice, warn
 from junction.numerics.arrays import Array
 from junction.runtime import checks
@@ -27,8 +29,8 @@ class ForceCalls:
         An ASE calculator, or ``ForceCalls``.
     store
         A folder that gets one file for each finished call, so that a killed run resumes. It may be
-        shared between calculators: their parameters, and one extra call for each set of elements,
-        tell them apart. A warning says when stored calls are not used, and why.
+        shared between calculators: their parameters, and one extra call for each set of elements
+        in a run, tell them apart. A warning says when stored calls are not used, and why.
     workers, client, scheduler
         Local processes or Dask, as in ``sweep``. By default all calls are made in this process.
     symmetry
@@ -40,6 +42,8 @@ class ForceCalls:
     made, reused
         How many calls were made, and how many were read from the store.
     """
+
+    _runs, _named = 0, frozenset[str]()
 
     def __init__(
         self,
@@ -103,10 +107,31 @@ class ForceCalls:
         """
         if self._parameters != (parameters := declared_parameters(self.calculator)):
             self._start(parameters)
+        if self.symmetry and structures and (names := telling_arrays(structures[0])) - self._named:
+            self._named |= names
+            warn(
+                f"The arrays {', '.join(sorted(names))} tell like atoms apart, which lowers the "
+                "symmetry and costs calls. If the calculator does not read them, delete them from "
+                "atoms.arrays."
+            )
         try:
             return self._results(structures, wanted, label)
         finally:  # some calculators fill in their parameters as they run
             self._parameters = declared_parameters(self.calculator)
+
+    @contextmanager
+    def one_run(self) -> Iterator[None]:
+        """Begin with a new probe, unless a run is under way: one structure may not feel a term.
+
+        :meta private:
+        """
+        if self._store and not self._runs:
+            self._store.forget_probes()
+        self._runs += 1
+        try:
+            yield
+        finally:
+            self._runs -= 1
 
     def _start(self, parameters: dict[str, str]) -> None:
         """Forget what was found before, since the calculator is new or has been changed."""

@@ -1,7 +1,7 @@
 """A folder of finished calls, which serves each calculator only its own.
 
-No attribute says all that a calculator computes. So for each set of elements it is known by its
-declared parameters and by its answer to a probe, the first structure with its atoms rattled.
+No attribute says all that a calculator computes. So it is known by its declared parameters, and by
+its answer to a probe: a run's first structure of each set of elements, with its atoms rattled.
 """
 
 import hashlib
@@ -84,6 +84,9 @@ class CallStore:
         if identity := self._identities.get(_elements(atoms)):
             self._files.write(f"{key}-{identity.name}", results)
 
+    def forget_probes(self) -> None:
+        self._identities.clear()
+
     def _tell(self, reason: str) -> None:
         if reason not in self._told:
             self._told.add(reason)
@@ -125,6 +128,7 @@ class CallStore:
                     reasons[name] = _disagreement(record, answer, again)
         if not (name := next((name for name, reason in reasons.items() if not reason), "")):
             name, parameters = secrets.token_hex(8), json.dumps(self._parameters)
+            self._owners[_PROBE].add(name)
             self._files.write(
                 f"{_PROBE}-{name}", {**answer, "probe": probe, "parameters": parameters}
             )

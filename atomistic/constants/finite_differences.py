@@ -190,7 +190,8 @@ class _Forces:
         start = np.zeros_like(line)
         start[0, 0] = step  # so the probe leaves a neighbour list, and its rounding, alone
         points = ((0, 1), (3, -4), (1, -4), (4, 1), (2, 6))
-        found = self.at([start + x * line for x, _ in points])
+        with self._calls.one_run():
+            found = self.at([start + x * line for x, _ in points])
         fourth = sum(weight * own for (_, weight), own in zip(points, found, strict=True))
         scatter = float(np.sqrt(np.mean(np.square(fourth)) / 70))
         if automatic and scatter > _EXACT:  # noise falls as 1/step, the anharmonic error as step²

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -189,6 +191,9 @@ class _Arm:
         if cuts:
             least = min(mismatch for mismatch, _ in cuts)
             mismatch, cut = next(pair for pair in cuts if pair[0] <= max(5 * least, self._alike))
+            if multiple := self._period_of_springs(cut[0], cut[3]):
+                longer = self._cut(multiple * cut[3])
+                cut, mismatch = (cut, np.inf) if isinstance(longer, int) else (longer, 0.0)
             if mismatch > max(0.05, self._alike):
                 warn(
                     f"The atoms of lead {number} repeat after {np.linalg.norm(cut[3]):.4g} Å, but "
@@ -239,6 +244,29 @@ class _Arm:
             return np.inf
         here, there = (self._constants.cut(one[rows], one[columns]) for one in (both, copies))
         return largest(here - there) / largest(here)
+
+    def _period_of_springs(self, layer: Array, period: Array) -> int:
+        """Return after how many periods the force constants repeat, from a layer inwards, or 0.
+
+        It is 0 too if they repeat after one, or if the arm is too short to tell.
+        """
+        steps = np.arange(3 * _MOST_PERIODS + 1)[:, None, None] * period
+        copies, _, misses = locate(self._atoms, self._places[layer] - steps)
+        copies = copies[np.logical_and.accumulate(misses.max(axis=1) < MISPLACED)]
+        atoms, places = np.unique(copies, return_inverse=True)
+        matrix, rows = self._constants.sparse_cut(atoms, atoms), 3 * places.reshape(copies.shape)
+        rows = (rows[..., None] + np.arange(3)).reshape(len(rows), -1)
+        blocks = [matrix[here][:, np.append(here, inner)] for here, inner in pairwise(rows)]
+
+        @cache
+        def differ(one: int, other: int) -> bool:
+            return bool(abs(blocks[one] - blocks[other]).max() > self._alike * abs(blocks[0]).max())
+
+        for count in range(2, len(blocks) // 3 + 1):
+            varies = any(differ(0, n) for n in range(1, count))
+            if varies and not any(differ(n % count, n) for n in range(count, 3 * count)):
+                return count
+        return 0
 
     def defect(self, second: Array, beyond: Array, period: Array, repeats: Array) -> Array | None:
         """Return the place of a defect among the atoms ``beyond``, which the lead replaces.

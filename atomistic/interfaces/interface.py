@@ -1,7 +1,8 @@
 """Heat flow per area across the plane between two crystals."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import Any, cast
 
@@ -197,8 +198,8 @@ class Interface:
             As in ``ForceCalls``.
         """
         interface = cls.__new__(cls)
-        search = _search(left, right, calculator, miller=miller, strain=strain, **options)
-        slab, interface.structure, interface.joint = joined(search)
+        with _search(left, right, calculator, miller=miller, strain=strain, **options) as search:
+            slab, interface.structure, interface.joint = joined(search)
         interface._start(slab)
         return interface
 
@@ -235,8 +236,8 @@ class Interface:
         """
         import pandas as pd  # it is slow to import
 
-        search = _search(left, right, calculator, miller=miller, strain=strain, **options)
-        return pd.DataFrame(candidate_table(search, checks.integer("count", count, minimum=1)))
+        with _search(left, right, calculator, miller=miller, strain=strain, **options) as search:
+            return pd.DataFrame(candidate_table(search, checks.integer("count", count, minimum=1)))
 
     def _start(self, slab: Slab) -> None:
         self.slab, self.error_estimate = slab, math.nan
@@ -642,12 +643,15 @@ def _margin(tol: float) -> float:
     return min(max(tol / 1e-2, 1.0), 2.0)
 
 
-def _search(left: Any, right: Any, calculator: Any, **options: Any) -> Search:
+@contextmanager
+def _search(left: Any, right: Any, calculator: Any, **options: Any) -> Iterator[Search]:
     names = [item.name for item in fields(Choices)]
     for name in options:
         choice("argument", name, [*names, "store", "workers", "client", "scheduler", "symmetry"])
     choices = Choices(**{name: options.pop(name) for name in names if name in options})
-    return Search.of((left, right), ForceCalls.of(calculator, **options), choices)
+    calls = ForceCalls.of(calculator, **options)
+    with calls.one_run():
+        yield Search.of((left, right), calls, choices)
 
 
 def kelvins(field: str, temperatures: object) -> Array:

@@ -27,9 +27,10 @@ def read_cif(path: Path, text: str, block: str | None) -> Any:
     """Return the atoms of the only block that has any, or of the one that is named."""
     gemmi = optional("gemmi", "atoms")
     try:
-        document = gemmi.cif.read_string(text, check_level=0)
+        document = gemmi.cif.read_string(_quoted(text), check_level=0)
     except (RuntimeError, ValueError) as error:
-        raise InputError(f"{path} is not a whole CIF file: {error}") from None
+        place = re.sub(r"^string:(\d+)\S*", r"line \1:", str(error))
+        raise InputError(f"{path} is not a whole CIF file; {place}.") from None
     blocks = [(one.name, _tags(one)) for one in document]
     blocks = [
         pair for pair in blocks if pair[1].keys() & {"_atom_site_fract_x", "_atom_site_cartn_x"}
@@ -52,6 +53,17 @@ def read_cif(path: Path, text: str, block: str | None) -> Any:
     except (InputError, RuntimeError, ValueError) as error:  # gemmi raises the latter two
         raise InputError(f"{path}: {error}.") from None
     return _in_order_of_ase(atoms, text)
+
+
+def _quoted(text: str) -> str:
+    """Mend what people type and the format forbids: blanks in a bare value, letters like ü."""
+    text = re.sub(r"[^\x00-\x7f]", "x", text)
+    text = re.sub(
+        r"(?im)^\s*data_[^#\n]*",
+        lambda line: "\n" * line[0].count("\n") + "_".join(line[0].split()),
+        text,
+    )
+    return re.sub(r"(?m)^([ \t]*_\S+[ \t]+)([^\s'\"#;_]\S*(?:[ \t]+[^\s#_]\S*)+)", r'\1"\2"', text)
 
 
 def _tags(block: Any) -> Tags:
@@ -162,7 +174,7 @@ def _symbols(tags: Tags, formula: dict[str, float], path: Path) -> list[str]:
     """A label like CO1 may be cobalt or carbon; the type or the formula tells which."""
     known = optional("ase.data", "atoms").atomic_numbers.keys() - {"X"} | _ISOTOPES.keys()
     types, labels = tags.get("_atom_site_type_symbol"), tags.get("_atom_site_label")
-    symbols = []
+    symbols, doubtful = [], {}
     for typed, label in zip(types or [""] * len(labels or ()), labels or types or (), strict=True):
         letters = re.sub(r"[^A-Za-z].*", "", typed or label)
         options = [one for one in (letters[:2].capitalize(), letters[:1].upper()) if one in known]
@@ -170,10 +182,16 @@ def _symbols(tags: Tags, formula: dict[str, float], path: Path) -> list[str]:
             raise InputError(f"its site {typed or label!r} is no element")
         stated = [] if typed else [one for one in options if one in formula]
         symbols.append((stated or options)[0])
-        if not (typed or len(stated) == 1) and len(set(options)) > 1 and letters[:2].isupper():
+        if not typed and not stated and letters.capitalize() not in known:
+            raise InputError(f"its label {label} names no element; give _atom_site_type_symbol")
+        if not typed and len(stated) != 1 and len(set(options)) > 1:
+            doubtful[label] = options
+    # Labels like CA and Ho1 often name the roles of carbon and hydrogen.
+    for label, (chosen, other) in doubtful.items():
+        if label[:2].isupper() or chosen == "Ho":
             warn(
-                f"{path}: the site {label} is taken for {options[0]}, but may be {options[1]}; "
-                "give _atom_site_type_symbol.",
+                f"{path}: the site {label} is taken for {chosen}, but may be {other}; give "
+                "_atom_site_type_symbol.",
                 ValidityWarning,
             )
     if not symbols:

@@ -69,22 +69,27 @@ def _elements_of_data(output: Output, atoms: Any, assumed: list[str]) -> bool:
 
 
 def _element(name: str, mass: float, assumed: list[str]) -> int:
-    """A force field's type may look like another element: CA and Os are carbon and oxygen."""
+    """A force field's type may look like an element: CA, Os and st are carbon, oxygen, silicon."""
     data, (nearest,) = optional("ase.data", "atoms"), nearest_elements(np.array([mass]))
-    letters = re.sub(r"[^A-Za-z].*", "", name)
-    options = [data.atomic_numbers.get(one) for one in (letters.capitalize(), letters[:1].upper())]
-    for number in filter(None, options):
-        if abs(data.atomic_masses[number] - mass) < 0.15 * mass:
-            return int(number)
-    if number := data.atomic_numbers.get(letters):
-        return int(number)
-    nearest = 1 if mass < 3.1 else nearest
-    if abs(data.atomic_masses[nearest] - mass) > 0.05:
-        guess = (
-            f"The mass {mass:g} is no standard weight, and was taken for "
-            f"{data.chemical_symbols[nearest]}; if that is wrong, name the element after a #."
-        )
-        assumed += [guess] * (guess not in assumed)
+    letters, nearest = re.sub(r"[^A-Za-z].*", "", name), 1 if mass < 3.1 else nearest
+    standard = abs(data.atomic_masses[nearest] - mass) < 0.05
+    named = data.atomic_numbers.get(letters)
+    if named and not (standard and data.chemical_symbols[nearest] == letters[0]):
+        return int(named)
+    if standard:
+        return nearest
+    # An isotope, or a united atom like CH3.
+    for symbol in (letters.capitalize(), letters[:1].upper()):
+        if (number := data.atomic_numbers.get(symbol)) and 0.9 < mass / data.atomic_masses[
+            number
+        ] < 1.3:
+            nearest = number
+            break
+    guess = (
+        f"The mass {mass:g} is no standard weight, and was taken for "
+        f"{data.chemical_symbols[nearest]}; if that is wrong, give the element's symbol after a #."
+    )
+    assumed += [guess] * (guess not in assumed)
     return nearest
 
 

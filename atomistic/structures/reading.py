@@ -104,10 +104,12 @@ def _text(path: Path, most: int | None = None) -> str | None:
 def _format_of(path: Path, text: str) -> str | None:
     """Return the format where ASE would miss it, by the contents or by a name in any case."""
     name = (path.stem if path.suffix.lower() in OPENERS else path.name).lower()
-    if name.endswith(".cif") or re.match(r"(\s*#.*\n)*\s*data_", text[: 2**16], re.IGNORECASE):
+    if name.endswith(".cif"):
         return "cif"
     if re.search(r"^(poscar|contcar|sposcar)(?!.*\.(xyz|traj|json|gen|pdb)$)|\.vasp$", name):
         return "vasp"
+    if re.match(r"(\s*#.*\n)*\s*data_.*\s+(#.*\s+)*(_|loop_)", text[: 2**16], re.IGNORECASE):
+        return "cif"
     return lammps_format(text[: 2**16]) or ("extxyz" if name.endswith("xyz") else None)
 
 
@@ -125,8 +127,9 @@ def _read_by_ase(path: Path, text: str | None, format: str | None) -> Any:
 def _in_usual_case(text: str, format: str | None) -> str:
     """ASE passes over ``lattice=``, and would take the crystal for a molecule."""
     if format == "extxyz":
-        text = re.sub(r"(?i)\b(lattice|properties)(?=\s*=)", lambda key: key[0].capitalize(), text)
-        return re.sub(r"(?i)\bpbc(?=\s*=)", "pbc", text)
+        keys = r"""(?i)\b(lattice(?=\s*=\s*["'{[])|properties(?=\s*=\s*"?\w+:))"""
+        text = re.sub(keys, lambda key: key[0].capitalize(), text)
+        return re.sub(r"""(?i)\bpbc(?=\s*=\s*["'{[])""", "pbc", text)
     if format == "vasp" and len(lines := text.split("\n")) > 5:
         lines[5] = re.sub(
             r"(?<!\S)[A-Za-z]{1,2}(?![A-Za-z])", lambda name: name[0].capitalize(), lines[5]

@@ -24,13 +24,8 @@ from junction.units import NATURAL, Units
 SWITCHED = "switched"
 
 
-def _checked_counter_term(field: str, value: object) -> bool | str:
-    if isinstance(value, str) and spelling(value) == SWITCHED:
-        return SWITCHED
-    try:
-        return checks.flag(field, value)
-    except InputError:
-        raise InputError(f"{field} is {value!r}; give true, false or {SWITCHED!r}.") from None
+def _is_switched(counter_term: object) -> bool:
+    return isinstance(counter_term, str) and spelling(counter_term) == SWITCHED
 
 
 @dataclass(frozen=True)
@@ -74,16 +69,22 @@ class Bath(Lead):
             self._set("coupling", tuple(checked_coupling(one, None) for one in self.coupling))
         else:
             self._set("coupling", checked_coupling(self.coupling, None))
-        self._set("counter_term", _checked_counter_term("Bath counter_term", self.counter_term))
+        name = f"Bath counter_term, unless it is {SWITCHED!r},"
+        switched = _is_switched(self.counter_term)
+        self._set("counter_term", SWITCHED if switched else checks.flag(name, self.counter_term))
         self._set("probe", checks.flag("Lead probe", self.probe))
         self._check_shared_fields()
 
     @classmethod
     def from_table(cls, table: Section, size: int, **shared: Any) -> "Bath":
+        counter_term: bool | str = True
+        if "counter_term" in table:
+            switched = _is_switched(table.raw("counter_term"))
+            counter_term = SWITCHED if switched else table.flag("counter_term")
         return cls(
             table.contacts(size, None, default=1.0),
             read_density(table),
-            counter_term=table.read("counter_term", _checked_counter_term, True),
+            counter_term=counter_term,
             probe=table.flag("probe"),
             **shared,
         )

@@ -264,3 +264,11 @@ def test_a_period_repeats_the_force_constants_too(height, second):
     junction = pf.atomistic_junction(*spring_wire(places, [4.0, second] * 12), temperatures=[2, 1])
     assert "its period is 6 Å" in "".join(junction.structure.report)
     assert pf.transmission(junction, 0.3, unit="THz") == pytest.approx(3, abs=1e-6)
+
+
+@pytest.mark.parametrize("period", [4, 7])
+def test_a_longer_period_of_the_springs(period):
+    places, springs = np.outer(range(100), [2.5, 0, 0]), ([3.0] + [5.0] * (period - 1)) * 30
+    junction = pf.atomistic_junction(*spring_wire(places, springs), temperatures=[2, 1])
+    found = pf.transmission(junction, np.linspace(0.2, 5, 9), unit="THz")
+    assert found == pytest.approx(found.round(), abs=1e-6) and found.max() > 2

@@ -271,3 +271,29 @@ def test_parameters_are_read_as_ase_reads_them():
     }.items()  # fmt: skip
     with pytest.raises(pf.InputError, match="brackets"):
         named_calculator("lj", ["kpts={density:2.5"], [])
+
+
+def test_each_run_is_probed_since_one_structure_may_not_feel_a_term(tmp_path):
+    class Near(Scaled):
+        def calculate(self, atoms, *_):
+            Scaled.calculate(other := Scaled(self.factor if len(atoms) > 2 else 1.0), atoms)
+            self.results = other.results
+
+    def hessian(factor):
+        calls = pf.ForceCalls(Near(factor), store=tmp_path)
+        pf.finite_difference_hessian(Atoms("Ar2", [(0, 0, 0), (3.8, 0, 0)]), calls)
+        return pf.finite_difference_hessian(cluster(), calls)
+
+    assert hessian(1.0) == pytest.approx(hessian(2.0) / 2, abs=1e-9)
+
+
+def test_the_results_of_an_earlier_run_lower_no_symmetry_and_other_arrays_say_so():
+    atoms, plain, calls = bulk("Cu", cubic=True), pf.ForceCalls(EMT()), pf.ForceCalls(EMT())
+    pf.Crystal.from_calculator(atoms, plain, (2, 2, 2))
+    atoms.new_array("force", np.random.default_rng(0).normal(0, 1e-5, (4, 3)))
+    atoms.new_array("c_pe", np.arange(4.0))
+    pf.Crystal.from_calculator(atoms, calls, (2, 2, 2))
+    assert calls.made == plain.made
+    atoms.new_array("colour", np.arange(4))
+    with pytest.warns(pf.PhonofluxWarning, match="arrays colour tell like atoms apart"):
+        calls.get_forces(atoms)

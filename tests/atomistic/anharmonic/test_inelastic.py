@@ -8,7 +8,8 @@ from ase.calculators.emt import EMT
 import phonoflux as pf
 from atomistic.anharmonic.regions import with_sum_rule
 from atomistic.interfaces.inelastic import convergence
-from atomistic.interfaces.inelastic.equations import Equations, Grid
+from atomistic.interfaces.inelastic.equations import Equations
+from atomistic.interfaces.inelastic.grids import ScatteringGrid
 from junction.numerics.fixed_point import fixed_point
 from junction.reading.archives import ArrayStore
 from junction.units import PHYSICAL
@@ -31,7 +32,7 @@ def solved(region, grid, left, right):
 def test_against_sums_over_all_frequencies_and_the_whole_tensor():
     """Three rows of a square lattice, closed into a ring, with nothing split or transformed."""
     region, count, (hot, cold) = joined(2).region(2, None), 24, (0.7, 0.3)
-    equations, spectra = solved(region, Grid((3, 1, 1), count), hot, cold)
+    equations, spectra = solved(region, ScatteringGrid((3, 1, 1), count), hot, cold)
     omega, masses, eye = equations.omega, np.array([20.0, 20, 50, 50]), np.eye(36)
     ring, row = np.roll(np.eye(3), 1, 0), np.eye(4, k=1)
     along, across = np.diag([4, 1.5, 1.5]), np.diag([1.5, 4, 1.5])
@@ -99,7 +100,7 @@ def test_the_reference_on_one_grid():
         800 / PHYSICAL.temperature,
     )
     equations = Equations(
-        interface.region(2, None), Grid((4, 4, 1), 128), 1.005 * middle, 0.995 * middle, 1
+        interface.region(2, None), ScatteringGrid((4, 4, 1), 128), 1.005 * middle, 0.995 * middle, 1
     )
     unknowns = fixed_point(equations, equations.first_guess(), 2e-3, 60)[0]
     elastic, left, right = (
@@ -131,7 +132,7 @@ def test_limits_and_invariances():
 
 
 def test_equal_temperatures_keep_detailed_balance():
-    equations = Equations(joined(3).region(1, None), Grid((3, 3, 1), 30), 0.5, 0.4, 1)
+    equations = Equations(joined(3).region(1, None), ScatteringGrid((3, 3, 1), 30), 0.5, 0.4, 1)
     green = equations._bare[0]
     spectral, filled = 1j * (green - green.conj().mT), equations._filled
     emitted, absorbed = equations.self_energy(
@@ -171,9 +172,9 @@ def test_from_two_structures_as_from_two_crystals(copper):
     )
     currents = []
     for interface in (between, pf.Interface(copper, copper.with_masses(197))):
-        elastic, left, _ = solved(interface.region(1, 3.0), Grid((3, 3, 1), 60), 0.7, 0.6)[1].sum(
-            axis=1
-        )
+        elastic, left, _ = solved(
+            interface.region(1, 3.0), ScatteringGrid((3, 3, 1), 60), 0.7, 0.6
+        )[1].sum(axis=1)
         currents.append(left / elastic - 1)
     assert currents[0] == pytest.approx(currents[1], rel=0.1) and currents[0] > 0.02
     with pytest.raises(pf.InputError, match="lost its calculator"):

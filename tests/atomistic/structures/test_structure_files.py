@@ -125,3 +125,27 @@ def test_atoms_from_a_script_are_checked_too(second, message):
     atoms = Atoms("Cu2", [[0, 0, 0], [second, 0, 0]], cell=[4, 3, 3], pbc=True)
     with pytest.raises(pf.InputError, match=message):
         pf.Crystal.from_calculator(atoms, EMT(), (2, 2, 2))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "formula"),
+    [
+        ("copper.data", [("63.546 # Cu", "28.0855 # silicon")], "Si4"),
+        ("copper.data", [("63.546 # Cu", "15.999 # Os")], "O4"),
+        ("copper.data", [("63.546 # Cu", "72.63 # Si")], "Si4"),
+        ("capitals.cif", [("'F m -3 m'", "F m -3 m"), ("data_CU1", "data_Cu fcc")], "Cu4"),
+        ("capitals.cif", [("loop_", "_publ_author Müller and I # remark\nloop_")], "Cu4"),
+    ],
+)
+def test_what_people_type(tmp_path, name, changes, formula):
+    assert read_structure(edited(tmp_path, name, *changes)).get_chemical_formula() == formula
+
+
+def test_titles_and_labels_that_look_like_something_else(tmp_path):
+    bulk("Cu").write(tmp_path / "a.vasp")
+    (tmp_path / "a.vasp").write_text("data_" + (tmp_path / "a.vasp").read_text())
+    (tmp_path / "b.xyz").write_text("1\nlattice = 3.6 properties=none\nCu 0 0 0\n")
+    assert [len(read_structure(tmp_path / name)) for name in ("a.vasp", "b.xyz")] == [1, 1]
+    water = edited(tmp_path, "hall_symbol.cif", ("_atom_site_type_symbol", ""), ("Cu1 Cu", "Wat1"))
+    with pytest.raises(pf.InputError, match="Wat1 names no element"):
+        read_structure(water)

@@ -86,7 +86,7 @@ def test_a_bath_is_saved_and_pickled_whole(name, tmp_path):
 def test_baths_and_spring_contacts_in_a_case():
     leads = [
         {"site": 0, "density": "Drude", "friction": 0.3, "width": 0.8, "top": 6, "temperature": 1},
-        {"site": 1, "density": [[1, 0.3], [2, 0]], "counter_term": False, "temperature": 1},
+        {"site": 1, "density": [[1, 0.3], [2, 0]], "counter_term": "false", "temperature": 1},
         {"site": 1, "coupling": 0.1, "contact": "spring", "temperature": 1},
     ]
     first, second, third = pf.Case(
