@@ -68,7 +68,7 @@ def periodic_state(
         f"The cycle of {junction.size:,} coordinates", "Use a smaller center or a shorter period."
     )
     _require_periodic(model, length, duration)
-    if model.zero_modes.size:
+    if junction.fully_coupled.zero_modes.size:
         raise NoSteadyStateError(
             "There is no cycle: the junction has a zero mode, so <uu> grows for ever. Tie it to "
             "the ground, as with pinning=, or follow it in time with 'multipole'."

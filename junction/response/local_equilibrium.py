@@ -29,7 +29,10 @@ class LocalEquilibrium:
         self._rates = np.exp(np.arange(math.log(lowest), math.log(8 * top), _SPACING))
         self.frequencies = np.geomspace(lowest / 100, top, 8 * self._rates.size)
         seen = 1 / (1 + (self.frequencies / np.append(self._rates, np.inf)[:, None]) ** 2)
-        self._spectrum = np.linalg.pinv(seen, 1e-11)
+        # The pseudo-inverse stays in two factors: their product would lose five more digits.
+        left, strengths, right = np.linalg.svd(seen, full_matrices=False)
+        kept = strengths > 1e-11 * strengths[0]
+        self._spectrum, self._mixing = right[kept].T / strengths[kept], left[:, kept].T
         blocks = -np.concatenate(
             self._green.in_batches(self._green.diagonal_blocks, 1j * self._rates)
         )
@@ -39,7 +42,9 @@ class LocalEquilibrium:
     def momentum_weights(self) -> tuple[Array, Array]:
         """Return two factors of ω D_j dω: one over the frequencies, one over the coordinates."""
         diagonal = self._samples.diagonal(0, 2, 3).reshape(len(self._samples), -1)
-        return self.frequencies[:, None] * self._spectrum, diagonal[:, : self._model.size]
+        return self.frequencies[:, None] * self._spectrum, self._mixing @ diagonal[
+            :, : self._model.size
+        ]
 
     def momentum_squares(self, temperature: float) -> Array:
         spectrum, samples = self.momentum_weights()
@@ -58,7 +63,7 @@ class LocalEquilibrium:
             1 / (12 * temperature),
             bose.fluctuation(omega, temperature) / omega - temperature / omega**2,
         )
-        *weights, constant = quantum @ self._spectrum
+        *weights, constant = quantum @ self._spectrum @ self._mixing
         # The classical part is T G(0). Past zero modes, G(iν) is extrapolated to it.
         rates = slow_rate(model) * np.array([1.0, 2.0])
         static = temperature * np.array([2.0, -1.0])
