@@ -5,16 +5,19 @@ from collections.abc import Collection
 from numpy.typing import ArrayLike
 
 from analytic.multipole.evolution import MULTIPOLE
-from analytic.wide_band.formula import checked_evaluation, wide_band_methods
+from analytic.wide_band.formula import ANALYTIC, ANALYTIC_SLIP
 from junction.results.result import Result
+from junction.solving.method import Method, by_name
 from junction.solving.running import solve_with
 from junction.system import Junction
+
+_METHODS = by_name(ANALYTIC, ANALYTIC_SLIP, MULTIPOLE)
 
 
 def solve(
     junction: Junction,
     times: ArrayLike,
-    method: str = "analytic",
+    method: str | Method = "analytic",
     tol: float = 1e-6,
     *,
     keep: Collection[str] = ("rho",),
@@ -24,7 +27,4 @@ def solve(
 
     The arguments are those of ``phonoflux.solve``.
     """
-    methods = wide_band_methods(checked_evaluation(evaluation, method)) | {
-        MULTIPOLE.name: MULTIPOLE
-    }
-    return solve_with(methods, junction, times, method, tol, keep=keep)
+    return solve_with(_METHODS, junction, times, method, tol, keep=keep, evaluation=evaluation)

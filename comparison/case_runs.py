@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from analytic.multipole.cycle import periodic_state
+from analytic.multipole.evolution import MULTIPOLE
 from atomistic.xyz import write_xyz
 from comparison.cases.case import Case, read_case
 from comparison.cases.interfaces import interface_estimates
 from comparison.diagnosis import Diagnosis, diagnose, warn_outside_wide_band
-from comparison.methods.table import METHODS, method_name
+from comparison.methods.table import METHODS, method_of
 from comparison.methods.transient import solve
 from comparison.reports import DEFAULT_POINTS, SteadyReport, steady_report
 from comparison.side_by_side import Comparison, compare, reference_method
@@ -39,17 +40,18 @@ def solve_case(
     kinds = [output_kind(output, _RESULT_KINDS) for output in outputs]
     case = read_case(path)
     with case.top.blame("method"):
-        own = method_name(case.method)
-    name = own if method is None else method_name(method)
+        of_case = method_of(case.method)
+    chosen = of_case if method is None else method_of(method)
+
+    def applies(option: str) -> bool:
+        """The file's options belong to its own method, and go to another only if it takes them."""
+        return chosen is None or chosen is of_case or option in chosen.options
+
     step = None if step is None else case.junction.quantity("step", step, "time")
-    if step is None and (name == own or name not in METHODS or METHODS[name].two_time):
+    if step is None and (chosen is None or chosen is of_case or chosen.two_time):
         step = case.step
-    # As with the step, the file's options belong to its own method.
-    options = {
-        key: value
-        for key, value in case.options.items()
-        if name in (own, AUTO) or key in METHODS[name].options
-    } | {key: value for key, value in given.items() if value is not None}
+    options = {key: value for key, value in case.options.items() if applies(key)}
+    options |= {key: value for key, value in given.items() if value is not None}
     workload = _workload(case, tol, step, **options)
     junction = case.junction
     if ".xyz" in kinds and junction.structure is None:
@@ -57,7 +59,7 @@ def solve_case(
             "An .xyz file needs a case with [molecule], [atoms] or [crystal]; write .csv or .nc."
         )
     if case.period is not None:
-        if name not in (AUTO, "multipole") or step is not None or checkpoint:
+        if chosen not in (None, MULTIPOLE) or step is not None or checkpoint:
             raise InputError(
                 "A case with a period asks for its cycle, which takes no step, no checkpoint and "
                 "no method but 'multipole'; leave these out, or remove period."
@@ -69,14 +71,14 @@ def solve_case(
     with case.top.blame():
         junction.require_stable()
         warn_outside_wide_band(
-            junction, choose_methods(METHODS, junction, workload, name, bool(checkpoint))[0].name
+            junction, choose_methods(METHODS, junction, workload, chosen, bool(checkpoint))[0]
         )
 
     try:
         return solve(
             junction,
             case.times,
-            name,
+            chosen or AUTO,
             workload.tol,
             step,
             keep=workload.keep,

@@ -10,6 +10,7 @@ from html import escape
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic.multipole.evolution import MULTIPOLE
 from analytic.multipole.resonances import slowest_decay_rate
 from analytic.steady.conductance import conductance_cost, steady_cost, transmission_cost
 from comparison.methods.long_times import steady_state
@@ -26,9 +27,11 @@ from junction.response.modes import UndampedMode, undamped_modes
 from junction.response.steady_state import steady_parts
 from junction.runtime.limits import Cost
 from junction.runtime.threads import blas_threads_for
+from junction.solving.method import Method
 from junction.solving.trust import FAR_FROM_HARTREE
 from junction.solving.workload import Workload, propagation_cost
 from junction.system import Junction, checked_junction
+from kb_solver.two_time.variants import WB
 
 WIDE_BAND_LIMIT = 0.1
 """The wide-band formula is out of its range where it is expected to be further off than this."""
@@ -130,7 +133,7 @@ class Diagnosis:
         if self.modes.size:
             lines.append("Modes of the center:")
         else:
-            top = scale.show_frequency(math.sqrt(junction.model.highest_square))
+            top = scale.show_frequency(math.sqrt(junction.model.center.highest_square))
             lines.append(f"Modes of the center: up to {top}")
         for mode in spread_indices(self.modes.size, _LISTED_MODES):
             inside = np.flatnonzero(self.in_band[mode])
@@ -234,15 +237,13 @@ def diagnose(
     """Do ``check`` for a workload whose times need not be held in memory."""
     model, scale = junction.fully_coupled, junction.scale
     sparse = model.large and (junction.sparse or model.size > _MOST_MODES)
-    modes = np.zeros(0) if sparse else signed_root(model.normal_modes[0])
+    modes = np.zeros(0) if sparse else signed_root(model.center.normal_modes[0])
     spectra = [lead.spectrum for lead in model.reservoirs]
     bands = [own.bands if _quick_to_search(model) else own.rough_bands for own in spectra]
     in_band = np.column_stack([((b[:, :1] <= modes) & (modes <= b[:, 1:])).any(0) for b in bands])
     stable = junction.instability is None
     with blas_threads_for(junction.size):
-        affordable = (
-            not sparse and METHODS["multipole"].cost(Workload(model, 1e3, 1, 1e-6)).seconds < 10
-        )
+        affordable = not sparse and MULTIPOLE.cost(Workload(model, 1e3, 1, 1e-6)).seconds < 10
         rate = (
             slowest_decay_rate(model, _undamped_modes(junction)) if stable and affordable else None
         )
@@ -259,7 +260,7 @@ def diagnose(
                 replace(workload, end=3 * period / scale.time), True
             )
         }
-    if (model.measured or sparse) and len(junction.leads) > 1 and not model.anharmonic:
+    if (model.imprecise_leads or sparse) and len(junction.leads) > 1 and not model.anharmonic:
         costs["transmission at 1,000 frequencies"] = transmission_cost(model, 1000)
         costs["conductance to 1e-3"] = conductance_cost(model, 1e-3)
     if sparse and model.reservoirs[1:] and not model.anharmonic:
@@ -291,7 +292,7 @@ def _undamped_modes(junction: Junction) -> list[UndampedMode]:
 
 
 def _hartree_distance(junction: Junction) -> float | None:
-    if junction.size > 24 or junction.model.measured:
+    if junction.size > 24 or junction.model.imprecise_leads:
         return None
     with ignoring(PhonofluxWarning), suppress(InputError):
         static = junction.replace(drive=None).with_leads(switch=None)
@@ -305,14 +306,13 @@ def wide_band_error(junction: Junction) -> float | None:
     A mode that only the wide band damps, or that lies beyond its cut-off, counts as 100%.
     Periodic leads are slow to integrate, so for them it is the error of the conductance, roughly.
     """
-    if junction.instability or METHODS["wb"].obstacle(junction):
+    if junction.instability or WB.obstacle(junction):
         return None
-    if junction.model.measured:
+    if junction.model.imprecise_leads:
         return _sampled_conductance_error(junction.fully_coupled)
     with blas_threads_for(junction.size):
-        exact, wide = (
-            steady_parts(junction.fully_coupled, wide_band, 1e-4) for wide_band in (False, True)
-        )
+        model = junction.fully_coupled
+        exact, wide = (steady_parts(one, 1e-4) for one in (model, model.with_markovian_leads))
     momenta = [parts.rho.real.diagonal()[junction.size :] for parts in (exact, wide)]
     errors = [float(exact.undamped.shape[1] != wide.undamped.shape[1])]
     for true, approximate in (momenta, (exact.lead_currents, wide.lead_currents)):
@@ -327,17 +327,18 @@ def _sampled_conductance_error(model: Model) -> float | None:
     weights = bose.mode_heat_capacity(frequencies, max(warmest, 0.02)) * np.gradient(frequencies)
     exact, wide = (
         weights @ green.transmissions(*green.scattering_states(frequencies)).sum(axis=2)
-        for green in (Green(model), Green(model, wide_band=True))
+        for green in (Green(model), Green(model.with_markovian_leads))
     )
     return largest(wide - exact) / largest(exact) if exact.any() else None
 
 
-def warn_outside_wide_band(junction: Junction, method: str) -> None:
+def warn_outside_wide_band(junction: Junction, method: Method) -> None:
     """Warn if a wide-band method is used where the wide band is a poor model of the leads."""
-    error = None if METHODS[method].exact else wide_band_error(junction)
+    error = None if method.exact else wide_band_error(junction)
     if error is not None and error > WIDE_BAND_LIMIT:
         warn(
-            f"{method!r} is outside the range of the wide-band approximation: expect an error of "
+            f"{method.name!r} is outside the range of the wide-band approximation: expect an "
+            "error of "
             f"about {error:.0%}. Use the exact method 'auto'; 'phonoflux check' has the details.",
             ValidityWarning,
         )

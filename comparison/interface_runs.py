@@ -13,11 +13,11 @@ import numpy as np
 
 from atomistic.constants.crystal import Crystal
 from atomistic.formats.reader import SUM_RULE_REMEDY, read_force_constants
+from atomistic.interfaces.cells.matching import MismatchError
+from atomistic.interfaces.cells.planes import normal_of, whole_indices
 from atomistic.interfaces.inelastic.grids import require_region_fits
 from atomistic.interfaces.interface import Interface
-from atomistic.interfaces.matching import MismatchError
 from atomistic.interfaces.mismatch import mismatch_conductance
-from atomistic.interfaces.planes import normal_of, whole_indices
 from atomistic.interfaces.report import interface_report, report_temperatures
 from comparison.cases.case import read_case
 from comparison.cases.interfaces import KEYS, interface_of_case

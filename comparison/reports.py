@@ -9,6 +9,7 @@ import numpy as np
 from analytic.steady.conductance import conductance
 from analytic.steady.transport import local_density_of_states, transmission
 from comparison.methods.long_times import steady_state
+from comparison.methods.table import METHODS
 from junction.errors import NoSteadyStateError, ValidityWarning, ignoring
 from junction.numerics.arrays import Array, summed_in_groups
 from junction.response.green import Green
@@ -18,6 +19,7 @@ from junction.results.tables import steady_tables
 from junction.runtime import checks
 from junction.runtime.display import Summarised, Summary
 from junction.runtime.limits import Cost
+from junction.solving.choosing import default_method
 from junction.system import Junction, checked_junction
 
 _PRINTED_ROWS = 12
@@ -179,7 +181,7 @@ def steady_report(
             spectrum = transmission(harmonic, frequencies, source, drain, unit)
             curve = conductance(harmonic, temperatures, source, drain, tol)
     if junction.instability is None:
-        state = steady_state(junction, "second-born" if junction.model.anharmonic else "full", tol)
+        state = steady_state(junction, default_method(METHODS, junction), tol)
         junction = state.junction
         currents = np.array([state.lead_current(lead) for lead in range(len(junction.leads))])
         local = if_it_exists(

@@ -3,21 +3,28 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import methodcaller
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from comparison.methods.table import METHODS, PAPER_METHODS, method_name
+from comparison.methods.table import (
+    ANHARMONIC_METHODS,
+    METHODS,
+    PAPER_METHODS,
+    method_of,
+)
 from comparison.methods.transient import solve
 from junction.console import printable
 from junction.errors import AccuracyError, InputError, PhonofluxWarning, choice, ignoring
 from junction.numerics.arrays import Array, largest
-from junction.results import observables
 from junction.results.result import Result
 from junction.runtime.display import Summary
 from junction.runtime.progress import track
+from junction.solving.choosing import default_method
+from junction.solving.method import AUTO, Method
+from junction.states import formulas
 from junction.system import Junction, checked_junction
 
 
@@ -57,7 +64,9 @@ class Comparison(Mapping[str, Result]):
     left_out
         Those of the default methods that do not apply.
     reference
-        The method that the others are compared with.
+        The name of the method that the others are compared with.
+    methods
+        The ``Method`` behind each name, and behind the reference.
     """
 
     results: dict[str, Result]
@@ -68,6 +77,18 @@ class Comparison(Mapping[str, Result]):
     seconds: dict[str, float]
     left_out: list[str]
     reference: str = "full"
+    methods: Mapping[str, Method] = field(default_factory=dict)
+
+    def method(self, name: str) -> Method:
+        """Return the one of that name, with its label and its style.
+
+        Parameters
+        ----------
+        name
+            A key of this comparison, or its ``reference``.
+        """
+        known = {**METHODS, **getattr(self, "methods", {})}  # an old pickle has none of its own
+        return known[name] if name in known else METHODS[self[name].method]
 
     def __getitem__(self, method: str) -> Result:
         return self.results[method]
@@ -87,7 +108,8 @@ class Comparison(Mapping[str, Result]):
     def table(self) -> str:
         """Return the distances to Full and the run times as text."""
         lines = [
-            f"Distance to {METHODS[self.reference].label} in {self.quantity} ({self.unit}), and "
+            f"Distance to {self.method(self.reference).label or self.reference} in "
+            f"{self.quantity} ({self.unit}), and "
             "in ρ (relative)",
             f"{'method':<14}{'maximum':>11}{'rms':>11}{'final':>11}{'ρ':>11}{'time (s)':>11}",
         ]
@@ -119,10 +141,10 @@ class Comparison(Mapping[str, Result]):
 def compare(
     junction: Junction,
     times: ArrayLike,
-    methods: Sequence[str] | None = None,
+    methods: Sequence[str | Method] | None = None,
     tol: float = 1e-6,
     bond: tuple[int, int] | None = None,
-    reference: str | None = None,
+    reference: str | Method | None = None,
 ) -> Comparison:
     """Run ``methods``, by default those of the paper's five that apply, and Full as the reference.
 
@@ -137,7 +159,8 @@ def compare(
     times
         Increasing times from 0 on, in fs in physical units. Text like "2 ps" works too.
     methods
-        Their names. By default they are those of the paper's five that apply.
+        Names, or ``Method`` objects of your own. By default they are those of the paper's five that
+        apply.
     tol
         The relative error to reach.
     bond
@@ -146,32 +169,38 @@ def compare(
         The method to compare with. A cheaper exact one saves the time of Full.
     """
     checked_junction(junction)
-    left_out, reference = [], reference_method(junction, reference)
+    left_out, standard = [], reference_method(junction, reference)
     if methods is None:
-        usual = (
-            ("second-born", "hartree", "langevin") if junction.model.anharmonic else PAPER_METHODS
-        )
+        usual = ANHARMONIC_METHODS if junction.model.anharmonic else PAPER_METHODS
         left_out = [name for name in usual if METHODS[name].obstacle(junction)]
-        methods = [name for name in usual if name not in left_out] or [reference]
-    names = list(
-        dict.fromkeys(map(method_name, [methods] if isinstance(methods, str) else methods))
-    )
-    if not names:
+        methods = [name for name in usual if name not in left_out] or [standard]
+    asked = [
+        method_of(one) for one in ([methods] if isinstance(methods, str | Method) else methods)
+    ]
+    if not asked:
         raise InputError("methods is empty; name at least one, like ['full', 'analytic'].")
-    for name in METHODS.keys() & names:
-        METHODS[name].require_applicable(junction)
+    chosen: dict[str, Method | None] = {}
+    for method in (standard, *asked):
+        if chosen.setdefault(name := method.name if method else AUTO, method) is not method:
+            raise InputError(f"Two methods are called {name!r}; give each a name of its own.")
+    names, reference = (
+        list(dict.fromkeys(one.name if one else AUTO for one in asked)),
+        standard.name,
+    )
+    for method in filter(None, asked):
+        method.require_applicable(junction)
     if bond is not None:
-        bond = observables.checked_pair(junction.size, bond)
+        bond = formulas.checked_pair(junction.size, bond)
     elif junction.bonds and junction.structure is None:
         bond = junction.bonds[(len(junction.bonds) - 1) // 2]
 
     # Loading the compiled kernels is no method's time, and this run is no result.
     with ignoring(PhonofluxWarning), suppress(AccuracyError):
-        solve(junction, [1e-3 * junction.scale.time * junction.model.coupled], reference, 1e-2)
+        solve(junction, [1e-3 * junction.scale.time * junction.model.coupled], standard, 1e-2)
     results, seconds = {}, {}
-    for name in track(list(dict.fromkeys([reference, *names])), "methods"):
+    for name in track(list(chosen), "methods"):
         began = time.perf_counter()
-        results[name] = solve(junction, times, name, tol)
+        results[name] = solve(junction, times, chosen[name] or AUTO, tol)
         seconds[name] = time.perf_counter() - began
 
     quantity = "current_middle" if junction.structure else "energy"
@@ -192,7 +221,7 @@ def compare(
         pair = result, shown[reference]
         if not all(own.holds("rho") for own in pair):
             return float("nan")
-        rho, exact = (observables.dimensionless(own.rho, junction.frequency_scale) for own in pair)
+        rho, exact = (formulas.dimensionless(own.rho, junction.frequency_scale) for own in pair)
         return largest(rho - exact) / (largest(exact) or 1.0)
 
     return Comparison(
@@ -204,10 +233,11 @@ def compare(
         {name: seconds[name] for name in names},
         left_out,
         reference,
+        {name: method for name, method in chosen.items() if method},
     )
 
 
-def reference_method(junction: Junction, given: str | None = None) -> str:
-    if given is not None:
-        return choice("reference", given, METHODS)
-    return "second-born" if junction.model.anharmonic else "full"
+def reference_method(junction: Junction, given: str | Method | None = None) -> Method:
+    if given is None:
+        return default_method(METHODS, junction)
+    return method_of(given, "reference") or METHODS[choice("reference", given, METHODS)]

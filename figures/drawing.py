@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from comparison.studies.claims import Claim
+from comparison.studies.paper.claims import Claim
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from comparison.studies.claims import relaxation_claims
-from comparison.studies.relaxation import relaxation_study
+from comparison.studies.paper.claims import relaxation_claims
+from comparison.studies.paper.relaxation import relaxation_study
 from figures.drawing import Drawing
 from figures.plots import style
 

@@ -9,6 +9,8 @@ from .errors import NoSteadyStateError as NoSteadyStateError
 from .errors import PhonofluxWarning as PhonofluxWarning
 from .errors import RunawayError as RunawayError
 from .errors import ValidityWarning as ValidityWarning
+from .leads.base import Lead as Lead
+from .leads.base import Spectrum as Spectrum
 from .leads.bath import Bath as Bath
 from .leads.chain import ChainLead as ChainLead
 from .leads.densities import Debye as Debye
@@ -16,6 +18,7 @@ from .leads.densities import Drude as Drude
 from .leads.densities import Ohmic as Ohmic
 from .leads.densities import SpectralDensity as SpectralDensity
 from .leads.periodic import PeriodicLead as PeriodicLead
+from .leads.wide_band import wide_band as wide_band
 from .protocols import Drive as Drive
 from .protocols import Pulse as Pulse
 from .protocols import Ramp as Ramp
@@ -23,11 +26,13 @@ from .protocols import Sine as Sine
 from .protocols import SmoothStep as SmoothStep
 from .protocols import Table as Table
 from .response.probes import balance_probes as balance_probes
-from .results.loading import load as load
 from .results.plane import TwoTimeResult as TwoTimeResult
 from .results.result import Result as Result
 from .results.result import SteadyState as SteadyState
 from .runtime.limits import TooLargeError as TooLargeError
 from .runtime.progress import progress_bars as progress_bars
+from .solving.method import Method as Method
+from .states.base import State as State
+from .storage.loading import load as load
 from .structure import Structure as Structure
 from .system import Junction as Junction

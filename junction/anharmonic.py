@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from junction.errors import InputError
 from junction.numerics.arrays import Array
-from junction.reading.quantities import measured
+from junction.reading.quantities import marked_quantity
 from junction.runtime import checks
 
 
@@ -47,7 +48,7 @@ class Anharmonic:
             raise InputError("An anharmonic term needs exactly one of site, bond and vector.")
         own = vars(self)
         for name in ("cubic", "quartic"):
-            own[name] = measured(name, own[name], name)
+            own[name] = marked_quantity(name, own[name], name)
         if self.site is not None:
             own["site"] = checks.integer("An anharmonic term's site", self.site)
         if self.bond is not None:
@@ -193,3 +194,22 @@ class Terms:
         j, k = self.pairs[..., None]
         signs = ((j == sources) & (k == targets)).astype(float) - ((k == sources) & (j == targets))
         return np.asarray(flows @ signs)
+
+
+class TermValues(NamedTuple):
+    """What an anharmonic method finds beside ρ, with the same leading axes."""
+
+    mean: Array
+    """<φ>."""
+    potential: Array
+    """<V> of each term."""
+    stiffening: Array
+    """<V''> of each term, which is its Hartree spring."""
+    term_current: Array
+    """The terms' part of the current between each of their pairs of coordinates."""
+
+    def at(self, index: Array | int) -> "TermValues":
+        return TermValues(*(values[index] for values in self))
+
+    def less(self, other: "TermValues") -> "TermValues":
+        return TermValues(*map(np.subtract, self, other))

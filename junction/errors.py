@@ -118,3 +118,13 @@ def ignoring(category: type[PhonofluxWarning], text: str = "") -> Iterator[None]
     for warning in collected:
         if not (isinstance(warning, category) and text in str(warning)):
             warn(str(warning), type(warning))
+
+
+def missed(work: str, error: float, tol: float, cause: str = "") -> str:
+    """Say that ``work`` has not reached ``tol``, and in whole sentences why, if that is known."""
+    return f"{work} reached an error of {error:.1e}, not tol = {tol:g}. {cause}".strip()
+
+
+def warn_if_missed(work: str, error: float, tol: float, cause: str = "") -> None:
+    if not error <= tol:
+        warn(missed(work, error, tol, cause), AccuracyWarning)

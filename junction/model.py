@@ -12,18 +12,18 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import scipy
 from scipy.linalg import block_diag
 
 from junction.anharmonic import Terms
+from junction.center import CenterMatrix, center_of
+from junction.errors import InputError
 from junction.leads import bose
-from junction.leads.band_kernels import ohmic_kernels
-from junction.leads.base import Spectrum
+from junction.leads.base import Lead, Spectrum
+from junction.leads.wide_band import MarkovianSpectrum
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
-from junction.numerics.slices import Slices
-from junction.numerics.sparse import Matrix, dense, is_sparse
-from junction.runtime.limits import require_center_fits
+from junction.numerics.matrices.sparse import Matrix, is_sparse
+from junction.units import Units
 
 ZERO_MODE = 1e-10
 """An eigenvalue of K + Λ₀ this small, relative to the largest of K, is a zero mode."""
@@ -41,6 +41,8 @@ class Reservoir:
     """Maps times to g."""
     before: float | None = None
     """The temperature before t = 0, if the lead was coupled then."""
+    lead: Lead | None = None
+    """As the user described it."""
 
     @property
     def noise_temperature(self) -> bose.NoiseTemperature:
@@ -67,12 +69,37 @@ class Reservoir:
         embedded: Array = self.contacts @ channel_matrices @ self.contacts.T
         return embedded
 
-    def kernels(self, horizon: float, accuracy: float, wide_band: bool = False) -> ExponentialSum:
-        """Return π^R(t) and Re C(t), exact or with the cut-off wide-band Γ."""
-        if wide_band:
-            friction = self.spectrum.friction()
-            return ohmic_kernels(friction, self.cutoff, self.temperature, horizon, accuracy)
+    def kernels(self, horizon: float, accuracy: float) -> ExponentialSum:
+        """Return π^R(t) and Re C(t)."""
         return self.spectrum.kernels(self.noise_temperature, horizon, accuracy)
+
+
+@dataclass(frozen=True, eq=False)
+class Attachment:
+    """What a lead must know of a junction to become a reservoir of its model."""
+
+    masses: Array
+    frequency: float
+    units: Units
+
+    def of(self, lead: Lead, number: int) -> dict[str, Any]:
+        """Return the fields of a ``Reservoir`` that follow from the lead of this number."""
+        try:
+            contacts, spectrum = lead.attach(self.masses, self.frequency, self.units)
+            if not isinstance(spectrum, Spectrum) or np.shape(contacts)[:-1] != self.masses.shape:
+                raise InputError(
+                    f"attach must return contact vectors of shape ({self.masses.size}, r), and a "
+                    "Spectrum."
+                )
+            cutoff = lead.cutoff_in(spectrum, self.frequency, self.units)
+        except InputError as error:
+            raise InputError(f"leads[{number}]: {error}") from None
+        return {
+            "contacts": np.asarray(contacts, float),
+            "spectrum": spectrum,
+            "cutoff": cutoff,
+            "lead": lead,
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +119,7 @@ class Model:
     impulses: Array | None = None
     """The kick adds z zᵀ to <pp> for each column z."""
     terms: Terms | None = None
+    attachment: Attachment | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Earlier releases called the matrix ``stiffness``.
@@ -103,15 +131,13 @@ class Model:
         return is_sparse(self.matrix)
 
     @cached_property
+    def center(self) -> CenterMatrix:
+        return center_of(self.matrix, [lead.touched for lead in self.reservoirs])
+
+    @property
     def stiffness(self) -> Array:
         """K as a dense matrix."""
-        if self.large:
-            require_center_fits(self.size)
-        return dense(self.matrix)
-
-    @cached_property
-    def slices(self) -> Slices:
-        return Slices(scipy.sparse.csr_array(self.matrix), [r.touched for r in self.reservoirs])
+        return self.center.dense
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -133,46 +159,7 @@ class Model:
 
     def softened_times(self, vectors: Array) -> Array:
         """Return (K + Λ₀)·vectors."""
-        product: Array = self.matrix @ vectors
-        for lead, static in zip(self.reservoirs, self.contact_self_energies(0), strict=True):
-            product[lead.touched] += static @ vectors[lead.touched]
-        return product
-
-    @cached_property
-    def highest_square(self) -> float:
-        """The highest eigenvalue of K; of a large center, a close bound on it."""
-        if not self.large:
-            return float(self.normal_modes[0][-1])
-        start = np.random.default_rng(0).normal(size=self.size)
-        guess = scipy.sparse.linalg.eigsh(self.matrix, 1, which="LA", v0=start, tol=1e-2)[0][0]
-        none, bound = [0 * own for own in self.contact_self_energies(0)], 1.02 * abs(guess) + 1e-300
-        while not self.slices.lies_beyond(bound, none, 1):
-            bound *= 1.1
-        return float(bound)
-
-    @cached_property
-    def lowest_square(self) -> float:
-        """The lowest eigenvalue of K; of a large center, that among its ``static_shapes``."""
-        if not self.large:
-            return float(self.normal_modes[0][0])
-        return float(
-            np.linalg.eigvalsh(self.static_shapes.T @ (self.matrix @ self.static_shapes))[0]
-        )
-
-    @cached_property
-    def static_shapes(self) -> Array:
-        """An orthonormal basis of K⁻¹V. It holds every zero mode, since K x = −Λ₀x."""
-        none = [0 * own[None] for own in self.contact_self_energies(0)]
-        touched = np.unique(np.concatenate([r.touched for r in self.reservoirs]))
-        if not touched.size:
-            return np.eye(self.size, 1)
-        forces = np.zeros((self.size, touched.size))
-        forces[touched, range(touched.size)] = 1.0
-        shapes = self.slices.solve(np.zeros(1), none, forces)[0]
-        for _ in range(2):  # the second round removes what the first one's rounding left
-            values, vectors = np.linalg.eigh(shapes.T @ shapes)
-            shapes = shapes @ (vectors / np.sqrt(values.clip(1e-15 * values[-1])))
-        return np.asarray(shapes)
+        return self.center.shifted_times(self.contact_self_energies(0), vectors)
 
     @property
     def anharmonic(self) -> bool:
@@ -188,24 +175,6 @@ class Model:
     def with_springs(self, springs: Array) -> "Model":
         """Return the harmonic model that has a spring in place of each term."""
         return replace(self, matrix=self.stiffness + self.all_terms.springs(springs), terms=None)
-
-    @cached_property
-    def stiffened_top(self) -> float:
-        """About the highest frequency, with the Hartree springs of the hottest part."""
-        terms, springs = self.all_terms, np.zeros(len(self.all_terms))
-        hottest = max(self.temperature, *(lead.temperature for lead in self.reservoirs))
-        hottest += np.trace(self.kicked_state()) / 2
-        for _ in range(30):
-            squares, modes = np.linalg.eigh(self.stiffness + terms.springs(springs))
-            spread = (
-                bose.fluctuation(np.sqrt(squares), hottest) / np.sqrt(squares)
-            ) @ terms.mode_shares(modes)
-            springs = (
-                springs
-                + np.abs(terms.quartic) * spread / 2
-                + np.abs(terms.cubic) * np.sqrt(spread) / 2
-            ) / 2
-        return max(math.sqrt(squares[-1]), *(lead.spectrum.band_top for lead in self.reservoirs))
 
     @property
     def coupled(self) -> bool:
@@ -230,7 +199,50 @@ class Model:
         leads = (
             replace(lead, temperature=lead.before or 0.0, before=None) for lead in self.reservoirs
         )
-        return Model(self.matrix, self.temperature, tuple(leads), terms=self.terms)
+        return replace(self, reservoirs=tuple(leads), drive=None, breakpoints=(), impulses=None)
+
+    def with_leads(self, approximation: Callable[[Lead], Lead]) -> "Model":
+        """Return the model with another self-energy in place of each lead's."""
+        reservoirs = []
+        for number, reservoir in enumerate(self.reservoirs):
+            assert self.attachment is not None and reservoir.lead is not None
+            if not isinstance(lead := approximation(reservoir.lead), Lead):
+                raise InputError(f"A variant's function made {lead!r} of a lead; return a lead.")
+            reservoirs.append(replace(reservoir, **self.attachment.of(lead, number)))
+        return replace(self, reservoirs=tuple(reservoirs))
+
+    @cached_property
+    def with_markovian_leads(self) -> "Model":
+        """The model of the closed formula, whose leads have only Λ₀, γ and a cut-off."""
+        reservoirs = (
+            replace(lead, spectrum=MarkovianSpectrum(lead.spectrum, lead.cutoff))
+            for lead in self.reservoirs
+        )
+        return self if self.markovian else replace(self, reservoirs=tuple(reservoirs))
+
+    @property
+    def markovian(self) -> bool:
+        """Whether its leads damp beyond their noise, so that the commutator is not kept."""
+        return any(lead.spectrum.markovian for lead in self.reservoirs)
+
+    @cached_property
+    def instantaneous(self) -> Array | None:
+        """π^R at infinity in channel space, or None if no lead has such a spring."""
+        springs = [lead.spectrum.instantaneous() for lead in self.reservoirs]
+        if all(spring is None for spring in springs):
+            return None
+        matrix = np.zeros((self.shape[1],) * 2)
+        for spring, channels in zip(springs, self.channels, strict=True):
+            matrix[channels, channels] = 0.0 if spring is None else spring
+        return matrix
+
+    def require_friction(self) -> None:
+        """Refuse a lead whose Γ is not linear at ω = 0."""
+        for number, lead in enumerate(self.reservoirs):
+            try:
+                lead.spectrum.friction()
+            except InputError as error:
+                raise InputError(f"leads[{number}]: {error}") from None
 
     @property
     def size(self) -> int:
@@ -241,7 +253,7 @@ class Model:
         return self.drive is not None or any(lead.switch for lead in self.reservoirs)
 
     @property
-    def measured(self) -> bool:
+    def imprecise_leads(self) -> bool:
         """Whether some lead comes from force constants of finite precision, not from a formula."""
         return any(lead.spectrum.resolution for lead in self.reservoirs)
 
@@ -263,7 +275,7 @@ class Model:
         return tuple(slice(int(low), int(high)) for low, high in pairwise(bounds))
 
     @cached_property
-    def kicks(self) -> Array:
+    def force_input(self) -> Array:
         """B = [0; V]: how a force in each channel changes (u, p), shape (2N, channels)."""
         return np.vstack([np.zeros_like(self.contacts), self.contacts])
 
@@ -280,18 +292,6 @@ class Model:
         return matrix
 
     @cached_property
-    def damping(self) -> Array:
-        """γ in the coordinates of the center."""
-        matrix: Array = self.contacts @ self.friction @ self.contacts.T
-        return matrix
-
-    @cached_property
-    def normal_modes(self) -> tuple[Array, Array]:
-        """The eigenvalues and eigenvectors of the uncoupled center."""
-        values, vectors = np.linalg.eigh(self.stiffness)
-        return values, vectors
-
-    @cached_property
     def softened(self) -> Array:
         """K + Λ₀."""
         matrix: Array = self.stiffness + self.contacts @ self.static @ self.contacts.T
@@ -300,29 +300,29 @@ class Model:
     @cached_property
     def zero_modes(self) -> Array:
         """The null vectors of K + Λ₀, shape (N, modes)."""
-        if self.large:
-            shapes = self.static_shapes
-            values, vectors = np.linalg.eigh(shapes.T @ self.softened_times(shapes))
-        else:
-            values, vectors = np.linalg.eigh(self.softened)
         uncertainty = max(r.spectrum.static_error * r.strength**2 for r in self.reservoirs)
-        modes = vectors[:, values < ZERO_MODE * self.highest_square + 4 * uncertainty]
-        return np.asarray(shapes @ modes if self.large else modes)
+        tiny = ZERO_MODE * self.center.highest_square + 4 * uncertainty
+        return self.center.soft_modes(self.contact_self_energies(0), tiny)
 
     @cached_property
     def top_frequency(self) -> float:
         """An upper bound on the frequencies of the coupled system."""
-        band_top, centre = max(r.spectrum.band_top for r in self.reservoirs), self.highest_square
+        band_top, centre = (
+            max(r.spectrum.band_top for r in self.reservoirs),
+            self.center.highest_square,
+        )
         uncoupled = max(centre, band_top**2)
-        # A large center is worth a test for the close bound, which holds without bound states.
-        close = 1.02 * math.sqrt(uncoupled)
-        if self.large and self.slices.lies_beyond(close**2, self.contact_self_energies(close), 1):
+        close = 1.02 * math.sqrt(uncoupled)  # it holds if there is no bound state
+        if self.center.proves_top(self.contact_self_energies, close):
             return close
         # The coupling block has the norm √|Π^R'(t = 0)|, the ω⁻² tail of the self-energy.
         touched = np.unique(np.concatenate([r.touched for r in self.reservoirs]))
         tail = np.zeros((touched.size + 1,) * 2)
         far = self.contact_self_energies(30j * np.sqrt(uncoupled))
         for lead, block in zip(self.reservoirs, far, strict=True):
+            if (spring := lead.spectrum.instantaneous()) is not None:
+                block = block - lead.at_contact(spring)
+                centre += np.linalg.norm(lead.at_contact(spring), 2)
             tail[np.ix_(*[np.searchsorted(touched, lead.touched)] * 2)] += block
         coupling = np.sqrt(901 * uncoupled * np.linalg.norm(tail, 2))
         mean, half_gap = (centre + band_top**2) / 2, (centre - band_top**2) / 2
@@ -336,16 +336,8 @@ class Model:
                 values[:, channels] = lead.switch(times)[:, None]
         return values
 
-    def initial_state(self, slip: bool = False) -> Array:
-        """Return ρ(0), or its change after a coupled start.
-
-        With ``slip``, return it after the kick p → p − γu that sudden wide-band coupling gives.
-        """
-        if slip:
-            kick = np.eye(2 * self.size)
-            kick[self.size :, : self.size] = -self.damping
-            kicked: Array = kick @ self.initial_state() @ kick.T
-            return kicked
+    def initial_state(self) -> Array:
+        """Return ρ(0), or its change after a coupled start."""
         return self.kicked_state() + (0j if self.coupled else self.thermal_state())
 
     def kicked_state(self) -> Array:
@@ -357,23 +349,13 @@ class Model:
 
     def thermal_state(self) -> Array:
         """Return ρ of the uncoupled center in equilibrium."""
-        values, vectors = self.normal_modes
+        values, vectors = self.center.normal_modes
         frequencies = np.sqrt(values)
         quanta = bose.fluctuation(frequencies, self.temperature)
         return gaussian_state(
             (vectors * (quanta / frequencies)) @ vectors.T,
             (vectors * (quanta * frequencies)) @ vectors.T,
         )
-
-    def wide_band_generator(self) -> Array:
-        """Return M = −iΩ_eff = [[0, 1], [−(K + Λ₀), −γ]]."""
-        return generator(self.softened, self.damping)
-
-    def local_force(self, rho: Array) -> Array:
-        """Return Re<f φ> of the wide-band force f = −Λ₀u − γp, shape (..., channels, 2N)."""
-        law = np.hstack([self.static @ self.contacts.T, self.friction @ self.contacts.T])
-        force: Array = -law @ rho.real
-        return force
 
 
 def generator(stiffness: Array, damping: Array | float = 0.0) -> Array:

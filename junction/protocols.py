@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from junction.errors import InputError, choice
 from junction.numerics.arrays import Array
-from junction.reading.quantities import measured, measured_array
+from junction.reading.quantities import marked_quantities, marked_quantity
 from junction.runtime import checks
 
 
@@ -36,8 +36,8 @@ class _Event(Shape):
     start: float = 0.0
 
     def __post_init__(self) -> None:
-        vars(self)["duration"] = measured("duration", self.duration, "time", checks.positive)
-        vars(self)["start"] = measured("start", self.start, "time", checks.non_negative)
+        vars(self)["duration"] = marked_quantity("duration", self.duration, "time", checks.positive)
+        vars(self)["start"] = marked_quantity("start", self.start, "time", checks.non_negative)
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
@@ -119,7 +119,7 @@ class Sine(Shape):
     offset: float = 0.0
 
     def __post_init__(self) -> None:
-        vars(self)["frequency"] = measured("frequency", self.frequency, "frequency")
+        vars(self)["frequency"] = marked_quantity("frequency", self.frequency, "frequency")
         for name in ("phase", "amplitude", "offset"):
             vars(self)[name] = checks.number(name, getattr(self, name))
 
@@ -147,7 +147,7 @@ class Table(Shape):
 
     def __post_init__(self) -> None:
         times = checks.times(
-            measured_array(self, "The table's times", self.times, "time"), "The table's times"
+            marked_quantities(self, "The table's times", self.times, "time"), "The table's times"
         )
         values = checks.array("The table's values", self.values)
         if values.shape != times.shape or times.size < 2:

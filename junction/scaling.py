@@ -9,10 +9,10 @@ import scipy
 
 from junction.anharmonic import Terms
 from junction.errors import InputError
-from junction.leads.base import SUM_RULE, Lead
-from junction.model import Model, Reservoir
+from junction.leads.base import Lead
+from junction.model import Attachment, Model, Reservoir
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import Matrix, dense, entries, is_sparse, with_diagonal
+from junction.numerics.matrices.sparse import Matrix, dense, entries, is_sparse, with_diagonal
 from junction.protocols import sample_drive, sample_switch
 from junction.starts import impulses
 from junction.units import unit_system
@@ -30,7 +30,8 @@ def dimensionless_model(junction: "Junction") -> Model:
     scale, frequency, leads = junction.scale, junction.frequency_scale, junction.pinned_leads
     root = np.sqrt(junction.masses) * frequency
 
-    reservoirs = tuple(_reservoir(junction, number) for number in range(len(leads)))
+    attachment = Attachment(junction.masses, frequency, unit_system(junction.units))
+    reservoirs = tuple(_reservoir(junction, attachment, number) for number in range(len(leads)))
     switched = [r for lead, r in zip(leads, reservoirs, strict=True) if lead.stiffens_as_switched]
 
     def drive(times: Array) -> Array:
@@ -72,6 +73,7 @@ def dimensionless_model(junction: "Junction") -> Model:
         tuple(sorted(t / scale.time for t in kinks)),
         impulses(junction.kick, stiffness, scale.energy) if junction.kick else None,
         Terms.of(terms, junction.masses, frequency, length) if terms else None,
+        attachment,
     )
 
 
@@ -81,20 +83,8 @@ def _is_large(matrix: Matrix) -> bool:
     return len(matrix) > 3 * LARGE and np.count_nonzero(matrix) < matrix.size / 20
 
 
-def _reservoir(junction: "Junction", number: int) -> Reservoir:
+def _reservoir(junction: "Junction", attachment: Attachment, number: int) -> Reservoir:
     lead, scale = junction.pinned_leads[number], junction.scale
-    try:
-        contacts, spectrum = lead.attach(
-            junction.masses, junction.frequency_scale, unit_system(junction.units)
-        )
-    except InputError as error:
-        raise InputError(f"leads[{number}]: {error}") from None
-    if lead.cutoff is None:
-        cutoff = spectrum.cutoff
-    elif lead.cutoff == SUM_RULE:
-        cutoff = -np.pi / 2 * np.trace(spectrum.static()) / np.trace(spectrum.friction())
-    else:
-        cutoff = float(lead.cutoff) / scale.frequency
     temperature = lead.temperature
     if temperature is None:  # a first guess, until the probes are balanced
         temperature = mean_temperature(junction.leads)
@@ -105,12 +95,10 @@ def _reservoir(junction: "Junction", number: int) -> Reservoir:
         return sample_switch(lead.switch, times * scale.time, f"leads[{number}].switch")
 
     return Reservoir(
-        contacts,
-        spectrum,
-        temperature / scale.temperature,
-        cutoff,
-        None if lead.switch is None else switch,
-        None if before is None else before / scale.temperature,
+        **attachment.of(lead, number),
+        temperature=temperature / scale.temperature,
+        switch=None if lead.switch is None else switch,
+        before=None if before is None else before / scale.temperature,
     )
 
 

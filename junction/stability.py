@@ -3,9 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-import scipy
-
 from junction.leads.base import Lead
 from junction.model import ZERO_MODE, Model
 from junction.numerics.arrays import Array
@@ -31,9 +28,9 @@ def instability(
             "its cell, enforce the acoustic sum rule, or use thicker layers."
         )
 
-    highest, none = model.highest_square, [0 * own for own in model.contact_self_energies(0)]
-    if not _above(model, none, 1e-14 * abs(highest)):
-        lowest = _lowest_eigenvalue(model, none)
+    highest, none = model.center.highest_square, [0 * own for own in model.contact_self_energies(0)]
+    if not model.center.lies_above(none, 1e-14 * abs(highest)):
+        lowest = model.center.lowest_eigenvalue(none)
         frequency = scale.show_frequency(math.sqrt(max(0.0, -lowest)), imaginary=True)
         return (
             "The center is not positive definite: its mass-weighted force_constants have the "
@@ -44,10 +41,10 @@ def instability(
 
     slowest = max(lead.spectrum.resolution for lead in model.reservoirs)
     shifts = model.contact_self_energies(1j * slowest)
-    if _above(coupled, shifts, -ZERO_MODE * highest - slowest**2):
+    if coupled.center.lies_above(shifts, -ZERO_MODE * highest - slowest**2):
         return None
     rate = growth_rate(coupled, leads, unit)
-    margin = _lowest_eigenvalue(coupled, shifts) + slowest**2
+    margin = coupled.center.lowest_eigenvalue(shifts) + slowest**2
     return (
         f"The junction is unstable: K + Λ₀ has the eigenvalue {margin * unit**2:.6g}, so the "
         f"coupled system has an imaginary mode at {scale.show_frequency(rate, imaginary=True)}. "
@@ -62,17 +59,13 @@ def growth_rate(model: Model, leads: Sequence[Lead], unit: float) -> float:
         *(1.001 * lead.imaginary_frequency / unit for lead in leads),
     )
 
-    def excess(rate: float) -> float:
-        """Negative as long as some mode grows faster than ``rate``."""
-        shifts = model.contact_self_energies(1j * rate)
-        if model.large:
-            return 1.0 if _above(model, shifts, -(rate**2)) else -1.0
-        return _lowest_eigenvalue(model, shifts) + rate**2
+    def shifts(rate: float) -> list[Array]:
+        return model.contact_self_energies(1j * rate)
 
-    if excess(floor) >= 0:
+    if model.center.lies_above(shifts(floor), -(floor**2)):
         return floor
     highest = 2 * model.top_frequency + math.sqrt(abs(model.matrix).sum(axis=1).max())
-    return float(scipy.optimize.brentq(excess, floor, highest, rtol=1e-3 if model.large else 1e-6))
+    return model.center.growth_rate(shifts, floor, highest)
 
 
 def curing_pinning(rate: float) -> float:
@@ -87,26 +80,3 @@ def pinning_remedy(pinning: float) -> str:
         f"To run it as it is, give pinning={pinning:.3g} (rad/fs; "
         f"{pinning * FREQUENCY_UNITS['THz']:.3g} THz), which blocks all waves below that."
     )
-
-
-def _above(model: Model, shifts: list[Array], square: float) -> bool:
-    """Whether K, with the leads' ``shifts`` at their contacts, has all eigenvalues above that."""
-    if model.large:
-        return model.slices.lies_beyond(square, shifts, -1)
-    return _lowest_eigenvalue(model, shifts) > square
-
-
-def _lowest_eigenvalue(model: Model, shifts: list[Array]) -> float:
-    """Of a large center it is found to three digits, and only if it is not above zero."""
-    if model.large:
-
-        def side(logarithm: float) -> float:
-            return _above(model, shifts, -math.exp(logarithm)) - 0.5
-
-        return 0.0 if side(-35) > 0 else -math.exp(scipy.optimize.bisect(side, -35, 60, xtol=1e-3))
-    if not any(map(np.any, shifts)):
-        return model.lowest_square
-    matrix = model.stiffness.copy()
-    for lead, shift in zip(model.reservoirs, shifts, strict=True):
-        matrix[np.ix_(lead.touched, lead.touched)] += shift
-    return float(np.linalg.eigvalsh(matrix)[0])

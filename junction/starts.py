@@ -8,7 +8,7 @@ import numpy as np
 
 from junction.errors import InputError, choice
 from junction.numerics.arrays import Array
-from junction.numerics.sparse import Matrix, dense
+from junction.numerics.matrices.sparse import Matrix, dense
 from junction.reading.quantities import quantity
 from junction.runtime import checks
 from junction.runtime.limits import require_center_fits

@@ -16,7 +16,7 @@ from junction.leads.base import Lead
 from junction.leads.dispersion import signed_root
 from junction.model import Model
 from junction.numerics.arrays import Array, read_only
-from junction.numerics.sparse import Matrix, is_sparse, upper_pairs, with_diagonal
+from junction.numerics.matrices.sparse import Matrix, is_sparse, upper_pairs, with_diagonal
 from junction.protocols import Drive
 from junction.reading.matrix_file import is_square, read_matrix
 from junction.reading.quantities import frequencies_in, has_units, quantities, quantity
@@ -166,7 +166,7 @@ class Junction(Summarised):
                 )
         require_representable(self.model, self.frequency_scale)
         # Measured force constants may have imaginary modes, and still a transmission.
-        if not self.model.measured:
+        if not self.model.imprecise_leads:
             self.require_stable()
 
     def replace(self, **changes: Any) -> "Junction":
@@ -323,7 +323,7 @@ class Junction(Summarised):
             Of frequencies, for a junction in physical units: "THz", "meV", "cm-1" or "rad/fs".
         """
         return (
-            signed_root(self.model.normal_modes[0])
+            signed_root(self.model.center.normal_modes[0])
             * self.scale.frequency
             * self.scale.frequency_factor(unit)
         )
@@ -374,7 +374,7 @@ class Junction(Summarised):
         found = instability(
             self.model, self.fully_coupled, self.pinned_leads, self.scale, self.frequency_scale
         )
-        if found is None or self.structure is None or not self.model.measured:
+        if found is None or self.structure is None or not self.model.imprecise_leads:
             return found
         rate = (
             growth_rate(self.model, self.pinned_leads, self.frequency_scale) * self.scale.frequency

@@ -67,6 +67,8 @@ from junction import Drive as Drive
 from junction import Drude as Drude
 from junction import InputError as InputError
 from junction import Junction as Junction
+from junction import Lead as Lead
+from junction import Method as Method
 from junction import NoSteadyStateError as NoSteadyStateError
 from junction import Ohmic as Ohmic
 from junction import PeriodicLead as PeriodicLead
@@ -78,6 +80,8 @@ from junction import RunawayError as RunawayError
 from junction import Sine as Sine
 from junction import SmoothStep as SmoothStep
 from junction import SpectralDensity as SpectralDensity
+from junction import Spectrum as Spectrum
+from junction import State as State
 from junction import SteadyState as SteadyState
 from junction import Structure as Structure
 from junction import Table as Table
@@ -89,6 +93,8 @@ from junction import load as load
 from junction import progress_bars as progress_bars
 from junction import random_masses as random_masses
 from junction import spring_chain as spring_chain
+from junction import wide_band as wide_band
 from junction import with_probes as with_probes
+from kb_solver import Variant as Variant
 
 __version__: str

@@ -8,24 +8,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from analytic.multipole.evolution import MULTIPOLE
 from junction.auxiliary.propagation import Propagation
 from junction.auxiliary.stationary import lasting_horizon
 from junction.auxiliary.system import AuxiliarySystem
 from junction.errors import InputError, NoSteadyStateError
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
-from junction.numerics.gauss import GaussRule
+from junction.numerics.quadrature.gauss import GaussRule
 from junction.numerics.refinement import refine
 from junction.protocols import common_period
 from junction.response.probes import balance_probes
 from junction.results.result import Result
-from junction.results.trajectory import Trajectory, lead_flows
 from junction.runtime import checks
 from junction.runtime.limits import require_times_fit
 from junction.runtime.threads import blas_threads_for
 from junction.solving.method import Request
 from junction.solving.running import result_of, validated
 from junction.solving.workload import Workload, propagation_cost
+from junction.states.trajectory import Trajectory, lead_flows
 from junction.system import Junction, checked_junction
 
 _MEAN = GaussRule(24)
@@ -99,7 +100,7 @@ def periodic_state(
     return validated(
         result_of(
             request,
-            "multipole",
+            MULTIPOLE.name,
             times,
             replace(fine, error=error, observable_errors=observable_errors),
         ),

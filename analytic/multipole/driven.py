@@ -9,8 +9,8 @@ from junction.auxiliary.propagation import Propagation
 from junction.auxiliary.stationary import Past
 from junction.auxiliary.system import AuxiliarySystem
 from junction.numerics.refinement import refine
-from junction.results.trajectory import Trajectory, tested_times
 from junction.solving.method import Request
+from junction.states.trajectory import Trajectory, tested_times
 
 _TESTED_TIMES = 40
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from junction.auxiliary.system import AuxiliarySystem
 from junction.numerics.arrays import EPSILON, Array, adjoint, batches, largest
-from junction.numerics.eigen import eigenbasis
+from junction.numerics.matrices.eigen import eigenbasis
 
 _DEAD = 42.0  # e^{-42} is below rounding error
 

@@ -10,14 +10,15 @@ from analytic.multipole.driven import evolve_driven
 from analytic.multipole.eigenbasis import Eigenbasis
 from analytic.steady.faint_currents import ExactLimit
 from junction.auxiliary.system import LONGEST_FIT, AuxiliarySystem
-from junction.errors import AccuracyError
+from junction.errors import AccuracyError, missed
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array, largest
 from junction.numerics.refinement import refine
-from junction.results.trajectory import Trajectory, tested_times
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
-from junction.solving.method import Method, Request
+from junction.solving.method import NamedMethod, Request, Style
+from junction.solving.palette import SKY
 from junction.solving.workload import Workload, propagation_cost
+from junction.states.trajectory import Trajectory, tested_times
 
 _TESTED_TIMES = 40
 
@@ -62,7 +63,7 @@ def evolve(model: Model, times: Array, tol: float) -> Trajectory:
     # Beyond the longest fit only a state that has already settled can be given.
     moments, repeats = np.unique(np.minimum(times, horizon), return_inverse=True)
     tested = tested_times(moments.size, _TESTED_TIMES)
-    exact = ExactLimit(model, wide_band=False)
+    exact = ExactLimit(model)
 
     def run(accuracy: float, check: bool) -> tuple[Trajectory, Trajectory]:
         """Return the trajectory, and the same at the tested times with the fit's own error."""
@@ -79,10 +80,14 @@ def evolve(model: Model, times: Array, tol: float) -> Trajectory:
     )
     if not error <= tol:
         raise AccuracyError(
-            f"'multipole' reaches an error of {error:.1e} here, not tol = {tol:g}. A fit of "
-            "the leads cannot hold for ever where a state does not decay (a bound state, a "
-            "zero mode), nor below rounding errors. Ask for earlier times or a larger tol, or "
-            "use 'one-time' or 'full'."
+            missed(
+                "'multipole'",
+                error,
+                tol,
+                "A fit of the leads cannot hold for ever where a state does not decay (a bound "
+                "state, a zero mode), nor below rounding errors. Ask for earlier times or a larger "
+                "tol, or use 'one-time' or 'full'.",
+            )
         )
     assert fine.force_rate is not None
     fine.rho[moments == 0] = model.initial_state()
@@ -103,11 +108,17 @@ def _cost(workload: Workload) -> Cost:
     return work + workload.lead_samples(30 * horizon + 600) + workload.output(3)
 
 
-def _run(request: Request) -> list[Trajectory]:
-    model = request.junction.model
-    if model.time_dependent:
-        return [evolve_driven(request)]
-    return [evolve(model, request.times, request.workload.tol)]
+class Multipole(NamedMethod):
+    name, label, style = "multipole", "Multipole", Style(SKY, (0, (2.5, 2.5)), 1.2, "X")
+    time_dependent = automatic = True
+
+    def run(self, request: Request) -> list[Trajectory]:
+        if (model := request.junction.model).time_dependent:
+            return [evolve_driven(request)]
+        return [evolve(model, request.times, request.workload.tol)]
+
+    def work(self, workload: Workload) -> Cost:
+        return _cost(workload)
 
 
-MULTIPOLE = Method("multipole", "Multipole", _run, _cost, exact=True, time_dependent=True)
+MULTIPOLE = Multipole()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.steady.transport import exact_green, two_leads
-from junction.errors import AccuracyWarning, InputError, ValidityWarning, warn
+from junction.errors import InputError, ValidityWarning, warn, warn_if_missed
 from junction.leads import bose
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
@@ -141,13 +141,7 @@ def _conductances(
     with blas_threads_for(junction.size):
         found = None if floating else _by_transmission(green, scaled, pairs, tol)
         values, error = found or _by_states(green, scaled, pairs, floating, tol)
-    if error > tol:
-        cause = "rounding errors limit what can be resolved of its narrowest features"
-        if junction.model.large:
-            cause = "so large a center has more resonances than can be resolved"
-        warn(
-            f"The conductance is good to {error:.1e}, not tol = {tol:g}: {cause}.", AccuracyWarning
-        )
+    warn_if_missed("The conductance", error, tol, junction.model.center.UNRESOLVED)
     return np.reshape(
         values * junction.scale.power / junction.scale.temperature, (*given.shape, -1)
     )
@@ -164,7 +158,7 @@ def _by_transmission(
 ) -> tuple[Array, float] | None:
     """In an open junction of many atoms, resonances are too many to hunt, and too thin to count."""
     model = green.model
-    if not (model.measured and (model.large or (green.modal and tol >= 1e-6))):
+    if not (model.imprecise_leads and (model.large or (green.modal and tol >= 1e-6))):
         return None
     top = max(min(model.reservoirs[end].spectrum.band_top for end in pair) for pair in pairs)
     transmission = partial(green.transmission, pairs=np.array(pairs))
@@ -227,7 +221,7 @@ def transmission_cost(model: Model, frequencies: float, states: bool = False) ->
     memory = 50.0 * size**2
     if model.large:
         operations = frequencies * Green(model).operations(states)
-        memory = 100.0 * size * channels + 30.0 * np.sum(model.slices.widths**2.0)
+        memory = 100.0 * size * channels + 30.0 * np.sum(model.center.slices.widths**2.0)
     return Cost(0.2 + leads + operations / OPERATIONS_PER_SECOND, 150 * 2**20 + memory)
 
 
@@ -235,7 +229,9 @@ def _usual_frequencies(model: Model, tol: float) -> float:
     """Band edges set the rule; in a large center, the fluctuations between them."""
     edges = max(lead.spectrum.edge_count for lead in model.reservoirs)
     count = (300 + 3 * edges) * max(1.0, 1e-2 / tol) ** (0.8 if model.large else 0.3)
-    count = count if model.measured else 150 * model.size  # few channels leave each mode sharp
+    count = (
+        count if model.imprecise_leads else 150 * model.size
+    )  # few channels leave each mode sharp
     return float(min(count, 1.3 * most_frequencies(model)))
 
 

@@ -12,19 +12,20 @@ import numpy as np
 
 from junction.model import Model
 from junction.numerics.arrays import largest
-from junction.response.steady_state import SteadyParts, steady_parts
-from junction.results.trajectory import Trajectory, lead_flows
+from junction.response.steady_parts import SteadyParts
+from junction.response.steady_state import steady_parts
+from junction.states.trajectory import Trajectory, lead_flows
 
 
 class ExactLimit:
     """The steady flows of a model, integrated once and only if they are needed."""
 
-    def __init__(self, model: Model, wide_band: bool) -> None:
-        self._model, self._wide_band = model, wide_band
+    def __init__(self, model: Model) -> None:
+        self._model = model
 
     @cached_property
     def _parts(self) -> SteadyParts:
-        return steady_parts(self._model, self._wide_band, 1e-8)
+        return steady_parts(self._model, 1e-8)
 
     def imposed(self, found: Trajectory, limit: Trajectory, allowed: float) -> Trajectory | None:
         """Return ``found`` with the exact flows in place of those of its own ``limit``.

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from junction.errors import InputError, ValidityWarning, warn
+from junction.model import Model
 from junction.numerics.arrays import Array, adjoint
 from junction.response.green import Green, frequencies_on
-from junction.results.observables import with_dimensions
 from junction.runtime import checks
 from junction.runtime.limits import require_center_fits
 from junction.runtime.threads import single_threaded_blas
+from junction.states.formulas import with_dimensions
 from junction.system import Junction, checked_junction
 
 
@@ -112,7 +113,7 @@ def spectral_function(
     wide_band
         Whether to use the paper's wide-band approximation in place of the exact lead.
     """
-    model = checked_junction(junction).model
+    model = _model(junction, wide_band)
     junction.require_harmonic("The spectral function")
     require_center_fits(junction.size, "The spectral function")
     chosen = slice(None)
@@ -123,7 +124,7 @@ def spectral_function(
         raise InputError(
             "B(ω) diverges at ω = 0, where this junction has a zero mode; leave 0 out."
         )
-    states = Green(model, wide_band).scattering_states(np.abs(omega))[0][..., chosen]
+    states = Green(model).scattering_states(np.abs(omega))[0][..., chosen]
     states = np.where(omega[:, None, None] < 0, states.conj(), states)
     x = np.concatenate([states, -1j * omega[:, None, None] * states], axis=1)
     values = np.sign(omega)[:, None, None] * (x @ adjoint(x)) / junction.scale.frequency
@@ -148,13 +149,12 @@ def self_energy(
     wide_band
         Whether to use the paper's wide-band approximation in place of the exact lead.
     """
-    model = checked_junction(junction).model
+    model = _model(junction, wide_band)
     lead = junction.checked_lead(lead)
     require_center_fits(junction.size, "A self-energy")
     omega = _dimensionless(junction, frequencies, None).ravel()
-    values = Green(model, wide_band).self_energies(omega)[lead]
-    if wide_band:
-        values = values * (np.abs(omega) < model.reservoirs[lead].cutoff)[:, None, None]
+    inside = np.abs(omega) < model.reservoirs[lead].spectrum.noise_top
+    values = Green(model).self_energies(omega)[lead] * inside[:, None, None]
     return model.reservoirs[lead].embed(values) * junction.frequency_scale**2
 
 
@@ -177,12 +177,18 @@ def self_energy_in_time(
     wide_band
         Whether to use the paper's wide-band approximation in place of the exact lead.
     """
-    model = checked_junction(junction).model
+    model = _model(junction, wide_band).uncoupled
     reservoir = model.reservoirs[junction.checked_lead(lead)]
     moments = junction.checked_times(times) / junction.scale.time
-    kernels = reservoir.kernels(float(moments[-1]), 1e-14, wide_band)(moments)
+    kernels = reservoir.kernels(float(moments[-1]), 1e-14)(moments)
     retarded, noise = reservoir.embed(kernels).swapaxes(0, 1) * junction.frequency_scale**3
     return retarded, noise - 0.5j * retarded
+
+
+def _model(junction: Junction, wide_band: bool) -> Model:
+    """The argument ``wide_band`` of the functions above asks for the closed formula's leads."""
+    model = checked_junction(junction).model
+    return model.with_markovian_leads if wide_band else model
 
 
 def exact_green(junction: Junction) -> Green:

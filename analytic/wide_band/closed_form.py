@@ -16,7 +16,8 @@ import numpy as np
 from analytic.wide_band.band_integrals import BoseBand, NoClosedFormError
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array, adjoint, batches, largest
-from junction.numerics.eigen import eigenbasis
+from junction.numerics.matrices.eigen import eigenbasis
+from junction.response.markovian import damped_generator
 
 _ZERO = 1e-13
 _WORST_CONDITION = 1e6
@@ -40,7 +41,7 @@ class ClosedForm:
 
     def __init__(self, model: Model, initial: Array) -> None:
         self._model = model
-        rates, vectors = eigenbasis(model.wide_band_generator())
+        rates, vectors = eigenbasis(damped_generator(model))
         self._vectors = vectors
         self._condition = float(np.linalg.cond(vectors))
         if not self._condition < _WORST_CONDITION or rates.real.max() > _ZERO:
@@ -58,7 +59,7 @@ class ClosedForm:
         steady, magnitude = np.zeros(sums.shape, complex), np.zeros(sums.shape)
         for lead, channels in zip(model.reservoirs, model.channels, strict=True):
             band = BoseBand(lead.temperature, lead.cutoff)
-            kicks = inverse @ model.kicks[:, channels]
+            kicks = inverse @ model.force_input[:, channels]
             coupling = kicks @ (2 * lead.spectrum.friction())
             strength = coupling @ adjoint(kicks)
             a = -1j * band.transform(1j * self._rates, np.zeros(1))[0]

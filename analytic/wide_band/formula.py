@@ -1,7 +1,8 @@
 """The paper's formula at any time, and the two corrections of its early time shift."""
 
+from copy import copy
 from dataclasses import replace
-from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -9,13 +10,16 @@ from analytic.steady.faint_currents import ExactLimit
 from analytic.wide_band import quadrature
 from analytic.wide_band.band_integrals import NoClosedFormError
 from analytic.wide_band.closed_form import ClosedForm
-from junction.errors import AccuracyError, InputError, choice, spelling
+from analytic.wide_band.relaxation_time import wide_band_time
+from junction.errors import AccuracyError, InputError, choice
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array, largest
-from junction.results.trajectory import Trajectory, last_quarter, tested_times
+from junction.response.markovian import local_force, slipped_state
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
-from junction.solving.method import Method, Request
+from junction.solving.method import NamedMethod, Request, Style
+from junction.solving.palette import GREY, VERMILION
 from junction.solving.workload import Workload
+from junction.states.trajectory import Trajectory, last_quarter, tested_times
 from junction.system import Junction
 
 EVALUATIONS = ("auto", "closed-form", "quadrature")
@@ -28,7 +32,7 @@ def evolve(
 
     With ``slip``, the state after t = 0 includes the kick p → p − γu of the sudden coupling.
     """
-    start = model.initial_state(slip)
+    start = slipped_state(model) if slip else model.initial_state()
     if evaluation == "closed-form" and model.coupled:
         raise InputError(
             "A coupled start has no closed form; use evaluation='auto' or 'quadrature'."
@@ -46,7 +50,7 @@ def evolve(
         if found is None or floor < found.error / 2:
             found = _quadrature(model, start, times, tol, floor)
     found.rho[times == 0] = model.initial_state()
-    found.force[times == 0] = model.local_force(model.initial_state())
+    found.force[times == 0] = local_force(model, model.initial_state())
     return found
 
 
@@ -64,7 +68,7 @@ def _closed_form(model: Model, start: Array, times: Array) -> Trajectory | None:
         details={"evaluation": "closed-form"},
     )
     limit = _with_forces(model, form.steady[None], form.steady_noise[None])
-    exact = ExactLimit(model, wide_band=True).imposed(found, limit, error * scale)
+    exact = ExactLimit(model.with_markovian_leads).imposed(found, limit, error * scale)
     # With a zero mode <uu> is by far the largest part of ρ, and the flows share only its rounding.
     flows = error * (fading if exact else largest(found.rho[:, model.size :])) + 4 * EPSILON * scale
     return replace(
@@ -73,7 +77,7 @@ def _closed_form(model: Model, start: Array, times: Array) -> Trajectory | None:
 
 
 def _with_forces(model: Model, rho: Array, noise: Array) -> Trajectory:
-    return Trajectory(rho, noise + model.local_force(rho), None)
+    return Trajectory(rho, noise + local_force(model, rho), None)
 
 
 def _quadrature(model: Model, start: Array, times: Array, tol: float, floor: float) -> Trajectory:
@@ -116,25 +120,46 @@ def _cost(workload: Workload) -> Cost:
     return Cost(operations / OPERATIONS_PER_SECOND, 32 * (leads + 8) * size**2) + workload.output(3)
 
 
-def wide_band_methods(evaluation: str = "auto") -> dict[str, Method]:
-    """Return the paper's formula without and with the slip."""
+class ClosedFormula(NamedMethod):
+    """The paper's formula."""
 
-    def run(slip: bool, request: Request) -> list[Trajectory]:
-        return [
-            evolve(request.junction.model, request.times, request.workload.tol, slip, evaluation)
-        ]
+    name, label, style = "analytic", "Analytic", Style(VERMILION, "-", 1.1, "D")
+    exact, instantaneous_leads, slip, evaluation = False, True, False, "auto"
 
-    return {
-        "analytic": Method("analytic", "Analytic", partial(run, False), _cost),
-        "analytic-slip": Method(
-            "analytic-slip", "Analytic with slip", partial(run, True), _cost, coupled_starts=False
-        ),
-    }
+    def run(self, request: Request) -> list[Trajectory]:
+        model, tol = request.junction.model, request.workload.tol
+        return [evolve(model, request.times, tol, self.slip, self.evaluation)]
+
+    def work(self, workload: Workload) -> Cost:
+        return _cost(workload)
+
+    def settling(self, model: Model, quantity: str) -> Model:
+        return model.with_markovian_leads
+
+    def relaxation_time(self, model: Model, weights: Array, allowed: float) -> float:
+        return wide_band_time(model, weights, allowed, self.slip)
+
+    def evaluated_by(self, evaluation: str) -> Self:
+        method = copy(self)
+        method.evaluation = choice("evaluation", evaluation, EVALUATIONS)
+        return method
+
+    def obstacle(self, junction: Junction) -> str | None:
+        if obstacle := super().obstacle(junction):
+            return obstacle
+        try:
+            junction.model.require_friction()
+        except InputError as error:
+            return str(error)
+        return None
 
 
-def checked_evaluation(evaluation: str, method: str) -> str:
-    """Return the usual spelling of ``evaluation``, if the method has that choice."""
-    name = choice("evaluation", evaluation, EVALUATIONS)
-    if name != "auto" and not spelling(str(method)).startswith("analytic"):
-        raise InputError(f"evaluation applies to 'analytic' only, not to {method!r}; leave it out.")
-    return name
+class FormulaWithSlip(ClosedFormula):
+    """The same with the kick of the sudden coupling."""
+
+    name, label = "analytic-slip", "Analytic with slip"
+    style = Style(GREY, (0, (4, 1, 1, 1, 1, 1)), 1.3, "P")
+    slip, coupled_starts = True, False
+
+
+ANALYTIC, ANALYTIC_SLIP = ClosedFormula(), FormulaWithSlip()

@@ -13,6 +13,7 @@ from scipy.special import roots_legendre
 from junction.leads import bose
 from junction.model import Model, Reservoir
 from junction.numerics.arrays import EPSILON, Array, batches
+from junction.response.markovian import damped_generator
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 
 _PHASE_PER_PANEL = 48.0
@@ -21,7 +22,7 @@ _FORGOTTEN = 1e-17
 
 def integrate(model: Model, initial: Array, times: Array, order: int) -> tuple[Array, Array]:
     """Return ρ and Re<ξ φ>, with ``order`` Gauss nodes on each panel of frequency."""
-    rate = model.wide_band_generator()
+    rate = damped_generator(model)
     times = np.minimum(times, _settling_time(rate, float(times[-1])))
     times, repeats = np.unique(times, return_inverse=True)
     size, top = len(rate), max(lead.cutoff for lead in model.reservoirs)
@@ -38,7 +39,7 @@ def integrate(model: Model, initial: Array, times: Array, order: int) -> tuple[A
         frequencies, weights = _frequency_rule(lead, float(times[-1]), order)
         strengths, axes = np.linalg.eigh(2 * lead.spectrum.friction())
         root = axes * np.sqrt(np.maximum(strengths, 0))
-        kicks = model.kicks[:, channels] @ root
+        kicks = model.force_input[:, channels] @ root
         for part in batches(frequencies.size, size**2, 2**18):
             omega = frequencies[part]
             resolvent = np.linalg.solve(rate + 1j * omega[:, None, None] * np.eye(size), kicks)
@@ -59,7 +60,7 @@ def integrate(model: Model, initial: Array, times: Array, order: int) -> tuple[A
 
 def rounding_error(model: Model, end: float) -> float:
     """Estimate the relative error that more nodes cannot lower."""
-    return 100 * EPSILON * (10 + _settling_time(model.wide_band_generator(), end))
+    return 100 * EPSILON * (10 + _settling_time(damped_generator(model), end))
 
 
 def _settling_time(rate: Array, end: float) -> float:

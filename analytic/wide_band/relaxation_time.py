@@ -6,8 +6,9 @@ from analytic.relaxation.excursions import Deviation
 from analytic.relaxation.weights import pair_rates, too_slow
 from junction.model import Model, generator
 from junction.numerics.arrays import Array, adjoint
-from junction.numerics.eigen import eigenbasis
 from junction.numerics.exponentials import ExponentialSum
+from junction.numerics.matrices.eigen import eigenbasis
+from junction.response.markovian import damped_generator, damping_matrix, slipped_state
 
 _LATEST = 1e13
 
@@ -24,11 +25,11 @@ def wide_band_time(model: Model, weights: Array, allowed: float, slip: bool) -> 
 
 def _wide_band_deviation(model: Model, weights: Array, slip: bool) -> ExponentialSum:
     """With Re C = Σ c_j e^{z_j t} along the band contour, the double integral is elementary."""
-    rates, vectors = eigenbasis(model.wide_band_generator())
+    rates, vectors = eigenbasis(damped_generator(model))
     if np.linalg.cond(vectors) > 1e5:  # critical damping: step aside, by far less than τ can show
-        rates, vectors = eigenbasis(generator(model.softened, (1 + 1e-7) * model.damping))
+        rates, vectors = eigenbasis(generator(model.softened, (1 + 1e-7) * damping_matrix(model)))
     inverse = np.linalg.inv(vectors)
-    initial = model.initial_state(slip).real
+    initial = (slipped_state(model) if slip else model.initial_state()).real
     observed = vectors.T @ weights @ vectors.conj()
     # The contour starts at ω = 0, and must pass the pole of a zero mode on the causal side.
     rates[np.abs(rates).argsort()[: model.zero_modes.shape[1]]] = -1e-15
@@ -39,13 +40,13 @@ def _wide_band_deviation(model: Model, weights: Array, slip: bool) -> Exponentia
     )
 
     mixed: dict[float, tuple[Array, Array]] = {}
-    for lead, channels in zip(model.reservoirs, model.channels, strict=True):
-        kernel = lead.kernels(reach, 1e-15, wide_band=True)
+    for lead, channels in zip(model.with_markovian_leads.reservoirs, model.channels, strict=True):
+        kernel = lead.kernels(reach, 1e-15)
         z = np.concatenate([kernel.rates, kernel.rates.conj()])
         c = np.concatenate([kernel.residues[:, 1], kernel.residues[:, 1].conj()]) / 2
         friction = lead.spectrum.friction()
         c = np.einsum("jab,ab->j", c, friction) / np.vdot(friction, friction)
-        kicks = inverse @ model.kicks[:, channels]
+        kicks = inverse @ model.force_input[:, channels]
         strength = np.where(lasting, 0.0, 2 * observed * (kicks @ friction @ adjoint(kicks)))
         detuned = c / (z - rates.conj()[:, None])
         pairs -= strength * detuned.sum(axis=1) / np.where(lasting, 1.0, sums)

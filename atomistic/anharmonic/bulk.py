@@ -14,7 +14,7 @@ from atomistic.constants.sum_rule import with_self_terms
 from junction.errors import ValidityWarning, ignoring, warn
 from junction.leads import bose
 from junction.numerics.arrays import Array, largest
-from junction.numerics.tetrahedra import delta_weights, tetrahedra
+from junction.numerics.quadrature.tetrahedra import delta_weights, tetrahedra
 from junction.reading.quantities import quantity
 from junction.runtime import checks
 from junction.runtime.limits import Cost

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from atomistic.constants.third_order import fitted_to_calculator, on_cell
 from atomistic.structures.cells import primitive_lattice, smaller_cell
 from atomistic.structures.connectivity import in_one_piece, neighbours
 from atomistic.structures.reading import read_structure
+from junction import upward
 from junction.anharmonic import Anharmonic
 from junction.errors import InputError, ValidityWarning, collected_warnings, warn
 from junction.numerics.arrays import Array, adjoint, largest
@@ -73,9 +74,7 @@ class Crystal:
             ``symprec`` goes to phonopy. ``born`` is a file of Born charges, or False for none; by
             default they are the source's, or those in a ``BORN`` beside the files.
         """
-        from atomistic.formats.phonopy_files import load_phonopy
-
-        crystal = load_phonopy(source, files)[0]
+        crystal = upward.call("Crystal.from_phonopy", source, files)[0]
         return cls(crystal.atoms, crystal.blocks, crystal.unresolved, crystal.dipoles)
 
     @classmethod
@@ -183,9 +182,7 @@ class Crystal:
         ndarray
             Shape (..., 3n), for n atoms in the cell.
         """
-        from atomistic.anharmonic.bulk import gruneisen
-
-        return gruneisen(self, self._waves(q))
+        return cast(Array, upward.call("Crystal.gruneisen", self, self._waves(q)))
 
     def linewidths(
         self,
@@ -214,11 +211,17 @@ class Crystal:
         ndarray
             Shape (..., 3n), for n atoms in the cell.
         """
-        from atomistic.anharmonic.bulk import linewidths
-
         self._require_dispersion()
-        return linewidths(
-            self, self._waves(q), temperature, whole_numbers("mesh", mesh, 3), smearing
+        return cast(
+            Array,
+            upward.call(
+                "Crystal.linewidths",
+                self,
+                self._waves(q),
+                temperature,
+                whole_numbers("mesh", mesh, 3),
+                smearing,
+            ),
         )
 
     @cached_property
@@ -448,19 +451,21 @@ class Crystal:
         anharmonic
             A list of ``Anharmonic`` terms, or "bonds" for terms on the stretch of each near bond.
         """
-        from atomistic.cutting.halves import between_halves
-
-        return between_halves(
-            self,
-            (t_left, t_right),
-            axis,
-            cells,
-            transverse,
-            masses,
-            anharmonic,
-            temperature=t_center,
-            sum_rule=sum_rule,
-            pinning=pinning,
+        return cast(
+            Junction,
+            upward.call(
+                "Crystal.junction",
+                self,
+                (t_left, t_right),
+                axis,
+                cells,
+                transverse,
+                masses,
+                anharmonic,
+                temperature=t_center,
+                sum_rule=sum_rule,
+                pinning=pinning,
+            ),
         )
 
 

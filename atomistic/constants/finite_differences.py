@@ -16,7 +16,7 @@ from atomistic.structures.connectivity import pairs_within, shortest_vectors
 from atomistic.structures.reading import read_structure
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest, spread_indices
-from junction.numerics.sparse import Matrix, dense, is_sparse
+from junction.numerics.matrices.sparse import Matrix, dense, is_sparse
 from junction.reading.quantities import quantity
 from junction.runtime import checks
 from junction.runtime.progress import track

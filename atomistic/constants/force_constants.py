@@ -13,7 +13,7 @@ import scipy
 from atomistic.structures.connectivity import locate
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import Matrix, is_sparse
+from junction.numerics.matrices.sparse import Matrix, is_sparse
 
 
 @dataclass(frozen=True, eq=False)

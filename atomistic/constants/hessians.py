@@ -10,7 +10,7 @@ from atomistic.constants.finite_differences import DISPLACEMENT
 from atomistic.structures.connectivity import shortest_vectors
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import Matrix, is_sparse
+from junction.numerics.matrices.sparse import Matrix, is_sparse
 from junction.reading.headings import unit_in_heading
 from junction.reading.matrix_file import is_text_table, read_matrix
 from junction.reading.program_output import Output

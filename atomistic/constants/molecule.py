@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import scipy
@@ -16,10 +16,11 @@ from atomistic.constants.hessians import atom_list, hessian_of
 from atomistic.constants.source import Source, in_unit, weighed
 from atomistic.structures.connectivity import isolated
 from atomistic.structures.reading import read_structure, read_with_constraints
+from junction import upward
 from junction.anharmonic import Anharmonic
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import dense
+from junction.numerics.matrices.sparse import dense
 from junction.runtime.limits import require_center_fits
 from junction.starts import Kick
 from junction.system import Junction
@@ -208,15 +209,17 @@ class Molecule:
         anharmonic
             A list of ``Anharmonic`` terms, or "bonds" for terms on the stretch of each near bond.
         """
-        from atomistic.cutting.contacts import between_baths
-
-        return between_baths(
-            self,
-            contacts,
-            pinning,
-            anharmonic,
-            temperature=temperature,
-            name=name,
-            start=start,
-            kick=kick,
+        return cast(
+            Junction,
+            upward.call(
+                "Molecule.junction",
+                self,
+                contacts,
+                pinning,
+                anharmonic,
+                temperature=temperature,
+                name=name,
+                start=start,
+                kick=kick,
+            ),
         )

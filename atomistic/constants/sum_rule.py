@@ -8,7 +8,7 @@ import scipy
 
 from atomistic.constants.force_constants import ForceConstants
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import Matrix, dense, is_sparse
+from junction.numerics.matrices.sparse import Matrix, dense, is_sparse
 
 
 def is_noise(violation: float, noise: float, terms: float) -> bool:

@@ -254,8 +254,8 @@ class _Arm:
         copies, _, misses = locate(self._atoms, self._places[layer] - steps)
         copies = copies[np.logical_and.accumulate(misses.max(axis=1) < MISPLACED)]
         atoms, places = np.unique(copies, return_inverse=True)
-        matrix, rows = self._constants.sparse_cut(atoms, atoms), 3 * places.reshape(copies.shape)
-        rows = (rows[..., None] + np.arange(3)).reshape(len(rows), -1)
+        matrix, firsts = self._constants.sparse_cut(atoms, atoms), 3 * places.reshape(copies.shape)
+        rows = (firsts[..., None] + np.arange(3)).reshape(len(firsts), -1)
         blocks = [matrix[here][:, np.append(here, inner)] for here, inner in pairwise(rows)]
 
         @cache

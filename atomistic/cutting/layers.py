@@ -19,7 +19,7 @@ from atomistic.constants.hessians import (
 from atomistic.structures.connectivity import in_one_piece, neighbours, shortest_vectors
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import is_sparse
+from junction.numerics.matrices.sparse import is_sparse
 
 MISPLACED = 0.05  # Å
 _MANY = 1000  # atoms; beyond that, a junction is sparse whatever it was made from

@@ -5,7 +5,7 @@ import glob
 from atomistic.constants.hessians import read_hessian
 from atomistic.formats.base import Format, Job, Material, plain_name
 from junction.errors import InputError
-from junction.numerics.sparse import dense
+from junction.numerics.matrices.sparse import dense
 from junction.runtime.limits import require_center_fits
 from junction.units import HESSIAN_UNITS
 

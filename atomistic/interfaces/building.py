@@ -19,11 +19,11 @@ from atomistic.constants.source import weighed
 from atomistic.constants.sum_rule import diagonal_drift
 from atomistic.cutting.layers import Layers, checked_parts, constants_of, opened, report_dropped
 from atomistic.cutting.partition import SMALL_CORRECTION
-from atomistic.interfaces.matching import aligned
-from atomistic.interfaces.planes import normal_of, oriented, plane_cell, terminated
+from atomistic.interfaces.cells.matching import aligned
+from atomistic.interfaces.cells.planes import normal_of, oriented, plane_cell, terminated
+from atomistic.interfaces.cells.unfolding import Layer
 from atomistic.interfaces.scatterers import Scatterers, depths_in_cells
 from atomistic.interfaces.slab import Slab
-from atomistic.interfaces.unfolding import Layer
 from atomistic.structures.cells import call_spglib
 from atomistic.structures.connectivity import locate, reduced_vectors
 from atomistic.structures.reading import read_structure

@@ -1,9 +1,9 @@
 """Heat flow per area across the plane between two crystals."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any, cast
 
 import numpy as np
@@ -16,28 +16,30 @@ from atomistic.constants.finite_differences import DISPLACEMENT
 from atomistic.cutting.layers import Layers
 from atomistic.interfaces.building import slab_of_crystals, slab_of_structure
 from atomistic.interfaces.inelastic.region import Region
-from atomistic.interfaces.inelastic.result import LINEAR, InelasticReport, with_scattering
+from atomistic.interfaces.inelastic.result import InelasticReport
 from atomistic.interfaces.joining.joint import Joint, candidate_table, joined
 from atomistic.interfaces.joining.search import SIDES, Choices, Search
 from atomistic.interfaces.modes import mode_table
 from atomistic.interfaces.slab import Slab
-from atomistic.interfaces.transient import InterfaceTransient, stepped_wave
-from atomistic.interfaces.waves import Task, WaveRunner, sampled_wave, transmitted_wave
+from atomistic.interfaces.sums import (
+    SIZES,
+    Estimate,
+    Weights,
+    ZoneSums,
+    estimate_of,
+)
+from atomistic.interfaces.transient import InterfaceTransient
+from atomistic.interfaces.waves import WaveRunner
 from junction.console import printable
-from junction.errors import AccuracyWarning, InputError, ValidityWarning, choice, warn
-from junction.leads import bose
-from junction.numerics.arrays import Array, largest
-from junction.numerics.kronrod import Samples
-from junction.numerics.zone import ZoneMean
+from junction.errors import InputError, ValidityWarning, choice, warn
+from junction.numerics.arrays import Array
+from junction.numerics.quadrature.kronrod import Samples
+from junction.numerics.quadrature.zone import ZoneMean
 from junction.reading.quantities import frequencies_in, quantities, quantity
-from junction.results.pair_form import is_pair_form
 from junction.runtime import checks
 from junction.runtime.threads import blas_threads_for
+from junction.states.pair_form import is_pair_form
 from junction.units import PHYSICAL
-
-SIZES = ("", "m", "m²")
-_ELASTIC_SHARE = 0.4  # of tol, where scattering takes the rest
-Weights = Callable[[Array], Array]
 
 
 class Interface:
@@ -287,7 +289,7 @@ class Interface:
     @property
     def per_area(self) -> float:
         """What turns a dimensionless current through one cell into ``flux_unit``."""
-        return PHYSICAL.power / (self.slab.extent * 1e-10**self.slab.dimensions)
+        return self.slab.per_area
 
     def transmission(
         self,
@@ -323,20 +325,8 @@ class Interface:
             folded = self.slab.unfolded(self._checked_wave(wave))
             parts = [self.slab.at(own).transmission(omega) for own in folded]
             return np.reshape(np.sum(parts, axis=0), given.shape)
-        runner, tol = self.runner(**where), checks.tolerance(tol)
-
-        def values(waves: Array) -> tuple[Array, Array]:
-            found = np.array(
-                [one["values"] for one in runner.run(transmitted_wave, waves, (omega,))]
-            )
-            return found, 0 * found
-
-        def scale(value: Array) -> Array:
-            return np.full(value.shape, max(largest(value), 1e-9))
-
-        copies = len(self.slab.unfolded(np.zeros(len(self.slab.across))))
-        mean = self.validated(runner.mean(values, lambda value: tol * scale(value)), scale, tol)
-        return np.reshape(copies * mean, given.shape)
+        estimate = self._sums(where).transmission(omega, checks.tolerance(tol))
+        return self._last(estimate).reshape(given.shape)
 
     def mode_transmission(
         self,
@@ -408,15 +398,17 @@ class Interface:
         """
         kelvin = kelvins("temperatures", temperatures)
         region = self.region(inelastic, cutoff)
-        share = 1.0 if region is None else _ELASTIC_SHARE
-        mean = self.landauer(
-            capacities(kelvin.ravel()), share * checks.tolerance(tol), self.runner(**where)
-        )
-        found = self.validated(mean, np.abs, tol) * self.per_area / PHYSICAL.temperature
-        if region is not None:
-            ends = np.outer(kelvin, [1 + LINEAR / 2, 1 - LINEAR / 2])
-            found = self._scattered(region, ends, found, mean, tol, where)
-        return found.reshape(kelvin.shape)
+        estimate = self._sums(where).conductance(kelvin.ravel(), checks.tolerance(tol), region)
+        return self._last(estimate).reshape(kelvin.shape)
+
+    def _sums(self, where: dict[str, Any]) -> ZoneSums:
+        return ZoneSums(self.runner(**where))
+
+    def _last(self, estimate: Estimate) -> Array:
+        """Show the error of the latest value in the attributes that were released for it."""
+        self.error_estimate = estimate.error
+        self.scattering = estimate.scattering or self.scattering
+        return estimate.value
 
     def region(self, inelastic: int, cutoff: float | None) -> Region | None:
         """Return the cells that scatter, or None if there are none.
@@ -435,23 +427,6 @@ class Interface:
         if (cells, cutoff) not in (known := vars(self).setdefault("_regions", {})):
             known[cells, cutoff] = Region.of(self.slab, cells, cutoff)
         return cast(Region, known[cells, cutoff])
-
-    def _scattered(
-        self, region: Region, kelvin: Array, elastic: Array, mean: ZoneMean, tol: float, where: Any
-    ) -> Array:
-        errors = elastic * mean.error / (np.abs(mean.value) + 1e-300)
-        scale = self.per_area / PHYSICAL.temperature, self.unit
-        runner = self.runner(**where)
-        samples = self.samples(mean.waves, _ELASTIC_SHARE * tol, runner)
-
-        def transmission(bounds: Array) -> Array:
-            return np.asarray(mean.weights @ [one.binned(bounds) for one in samples])
-
-        self.scattering = own = with_scattering(
-            region, runner, kelvin, (elastic, errors), transmission, scale, tol
-        )
-        self.error_estimate = largest(own.errors / (own.inelastic + 1e-300))
-        return own.inelastic
 
     def heat_flux(
         self,
@@ -485,27 +460,10 @@ class Interface:
         float
             In W/m² for a solid, W/m for a sheet, and W for a wire.
         """
-        left, right = (
-            float(kelvins(name, t)) / PHYSICAL.temperature
-            for name, t in (("t_left", t_left), ("t_right", t_right))
-        )
-
-        def energies(omega: Array) -> Array:
-            return np.asarray(omega * bose.occupation_difference(omega, left, right))[..., None]
-
-        region, step = self.region(inelastic, cutoff), (left - right) * PHYSICAL.temperature
-        if region is not None and abs(left - right) <= LINEAR * (left + right) / 2:
-            middle = (left + right) / 2 * PHYSICAL.temperature
-            return step * float(
-                self.conductance(middle, tol, inelastic=inelastic, cutoff=cutoff, **where)
-            )
-        share = 1.0 if region is None else _ELASTIC_SHARE
-        mean = self.landauer(energies, share * checks.tolerance(tol), self.runner(**where))
-        flux = self.validated(mean, np.abs, tol) * self.per_area
-        if region is not None:
-            ends = np.array([[left, right]]) * PHYSICAL.temperature
-            flux = step * self._scattered(region, ends, flux / step, mean, tol, where)
-        return float(flux[0])
+        left, right = float(kelvins("t_left", t_left)), float(kelvins("t_right", t_right))
+        region = self.region(inelastic, cutoff)
+        estimate = self._sums(where).heat_flux(left, right, checks.tolerance(tol), region)
+        return float(self._last(estimate)[0])
 
     def transient(
         self,
@@ -544,41 +502,11 @@ class Interface:
             if temperature is None
             else float(kelvins("temperature", temperature))
         )
-        runner, pinnings = self.runner(**where), [0.0]
-        settings: Task = (moments, (left, right, before), tol)
-        if is_pair_form(form):
-            runner.slab, *planes = self.slab.contact_planes()
-            settings += tuple(planes)
-        if not self.slab.dimensions and self.slab.has_angle_springs:
-            warn(
-                "Under angle springs, the transient flux of a free wire feels its slow twisting "
-                "and bending, and need not tend to heat_flux: it can be 17% off at 300 K, and "
-                "threefold at 5 K. A junction's section_current feels less of that.",
-                ValidityWarning,
-            )
-
-        def currents(waves: Array) -> tuple[Array, Array]:
-            found = runner.run(stepped_wave, waves, settings, threads=False)
-            pinnings.extend(float(one["pinning"]) for one in found)
-            return np.array([one["values"] for one in found]), np.array(
-                [one["errors"] for one in found]
-            )
-
-        def scale(value: Array) -> Array:
-            return np.full(value.shape, largest(value) if moments[-1] else np.inf)
-
-        mean = runner.mean(currents, lambda value: tol * scale(value))
-        fluxes = self.validated(mean, scale, tol).reshape(2, -1) * self.per_area / PHYSICAL.power
-        if pinning := max(pinnings):
-            warn(
-                "Transverse waves with slightly imaginary modes were pinned by up to "
-                f"{PHYSICAL.show_frequency(pinning * PHYSICAL.time)}, and carry no heat below "
-                "that.",
-                ValidityWarning,
-            )
-        return InterfaceTransient(
-            moments, fluxes, self.flux_unit, self.error_estimate, len(mean.waves)
+        transient = self._sums(where).transient(
+            moments, (left, right, before), tol, is_pair_form(form)
         )
+        self.error_estimate = transient.error_estimate
+        return transient
 
     def runner(self, **where: Any) -> WaveRunner:
         """Return what runs the work on its waves.
@@ -589,45 +517,19 @@ class Interface:
             choice("argument", name, ["workers", "client", "scheduler", "store"])
         return WaveRunner(self.slab, self._memory, **where)
 
-    def samples(self, waves: Array, tol: float, runner: WaveRunner) -> list[Samples]:
-        """Return each wave's transmission on its own rule. Their errors partly cancel in a sum.
+    # These were released before there were ``ZoneSums``.
 
-        :meta private:
-        """
-        own = tol / _margin(tol) * (0.5, 1.0, 2.0)[len(self.slab.across)]
-        return [Samples(**arrays) for arrays in runner.run(sampled_wave, waves, (own,))]
+    def samples(self, waves: Array, tol: float, runner: WaveRunner) -> list[Samples]:
+        """:meta private:"""
+        return ZoneSums(runner).samples(waves, tol)
 
     def landauer(self, weights: Weights, tol: float, runner: WaveRunner) -> ZoneMean:
-        """Return the mean of ∫ dω/2π T(ω) weights(ω), without units.
-
-        :meta private:
-        """
-        tol = checks.tolerance(tol)
-
-        def integrals(waves: Array) -> tuple[Array, Array]:
-            found = [
-                one.integral(one.values[..., None] * weights(one.nodes))
-                for one in self.samples(waves, tol, runner)
-            ]
-            values, errors = np.swapaxes(found, 0, 1) / (2 * np.pi)
-            return values, errors
-
-        mean = runner.mean(integrals, lambda value: tol / _margin(tol) * np.abs(value))
-        return replace(mean, error=_margin(tol) * mean.error)
+        """:meta private:"""
+        return ZoneSums(runner).landauer(weights, checks.tolerance(tol))
 
     def validated(self, mean: ZoneMean, scale: Weights, tol: float) -> Array:
-        """Return the value of a mean, after recording its error relative to ``scale(value)``.
-
-        :meta private:
-        """
-        self.error_estimate = largest(mean.error / (scale(mean.value) + 1e-300))
-        if self.error_estimate > tol:
-            warn(
-                f"The sum over {len(mean.waves)} transverse waves reached an error of "
-                f"{self.error_estimate:.1e}, not tol = {tol:g}.",
-                AccuracyWarning,
-            )
-        return mean.value
+        """:meta private:"""
+        return self._last(estimate_of(mean, scale, tol))
 
     vouched = validated  # its name in 71e4991
 
@@ -636,11 +538,6 @@ class Interface:
         if given.size not in (2, count):
             raise InputError(f"wave is {wave!r}; give two reduced coordinates, like (0.1, 0.25).")
         return given if given.size == count else given[list(self.slab.axes)]
-
-
-def _margin(tol: float) -> float:
-    """A sum rougher than 1% can miss a feature, and be off by twice its own estimate."""
-    return min(max(tol / 1e-2, 1.0), 2.0)
 
 
 @contextmanager
@@ -658,11 +555,3 @@ def kelvins(field: str, temperatures: object) -> Array:
     values = quantities(field, temperatures, "temperature", True)
     checks.non_negative(field, values.min(initial=0.0))
     return values
-
-
-def capacities(kelvin: Array) -> Weights:
-    """Return ω ∂f/∂T for each temperature, as a function of the frequency."""
-    scaled = kelvin / PHYSICAL.temperature
-    return lambda omega: np.reshape(
-        [bose.mode_heat_capacity(omega, t) for t in scaled], (kelvin.size, omega.size)
-    ).T.reshape(*omega.shape, kelvin.size)

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.sum_rule import with_self_terms, without_drift
-from atomistic.interfaces.interface import SIZES, capacities, kelvins
-from atomistic.interfaces.planes import normal_of
+from atomistic.interfaces.cells.planes import normal_of
+from atomistic.interfaces.interface import kelvins
+from atomistic.interfaces.sums import SIZES, capacities
 from atomistic.structures.connectivity import reduced_vectors
-from junction.errors import AccuracyWarning, InputError, ValidityWarning, warn
+from junction.errors import InputError, ValidityWarning, warn, warn_if_missed
 from junction.leads.dispersion import signed_root
 from junction.numerics.arrays import Array, batches, largest
 from junction.runtime import checks
@@ -113,11 +114,7 @@ def mismatch_conductance(
                 "partly missed, which lowers the cold values by more than tol. Relax it.",
                 ValidityWarning,
             )
-    if error > tol:
-        warn(
-            f"The sums over the zones reached an error of {error:.1e}, not tol = {tol:g}.",
-            AccuracyWarning,
-        )
+    warn_if_missed("The sums over the zones", error, tol)
     across = len(zones[0].lattice) - 1
     curves = (found * PHYSICAL.power / PHYSICAL.temperature * 1e10**across).reshape(
         3, *kelvin.shape

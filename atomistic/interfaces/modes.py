@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 
 from atomistic.constants.source import in_unit
+from atomistic.interfaces.cells.unfolding import Unfolding
 from atomistic.interfaces.scattering import Wave
 from atomistic.interfaces.slab import Slab
-from atomistic.interfaces.unfolding import Unfolding
 from junction.errors import InputError
 from junction.numerics.arrays import Array, adjoint, largest
 from junction.units import PHYSICAL

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atomistic.constants.source import in_unit
-from atomistic.interfaces.interface import Interface, Weights, capacities, kelvins
+from atomistic.interfaces.interface import Interface, kelvins
 from atomistic.interfaces.modes import along_normal, branch_transmissions
 from atomistic.interfaces.slab import Slab
+from atomistic.interfaces.sums import Weights, capacities
 from atomistic.interfaces.waves import counted_wave
-from junction.errors import AccuracyWarning, InputError, warn
+from junction.errors import InputError, warn_if_missed
 from junction.numerics.arrays import Array, largest
 from junction.runtime.display import Summarised, Summary
 from junction.runtime.progress import track
@@ -190,11 +191,7 @@ def _limits(
         return values, 0 * values
 
     mean = runner.mean(conductances, lambda value: tol / 2 * value)
-    if (error := largest(mean.error / (mean.value + 1e-300))) > tol:
-        warn(
-            f"The ballistic limits reached an error of {error:.1e}, not tol = {tol:g}.",
-            AccuracyWarning,
-        )
+    warn_if_missed("The ballistic limits", largest(mean.error / (mean.value + 1e-300)), tol)
     left, right = np.tensordot(mean.weights, counts(mean.waves), 1)
     spectra = {
         "ballistic_left": left,

@@ -8,7 +8,7 @@ import numpy as np
 from atomistic.calculators.force_calls import KeptCalculator
 from atomistic.constants.deferred import Deferred
 from atomistic.constants.finite_differences import Noise
-from atomistic.interfaces.unfolding import Layer, Unfolding
+from atomistic.interfaces.cells.unfolding import Layer, Unfolding
 from junction.numerics.arrays import Array
 
 

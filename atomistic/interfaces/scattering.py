@@ -12,7 +12,7 @@ from junction.leads import bose
 from junction.leads.dispersion import Dispersion, band_edges
 from junction.leads.periodic import PeriodicLead
 from junction.numerics.arrays import Array, adjoint, batches, largest
-from junction.numerics.kronrod import Samples, sampled, thinned_edges
+from junction.numerics.quadrature.kronrod import Samples, sampled, thinned_edges
 from junction.system import Junction
 
 _LARGEST_DOUBLED = 36  # the rank up to which doubling is faster than LAPACK's eigenvectors

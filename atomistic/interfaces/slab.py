@@ -9,11 +9,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from atomistic.constants.sum_rule import Blocks, diagonal_drift
+from atomistic.interfaces.cells.unfolding import Layer, Unfolding
 from atomistic.interfaces.scatterers import Scatterers
 from atomistic.interfaces.scattering import Wave
-from atomistic.interfaces.unfolding import Layer, Unfolding
 from junction.errors import InputError
 from junction.numerics.arrays import Array, adjoint, largest
+from junction.units import PHYSICAL
 
 _WORTH_UNFOLDING = 6  # atoms in a layer
 
@@ -183,6 +184,11 @@ class Slab:
         """About the highest frequency of the two leads."""
         waves = (np.array(wave) / 2 for wave in np.ndindex(*[2] * len(self.across)))
         return max(math.sqrt(largest(bands)) for wave in waves for bands in self.at(wave).bands)
+
+    @property
+    def per_area(self) -> float:
+        """Turns a dimensionless power through one cell into W, W/m or W/m²."""
+        return PHYSICAL.power / (self.extent * 1e-10**self.dimensions)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from atomistic.interfaces.slab import Slab
 from junction.numerics.arrays import Array, largest
-from junction.numerics.zone import ZoneMean, zone_mean
+from junction.numerics.quadrature.zone import ZoneMean, zone_mean
 from junction.reading.archives import ArrayStore
 from junction.runtime.executors import Executor, Finished
 from junction.runtime.files import Location

@@ -9,7 +9,7 @@ import numpy as np
 
 from junction.errors import InputError, choice, spelling
 from junction.numerics.arrays import Array
-from junction.numerics.sparse import dense
+from junction.numerics.matrices.sparse import dense
 from junction.protocols import SHAPES, Drive, Shape, Sine, Table
 from junction.reading.headings import time_and_value, unit_in_heading
 from junction.reading.matrix_file import is_square

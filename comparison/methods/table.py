@@ -1,27 +1,34 @@
-"""The methods by name. A new method is one entry here."""
+"""The methods by name. The table only maps names to objects."""
 
 from analytic.multipole.evolution import MULTIPOLE
-from analytic.wide_band.formula import wide_band_methods
-from junction.errors import choice
-from junction.solving.method import AUTO
-from kb_solver.anharmonic.method import ANHARMONIC_METHODS
+from analytic.wide_band.formula import ANALYTIC, ANALYTIC_SLIP
+from junction.solving.method import AUTO, Method, by_name, method_among
+from kb_solver.anharmonic.method import HARTREE, SECOND_BORN
 from kb_solver.langevin.method import LANGEVIN
 from kb_solver.one_time.method import ONE_TIME
 from kb_solver.sparse.method import SPARSE
-from kb_solver.two_time.method import STEPPED_METHODS
+from kb_solver.two_time.variants import PAPER_VARIANTS
 
-METHODS = {
-    **STEPPED_METHODS,
-    **wide_band_methods(),
-    MULTIPOLE.name: MULTIPOLE,
-    ONE_TIME.name: ONE_TIME,
-    SPARSE.name: SPARSE,
-    **ANHARMONIC_METHODS,
-    LANGEVIN.name: LANGEVIN,
-}
-PAPER_METHODS = ("full", "wb", "wb-1", "wb-2", "analytic")
+METHODS = by_name(
+    *PAPER_VARIANTS,
+    ANALYTIC,
+    ANALYTIC_SLIP,
+    MULTIPOLE,
+    ONE_TIME,
+    SPARSE,
+    HARTREE,
+    SECOND_BORN,
+    LANGEVIN,
+)
+PAPER_METHODS = tuple(method.name for method in (*PAPER_VARIANTS, ANALYTIC))
+ANHARMONIC_METHODS = tuple(method.name for method in (SECOND_BORN, HARTREE, LANGEVIN))
 
 
-def method_name(name: object) -> str:
+def method_of(method: object, field: str = "method") -> Method | None:
+    """Return the object, or the one that a name spells; None stands for ``"auto"``."""
+    return method_among(METHODS, method, field)
+
+
+def method_name(method: object) -> str:
     """Return the usual spelling of a method's name, or of ``"auto"``."""
-    return choice("method", name, [*METHODS, AUTO])
+    return AUTO if (known := method_of(method)) is None else known.name

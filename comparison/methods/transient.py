@@ -4,23 +4,20 @@ from collections.abc import Collection
 
 from numpy.typing import ArrayLike
 
-from analytic.wide_band.formula import checked_evaluation, wide_band_methods
-from comparison.methods.table import METHODS, method_name
-from junction.errors import InputError
+from comparison.methods.table import METHODS
 from junction.results.plane import TwoTimeResult
 from junction.results.result import Result
 from junction.runtime.files import Location
-from junction.solving.method import AUTO
-from junction.solving.running import solve_with
+from junction.solving.method import Method
+from junction.solving.running import plane_with, solve_with
 from junction.solving.workload import SAMPLES
 from junction.system import Junction
-from kb_solver.methods import solve_plane
 
 
 def solve(
     junction: Junction,
     times: ArrayLike,
-    method: str = "full",
+    method: str | Method = "full",
     tol: float = 1e-6,
     step: float | None = None,
     *,
@@ -44,6 +41,7 @@ def solve(
         cheapest of them. ``"sparse"`` needs a coupled start, and gives no ρ.
         Wide-band: ``"wb"``, ``"wb-1"``, ``"wb-2"``, ``"analytic"``, ``"analytic-slip"``.
         Anharmonic: ``"hartree"``, ``"second-born"``, ``"langevin"``.
+        Your own: a ``Variant``, or any other ``Method``.
     tol
         The error of ρ relative to its largest entry. A miss gives an ``AccuracyWarning``.
     step
@@ -65,9 +63,8 @@ def solve(
     Result
         The observables at each time, in the junction's units.
     """
-    methods = METHODS | wide_band_methods(checked_evaluation(evaluation, method_name(method)))
     return solve_with(
-        methods,
+        METHODS,
         junction,
         times,
         method,
@@ -75,6 +72,7 @@ def solve(
         step,
         keep,
         checkpoint,
+        evaluation,
         memory=memory,
         samples=samples,
         seed=seed,
@@ -84,7 +82,7 @@ def solve(
 def two_time(
     junction: Junction,
     times: ArrayLike,
-    method: str = "full",
+    method: str | Method = "full",
     tol: float = 1e-6,
     step: float | None = None,
     *,
@@ -99,7 +97,7 @@ def two_time(
     times
         Increasing times from 0 on, in fs in physical units. Text like "2 ps" works too.
     method
-        "full", a wide-band variant, "hartree" or "second-born".
+        "full", a wide-band variant or your own ``Variant``, "hartree" or "second-born".
     tol
         The relative error to reach.
     step
@@ -112,10 +110,4 @@ def two_time(
     TwoTimeResult
         Each Green's function has shape (times, times, 2N, 2N), and is mass-weighted with ħ = 1.
     """
-    name = method_name(method)
-    if name != AUTO and not METHODS[name].two_time:
-        raise InputError(
-            f"The method {name!r} has no two-time plane; use 'full', 'wb', 'wb-1', 'wb-2', "
-            "'hartree' or 'second-born'."
-        )
-    return solve_plane(junction, times, name, tol, step, memory=memory)
+    return plane_with(METHODS, junction, times, method, tol, step, memory)

@@ -11,8 +11,8 @@ from comparison.cases.grids import read_sweep
 from comparison.sweeps.grid import sweep
 from comparison.tables import sweep_columns
 from junction.errors import InputError, spelling
-from junction.results.netcdf import write_dataset
 from junction.runtime.files import csv_text, output_kind, write_text
+from junction.storage.netcdf import write_dataset
 
 
 def read_axes(path: Path, vary: Sequence[str]) -> tuple[Case, dict[str, list[Any]]]:

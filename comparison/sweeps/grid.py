@@ -15,18 +15,19 @@ import xarray as xr
 
 from comparison.cases.case import Case, read_case
 from comparison.cases.grids import axis_labels, axis_values, read_sweep
-from comparison.methods.table import method_name
+from comparison.methods.table import method_of
 from comparison.sweeps.paths import junction_with
 from comparison.sweeps.points import QUANTITIES, Point, evaluate, failure
 from comparison.sweeps.store import place_of, stored_at
 from junction.errors import InputError, OverwriteError, choice, spelling, warn
 from junction.reading.quantities import quantities as read_quantities
-from junction.results.netcdf import stamp, write_dataset
 from junction.runtime import checks
 from junction.runtime.executors import Executor
 from junction.runtime.files import Location, writable_folder
 from junction.runtime.limits import TooLargeError, require_sweep_fits
 from junction.runtime.progress import track
+from junction.solving.method import AUTO, Method
+from junction.storage.netcdf import stamp, write_dataset
 from junction.system import Junction, checked_junction
 
 
@@ -35,7 +36,7 @@ def sweep(
     parameters: Mapping[str, Sequence[Any]] | None = None,
     quantities: Sequence[str] | None = None,
     *,
-    method: str | None = None,
+    method: str | Method | None = None,
     tol: float | None = None,
     times: Any = None,
     store: Location | None = None,
@@ -97,7 +98,7 @@ def sweep(
     names = [quantities] if isinstance(quantities, str) else quantities or default
     wanted = tuple(sorted({choice("quantity", name, QUANTITIES) for name in names}))
     overrides = {
-        "method": method and method_name(method),
+        "method": method and (method_of(method) or AUTO),
         "tol": None if tol is None else checks.tolerance(tol),
         "times": None
         if times is None
@@ -158,7 +159,7 @@ def _points(
                 point = Point(
                     own.junction,
                     quantities,
-                    method_name(own.method),
+                    method_of(own.method) or AUTO,
                     own.tol,
                     times,
                     own.step,

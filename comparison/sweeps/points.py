@@ -10,11 +10,12 @@ import xarray as xr
 from analytic.multipole.cycle import periodic_state
 from analytic.steady.conductance import conductance
 from comparison.methods.long_times import relaxation_time, steady_state
+from comparison.methods.table import method_name
 from comparison.methods.transient import solve
 from junction.errors import InputError, collected_warnings
 from junction.numerics.arrays import Array
 from junction.results.result import Result, SteadyState
-from junction.solving.method import AUTO
+from junction.solving.method import AUTO, Method
 from junction.system import Junction
 
 
@@ -40,7 +41,7 @@ class Point:
 
     junction: Junction
     quantities: tuple[str, ...]
-    method: str = AUTO
+    method: Method | str = AUTO
     tol: float = 1e-6
     times: Array | None = None
     step: float | None = None
@@ -132,7 +133,9 @@ def evaluate(point: Point) -> xr.Dataset:
         dataset["error_estimate"] = point.transient.error_estimate
     for axis in {"site", "lead", "mode"} & set(dataset.dims):
         dataset[axis] = np.arange(dataset.sizes[axis], dtype=np.int32)
-    dataset["method"] = point.transient.method if "time" in dataset.dims else point.method
+    dataset["method"] = (
+        point.transient.method if "time" in dataset.dims else method_name(point.method)
+    )
     notes = dict.fromkeys(map(str, caught))
     failed = [f"{', '.join(names)}: {reason}" for reason, names in reasons.items()]
     return dataset.assign(warning=" ".join(notes), failure=" ".join(failed))

@@ -7,8 +7,8 @@ import xarray as xr
 
 from comparison.sweeps.points import Point
 from junction.errors import InputError
-from junction.results.description import fingerprint, holds_python_function
-from junction.results.netcdf import read_dataset
+from junction.storage.description import fingerprint, holds_python_function
+from junction.storage.netcdf import read_dataset
 
 _REVISION = "0.1.0"
 """Part of every key. It changes only when stored points must no longer be used."""
@@ -18,9 +18,19 @@ def place_of(folder: Path | None, point: Point) -> Path | None:
     """A point is filed under everything that it depends on, so a changed case never finds it."""
     if folder is None or holds_python_function(point.junction):
         return None
+    try:
+        method = (
+            point.method
+            if isinstance(point.method, str)
+            else point.method.fingerprint(point.junction)
+        )
+    except InputError:  # the point will fail for the same reason
+        return None
+    if method is None:
+        return None
     settings = (
         point.quantities,
-        point.method,
+        method,
         point.tol,
         point.step,
         _REVISION,

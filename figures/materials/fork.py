@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from analytic.steady.conductance import conductance_matrix
 from atomistic.cutting.partition import atomistic_junction
 from comparison.methods.transient import solve
-from comparison.studies.fork import graphene_fork
+from comparison.studies.materials.fork import graphene_fork
 from figures.drawing import Drawing
 from figures.plots import style
 from figures.plots.film import AtomMap

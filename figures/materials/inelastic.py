@@ -1,6 +1,6 @@
 """Figure 26: an interface with and without three-phonon scattering."""
 
-from comparison.studies.scattering import light_on_heavy_copper
+from comparison.studies.materials.scattering import light_on_heavy_copper
 from figures.drawing import Drawing
 from figures.plots import style
 from figures.plots.interfaces import plot_interface

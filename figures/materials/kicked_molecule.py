@@ -4,7 +4,7 @@ import numpy as np
 
 from atomistic.cutting.contacts import Contact
 from comparison.methods.transient import solve
-from comparison.studies.ribbon import carbon_cage
+from comparison.studies.materials.ribbon import carbon_cage
 from figures.drawing import Drawing
 from figures.plots import style
 from figures.plots.materials import draw_energies

@@ -3,7 +3,7 @@
 import numpy as np
 
 from comparison.methods.transient import solve
-from comparison.studies.scattering import energies_by_symmetry, kicked_tetrahedron
+from comparison.studies.materials.scattering import energies_by_symmetry, kicked_tetrahedron
 from figures.drawing import Drawing
 from figures.plots import style
 

@@ -6,7 +6,7 @@ from matplotlib import colormaps
 from atomistic.cutting.contacts import Contact
 from comparison.methods.long_times import steady_state
 from comparison.methods.transient import solve
-from comparison.studies.ribbon import carbon_cage
+from comparison.studies.materials.ribbon import carbon_cage
 from figures.drawing import Drawing
 from figures.plots import style
 from junction.leads.densities import Debye

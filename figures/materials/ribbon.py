@@ -8,7 +8,7 @@ from scipy.special import roots_legendre
 
 from analytic.steady.conductance import conductance
 from comparison.methods.transient import solve
-from comparison.studies.ribbon import graphene_ribbon
+from comparison.studies.materials.ribbon import graphene_ribbon
 from figures.drawing import Drawing
 from figures.plots import style
 from figures.plots.atoms import draw_currents

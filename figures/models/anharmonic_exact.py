@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from comparison.studies.anharmonic import EXACT_SQUARES, exact_study
+from comparison.studies.models.anharmonic import EXACT_SQUARES, exact_study
 from figures.drawing import Drawing
 from figures.plots import style
 from junction.numerics.arrays import largest

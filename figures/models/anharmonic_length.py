@@ -1,6 +1,6 @@
 """Figure 23: scattering makes a chain resist."""
 
-from comparison.studies.anharmonic import anharmonic_length_study
+from comparison.studies.models.anharmonic import anharmonic_length_study
 from figures.drawing import Drawing
 from figures.plots import style
 

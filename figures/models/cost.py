@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from comparison.studies.cost import cost_study
-from comparison.studies.validity import FOUR_SITE_CASES
+from comparison.studies.models.cost import cost_study
+from comparison.studies.paper.validity import FOUR_SITE_CASES
 from figures.drawing import Drawing
 from figures.plots import style
 from junction.chains import spring_chain

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 
 from comparison.methods.table import METHODS
-from comparison.studies.error_map import error_map_study
+from comparison.studies.models.error_map import error_map_study
 from figures.drawing import Drawing
 from figures.plots import style
 

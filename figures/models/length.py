@@ -1,6 +1,6 @@
 """Figure 14: ballistic, anomalous and diffusive transport."""
 
-from comparison.studies.length import length_study
+from comparison.studies.models.length import length_study
 from figures.drawing import Drawing
 from figures.plots import style
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from comparison.studies.pump import pump_study
+from comparison.studies.models.pump import pump_study
 from figures.drawing import Drawing
 from figures.plots import style
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from comparison.studies.anharmonic import rectification_study
+from comparison.studies.models.anharmonic import rectification_study
 from figures.drawing import Drawing
 from figures.plots import style
 

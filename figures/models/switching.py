@@ -1,7 +1,7 @@
 """Figure 11: the flow from cold to hot fades as the switch slows."""
 
-from comparison.studies.claims import switching_claims
-from comparison.studies.switching import switching_study
+from comparison.studies.models.switching import switching_study
+from comparison.studies.paper.claims import switching_claims
 from figures.drawing import Drawing
 from figures.plots import style
 

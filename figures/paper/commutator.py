@@ -1,7 +1,7 @@
 """Figure 4: the commutator at the first site of the dimer."""
 
-from comparison.studies.claims import commutator_claims
-from comparison.studies.validity import validity_study
+from comparison.studies.paper.claims import commutator_claims
+from comparison.studies.paper.validity import validity_study
 from figures.drawing import Drawing, case_title
 from figures.paper.dimer_current import CASES
 from figures.plots import style

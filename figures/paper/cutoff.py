@@ -1,7 +1,7 @@
 """Figure 5: the energy of one site, at several cut-offs."""
 
-from comparison.studies.claims import cutoff_claims
-from comparison.studies.cutoff import cutoff_study
+from comparison.studies.paper.claims import cutoff_claims
+from comparison.studies.paper.cutoff import cutoff_study
 from figures.drawing import Drawing, case_title
 from figures.paper.dimer_current import CASES
 from figures.plots import style

@@ -1,7 +1,7 @@
 """Figure 3: the current through a dimer, by all five methods."""
 
-from comparison.studies.claims import dimer_current_claims
-from comparison.studies.validity import validity_study
+from comparison.studies.paper.claims import dimer_current_claims
+from comparison.studies.paper.validity import validity_study
 from figures.drawing import Drawing, case_title
 from figures.plots import style
 

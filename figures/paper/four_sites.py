@@ -1,7 +1,7 @@
 """Figure 6: the current in the middle of a four-site chain."""
 
-from comparison.studies.claims import four_site_claims
-from comparison.studies.validity import FOUR_SITE_CASES, validity_study
+from comparison.studies.paper.claims import four_site_claims
+from comparison.studies.paper.validity import FOUR_SITE_CASES, validity_study
 from figures.drawing import Drawing, case_title
 from figures.plots import style
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analytic.steady.transport import self_energy
-from comparison.studies.claims import self_energy_claims
+from comparison.studies.paper.claims import self_energy_claims
 from figures.drawing import Drawing
 from figures.plots import style
 from junction.chains import spring_chain

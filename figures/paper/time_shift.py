@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from comparison.studies.claims import time_shift_claims
-from comparison.studies.time_shift import local_memory_error, time_shift_study
+from comparison.studies.paper.claims import time_shift_claims
+from comparison.studies.paper.time_shift import local_memory_error, time_shift_study
 from figures.drawing import Drawing
 from figures.plots import style
 

@@ -70,7 +70,8 @@ def _curves(result: Result, energy: bool = True) -> dict[str, dict[str, Any]]:
     label, leads = result.units.label, result.junction.leads
     groups: dict[str, dict[str, Any]] = {}
     if energy and result.holds("energies"):
-        if result.junction.structure:  # atoms drift, and the center's own energy grows for ever
+        # Atoms drift, and the center's own energy grows for ever.
+        if result.junction.structure and result.series.contact_energy is not None:
             total = {"with the contacts": result.atom_energies("paper").sum(axis=1)}
         else:
             total = {"center": result.energy()}
@@ -88,6 +89,8 @@ def _curves(result: Result, energy: bool = True) -> dict[str, dict[str, Any]]:
         groups[f"temperature ({label('temperature')})"] = {
             str(n): values[n] for n in spread_indices(len(values), MOST_CURVES)
         }
+    if result.series.lead_power is None:
+        return groups
     name, flow = ("current", result.lead_current) if result.exact else ("power", result.lead_power)
     groups[f"lead {name} ({label('power')})"] = {
         style.plain(lead.title(number)): flow(number)
@@ -125,7 +128,9 @@ def plot_comparison(comparison: Comparison, path: Location | None = None) -> Fig
     with style.styled():
         figure, (axes,) = style.panels(1, 1, (6.8, 3.6))
         for method, result in comparison.items():
-            axes.plot(result.times, comparison.curves[method], **style.line(result.method))
+            axes.plot(
+                result.times, comparison.curves[method], **style.line(comparison.method(method))
+            )
         axes.set_xlabel(f"time ({result.units.label('time')})")
         axes.set_ylabel(f"{comparison.quantity} ({comparison.unit})")
         style.shared_legend(figure, axes)

@@ -10,9 +10,9 @@ from figures.plots.film import FILM_SUFFIXES, write_film
 from figures.plots.materials import plot_energies
 from figures.plots.results import plot_result
 from figures.plots.sweeps import plot_sweep
-from junction.results.loading import result_in
-from junction.results.netcdf import read_dataset
 from junction.runtime.files import Location
+from junction.storage.loading import result_in
+from junction.storage.netcdf import read_dataset
 
 
 def plot_saved(

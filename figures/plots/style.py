@@ -1,4 +1,4 @@
-"""The one style of all figures. The colours are Okabe and Ito's, safe for colour-blind readers."""
+"""The one style of all figures."""
 
 import io
 import sys
@@ -15,9 +15,16 @@ from comparison.methods.table import METHODS
 from junction.errors import InputError
 from junction.runtime.files import Location, atomic, require_writable
 from junction.runtime.progress import in_notebook
+from junction.solving.method import Method, Style
+from junction.solving.palette import BLACK as BLACK
+from junction.solving.palette import BLUE as BLUE
+from junction.solving.palette import GREEN as GREEN
+from junction.solving.palette import GREY as GREY
+from junction.solving.palette import ORANGE as ORANGE
+from junction.solving.palette import PURPLE as PURPLE
+from junction.solving.palette import SKY as SKY
+from junction.solving.palette import VERMILION as VERMILION
 
-BLACK, ORANGE, SKY, GREEN = "#000000", "#E69F00", "#56B4E9", "#009E73"
-BLUE, VERMILION, PURPLE, GREY = "#0072B2", "#D55E00", "#CC79A7", "#777777"
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 DASHES = ("-", "--", "-.", ":")
 
@@ -27,20 +34,6 @@ FREQUENCY = r"frequency $\omega$ ($\sqrt{k}$)"
 ENERGY = r"($\hbar\sqrt{k}$)"
 POWER = r"($\hbar k$)"
 
-_METHOD_LINES: dict[str, tuple[str, Any, float, str]] = {
-    "full": (BLACK, "-", 2.0, "o"),
-    "wb": (GREEN, (0, (6, 2)), 1.3, "s"),
-    "wb-1": (BLUE, "-.", 1.3, "^"),
-    "wb-2": (PURPLE, (0, (2, 1.2)), 1.5, "v"),
-    "analytic": (VERMILION, "-", 1.1, "D"),
-    "analytic-slip": (GREY, (0, (4, 1, 1, 1, 1, 1)), 1.3, "P"),
-    "multipole": (SKY, (0, (2.5, 2.5)), 1.2, "X"),
-    "one-time": (ORANGE, (0, (1, 1)), 1.5, "*"),
-    "sparse": (PURPLE, (0, (3, 1, 1, 1)), 1.3, "d"),
-    "hartree": (BLUE, (0, (5, 2)), 1.3, "<"),
-    "second-born": (VERMILION, "-", 1.6, ">"),
-    "langevin": (GREEN, (0, (1.5, 1.2)), 1.5, "h"),
-}
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -71,15 +64,12 @@ def styled() -> Iterator[None]:
         yield
 
 
-def line(method: str) -> dict[str, Any]:
-    """Return the keywords that draw a method the same way everywhere."""
-    colour, dashes, width, _ = _METHOD_LINES[method]
-    return {
-        "color": colour,
-        "linestyle": dashes,
-        "linewidth": width,
-        "label": METHODS[method].label,
-    }
+def line(method: str | Method) -> dict[str, Any]:
+    """Return the keywords that draw a method, or the one of that name, the same way everywhere."""
+    drawn = METHODS[method] if isinstance(method, str) else method
+    colour, dashes, width, _ = Style(*drawn.style)
+    keywords = {"linestyle": dashes, "linewidth": width, "label": drawn.label or drawn.name}
+    return keywords if colour is None else {"color": colour, **keywords}
 
 
 def line_or_harmonic(name: str) -> dict[str, Any]:
@@ -88,7 +78,7 @@ def line_or_harmonic(name: str) -> dict[str, Any]:
 
 
 def marker(method: str) -> str:
-    return _METHOD_LINES[method][3]
+    return METHODS[method].style.marker
 
 
 class Picture(Figure):

@@ -19,7 +19,7 @@ from scipy.linalg import expm
 from junction.auxiliary.system import AuxiliarySystem
 from junction.errors import AccuracyError
 from junction.numerics.arrays import Array, batches, largest
-from junction.numerics.gauss import GaussRule, apply
+from junction.numerics.quadrature.gauss import GaussRule, apply
 from junction.runtime.progress import track
 
 _PHASE = 20.0  # ω_max h of the longest panel
@@ -74,13 +74,13 @@ class Propagation:
         contacts = np.pad(model.contacts, ((0, total - size), (0, 0)))
         left = [
             -np.eye(total, self._driven, -size),
-            system.kicks[:, self._switched],
+            system.force_input[:, self._switched],
             system.feed[:, self._switched],
         ]
         self._right = np.vstack(
             [np.eye(self._driven, total), system.force[self._switched], contacts.T[self._switched]]
         )
-        self._columns = np.hstack([*left, system.noise, system.kicks])
+        self._columns = np.hstack([*left, system.noise, system.force_input])
         free = expm(self._longest * _SAMPLES.nodes[:, None, None] * system.rate)
         self._read, self._moved = self._right @ free, free @ self._columns
         self._free = free

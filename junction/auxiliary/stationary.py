@@ -7,8 +7,8 @@ import numpy as np
 from junction.auxiliary.system import LONGEST_FIT, AuxiliarySystem
 from junction.model import Model
 from junction.numerics.arrays import Array, adjoint, largest
-from junction.numerics.eigen import eigenbasis
-from junction.results.trajectory import Trajectory
+from junction.numerics.matrices.eigen import eigenbasis
+from junction.states.trajectory import Trajectory
 
 _SLOW = 1e-4
 
@@ -36,7 +36,7 @@ class Past:
         )
         rates, vectors = eigenbasis(system.rate)
         inverse, centre = np.linalg.inv(vectors), vectors[: len(rho)]
-        cross = (inverse @ system.earlier_noise) @ adjoint(inverse @ system.kicks)
+        cross = (inverse @ system.earlier_noise) @ adjoint(inverse @ system.force_input)
         sums = rates[:, None] + rates.conj()
         own = np.abs((centre * inverse.T[: len(rho)]).sum(axis=0)) > 1e-4
         slow = (np.abs(sums) < _SLOW) & own & own[:, None]

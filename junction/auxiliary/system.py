@@ -17,7 +17,7 @@ import numpy as np
 from junction.model import Model, Reservoir, generator
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum, compress
-from junction.results.trajectory import Trajectory
+from junction.states.trajectory import Trajectory
 
 LONGEST_FIT = 1e8
 
@@ -85,18 +85,18 @@ class AuxiliarySystem:
             feeds[:, own, lead] = residues.swapaxes(0, 1).reshape(3, -1, len(identity))
             start = own.stop
         self.rate[:centre, :centre] = generator(model.stiffness)
-        self.rate[:centre] += model.kicks @ force
+        self.rate[:centre] += model.force_input @ force
         self.rate[:, : model.size] += feeds[0] @ model.contacts.T
 
         (self.feed, self.noise, self.earlier_noise), self.force = feeds, force
-        self.kicks: Array = np.pad(model.kicks, ((0, size - centre), (0, 0)))
+        self.force_input: Array = np.pad(model.force_input, ((0, size - centre), (0, 0)))
         self.outputs: Array = np.vstack([np.eye(centre, size), force, force @ self.rate])
 
     @cached_property
     def source(self) -> Array:
         """dD/dt at t = 0. A thermal state of the center changes only through the coupling."""
         model, centre = self.model, len(self.initial)
-        cross = -self.noise @ self.kicks.T
+        cross = -self.noise @ self.force_input.T
         cross[:, :centre] += self.feed @ model.contacts.T @ self.initial.real[: model.size]
         cross[:, :centre] += self.rate[:, :centre] @ model.kicked_state()
         return np.asarray(cross + cross.T)

@@ -10,9 +10,13 @@ from junction.numerics.exponentials import ExponentialSum
 
 
 def ohmic_kernels(
-    friction: Array, cutoff: float, temperature: float, horizon: float, accuracy: float
+    friction: Array,
+    cutoff: float,
+    temperature: bose.NoiseTemperature,
+    horizon: float,
+    accuracy: float,
 ) -> ExponentialSum:
-    """Return the causal kernels of the wide-band Γ = 2γω below ``cutoff``."""
+    """Return the causal kernels of Γ = 2γω below ``cutoff``."""
     x, _, weights = band_contour(horizon * cutoff, accuracy, edge_power=1.0)
     width = 2 * cutoff**2 * x * weights
     return thermal_kernels(cutoff * x, width[:, None, None] * friction, temperature)

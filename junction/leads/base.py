@@ -5,6 +5,7 @@ a ``Spectrum`` π in the space of its r channels, with Π^R(ω) = V π(ω) Vᵀ.
 """
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar, Self
@@ -14,10 +15,10 @@ import numpy as np
 from junction.errors import InputError, choice
 from junction.leads import bose
 from junction.leads.step_noise import step_transform
-from junction.numerics.arrays import Array
+from junction.numerics.arrays import Array, largest
 from junction.numerics.exponentials import ExponentialSum
 from junction.numerics.inversion import BromwichLine
-from junction.reading.quantities import measured
+from junction.reading.quantities import marked_quantity
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import Cost
@@ -27,16 +28,25 @@ SUM_RULE = "sum-rule"
 
 
 class Lead(ABC):
-    """A reservoir. A new kind implements this, and has an entry in ``kinds.LEAD_KINDS``."""
+    """A reservoir, and the base of your own.
+
+    A subclass is a frozen dataclass with a field ``temperature``, and perhaps ``switch``,
+    ``cutoff`` and ``name``. It has a ``band_top`` and an ``attach``. It then works in every
+    method, and a result file holds enough of its self-energy for all observables.
+
+    See Also
+    --------
+    Spectrum, ChainLead, Bath, PeriodicLead, wide_band
+    """
 
     CASE_KEYS: ClassVar[tuple[str, ...]] = ()
     """The keys of a [[leads]] table that only this kind has."""
 
     temperature: float | None
-    cutoff: float | str | None
-    switch: Callable[[float], float] | None
+    cutoff: float | str | None = None
+    switch: Callable[[float], float] | None = None
     probe: bool = False
-    name: str | None
+    name: str | None = None
 
     @property
     @abstractmethod
@@ -100,10 +110,31 @@ class Lead(ABC):
     def attach(
         self, masses: Array, frequency: float, units: Units = NATURAL
     ) -> tuple[Array, "Spectrum"]:
-        """Return the contact vectors on a center, and the spectrum, in units of ``frequency``.
+        """Return the contact vectors V, shape (N, r), and the ``Spectrum`` π behind them.
+
+        Both are without units: V π(z) Vᵀ is the mass-weighted Π^R at z times ``frequency``,
+        divided by the square of ``frequency``. Put the strength into V, and keep π of order 1.
+
+        Parameters
+        ----------
+        masses
+            Those of the center's N coordinates.
+        frequency
+            The solvers' unit, as √(spring/mass): half the highest ``band_top`` of the leads.
+        units
+            Those of the junction.
+        """
+
+    def cutoff_in(self, spectrum: "Spectrum", frequency: float, units: Units) -> float:
+        """Return the ω_c of the wide band, without units, for what ``attach`` was given and gave.
 
         :meta private:
         """
+        if self.cutoff is None:
+            return spectrum.cutoff
+        if self.cutoff == SUM_RULE:
+            return float(-np.pi / 2 * np.trace(spectrum.static()) / np.trace(spectrum.friction()))
+        return float(self.cutoff) / units.at_frequency(frequency).frequency
 
     @classmethod
     def from_table(cls, table: Section, size: int, **shared: Any) -> "Lead":
@@ -117,12 +148,16 @@ class Lead(ABC):
         if self.temperature is not None or not self.probe:
             self._set(
                 "temperature",
-                measured("Lead temperature", self.temperature, "temperature", checks.non_negative),
+                marked_quantity(
+                    "Lead temperature", self.temperature, "temperature", checks.non_negative
+                ),
             )
         if isinstance(self.cutoff, str) and self.cutoff.lstrip()[:1].isalpha():
             self._set("cutoff", choice("cutoff", self.cutoff, [SUM_RULE]))
         elif self.cutoff is not None:
-            self._set("cutoff", measured("Lead cutoff", self.cutoff, "frequency", checks.positive))
+            self._set(
+                "cutoff", marked_quantity("Lead cutoff", self.cutoff, "frequency", checks.positive)
+            )
         if self.switch is not None and not callable(self.switch):
             raise InputError(f"Lead switch is {self.switch!r}; give a function of time.")
         if self.name is not None and not isinstance(self.name, str):
@@ -133,7 +168,32 @@ class Lead(ABC):
 
 
 class Spectrum(ABC):
-    """All that a solver knows about the inside of a lead."""
+    """All that a solver knows about the inside of a lead, without units.
+
+    A subclass has ``bands`` and ``self_energy``. The rest has defaults, which it may replace by
+    closed forms. If its self-energy does not vanish at infinity, it must give ``instantaneous``.
+
+    See Also
+    --------
+    Lead
+    """
+
+    markovian: ClassVar[bool] = False
+    """Whether it damps at every frequency and at once, but has noise only below ``noise_top``."""
+
+    @property
+    def noise_top(self) -> float:
+        """Above this frequency it feeds nothing in, whatever its Γ."""
+        return math.inf
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why no method can solve with it, or None."""
+        return None
+
+    def instantaneous(self) -> Array | None:
+        """Return π^R at infinity, shape (r, r), which acts at once as a spring; None for zero."""
+        return None
 
     @property
     def static_error(self) -> float:
@@ -161,7 +221,10 @@ class Spectrum(ABC):
         return False
 
     def sample_cost(self, samples: float) -> Cost:
-        """Estimate what ``self_energy`` costs at that many frequencies."""
+        """Estimate what ``self_energy`` costs at that many frequencies.
+
+        :meta private:
+        """
         return Cost(0.0, 0.0)
 
     @property
@@ -195,21 +258,37 @@ class Spectrum(ABC):
 
     @abstractmethod
     def self_energy(self, frequencies: Array) -> Array:
-        """Return π^R for Im ω ≥ 0, shape (frequencies, r, r)."""
+        """Return π^R, shape (frequencies, r, r).
+
+        Parameters
+        ----------
+        frequencies
+            Real or complex, with Im ω ≥ 0 and a real part of either sign.
+        """
 
     def self_energies(
         self, others: Collection["Spectrum"], frequencies: Array
     ) -> dict["Spectrum", Array]:
-        """Return its own π^R, and that of any of ``others`` that comes with the same work."""
+        """Return its own π^R, and that of any of ``others`` that comes with the same work.
+
+        :meta private:
+        """
         return {self: self.self_energy(frequencies)}
 
-    @abstractmethod
     def static(self) -> Array:
         """Return Λ₀ = π^R(0), shape (r, r)."""
+        return np.asarray(self.self_energy(np.zeros(1, complex))[0].real)
 
-    @abstractmethod
     def friction(self) -> Array:
         """Return γ = Γ₀'/2, shape (r, r)."""
+        omega = self.band_top * np.array([1e-7, 1e-6])
+        slope, further = -self.self_energy(omega + 0j).imag / omega[:, None, None]
+        if not largest(slope - further) < 1e-3 * largest(slope):
+            raise InputError(
+                "The wide-band methods need leads whose Γ is linear at ω = 0, and this lead's is "
+                "not. Use an exact method, such as 'auto'."
+            )
+        return np.asarray(slope)
 
     def noise_transform(
         self, frequencies: Array, self_energy: Array, temperature: bose.NoiseTemperature
@@ -217,6 +296,8 @@ class Spectrum(ABC):
         """Return ∫₀^∞ Re C(t) e^{izt} dt for Im z > 0, given π^R there.
 
         With f + ½ = Σ_p a_p/(ω − p), it is i Σ_p a_p [π(z) − π(p)]/(z − p).
+
+        :meta private:
         """
         if isinstance(temperature, bose.Step):
             static = self.static()
@@ -240,6 +321,8 @@ class Spectrum(ABC):
         """Return π^R(t) and Re C(t), with residues of shape (terms, 2, r, r).
 
         They hold up to twice the ``horizon``, which is as far as a fit samples them.
+
+        :meta private:
         """
         span = 2.1 * max(horizon, 40 / self.band_top)
         line = BromwichLine(self.band_top, span, max(accuracy / 100, 1e-15))
@@ -259,7 +342,7 @@ def checked_coupling(coupling: object, kind: str | None) -> dict[int, float]:
             f"{{0: 0.5}}."
         )
     return {
-        checks.integer("Lead contact coordinate", site): measured(
+        checks.integer("Lead contact coordinate", site): marked_quantity(
             f"Lead coupling[{site}]", strength, kind
         )
         for site, strength in coupling.items()

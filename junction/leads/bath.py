@@ -15,7 +15,7 @@ from junction.leads.base import Lead, Spectrum, checked_coupling, contact_vector
 from junction.leads.densities import DENSITY_KEYS, Density, read_density
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
-from junction.numerics.piecewise import Piecewise
+from junction.numerics.quadrature.piecewise import Piecewise
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import Cost

@@ -13,7 +13,7 @@ from junction.leads.band_kernels import band_contour, thermal_kernels
 from junction.leads.base import Lead, Spectrum, checked_coupling, contact_vector
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
-from junction.reading.quantities import measured
+from junction.reading.quantities import marked_quantity
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.units import NATURAL, Units
@@ -70,8 +70,8 @@ class ChainLead(Lead):
                 f"Lead coupling is {self.coupling}, but a contact that is a spring joins one "
                 "coordinate, with a positive strength."
             )
-        self._set("spring", measured("Lead spring", self.spring, "spring", checks.positive))
-        self._set("mass", measured("Lead mass", self.mass, "mass", checks.positive))
+        self._set("spring", marked_quantity("Lead spring", self.spring, "spring", checks.positive))
+        self._set("mass", marked_quantity("Lead mass", self.mass, "mass", checks.positive))
         self._set("probe", checks.flag("Lead probe", self.probe))
         self._check_shared_fields()
 

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from junction.errors import InputError, choice
 from junction.numerics.arrays import Array, read_only
-from junction.numerics.piecewise import Piecewise, TooRoughError
+from junction.numerics.quadrature.piecewise import Piecewise, TooRoughError
 from junction.reading.headings import unit_in_heading
-from junction.reading.quantities import measured
+from junction.reading.quantities import marked_quantity
 from junction.reading.section import Section
 from junction.runtime import checks
 
@@ -60,7 +60,7 @@ class Density(ABC):
         for name, value in list(vars(self).items()):
             if value is not None or name != "top" or not isinstance(self, Ohmic):
                 check = checks.non_negative if name == "friction" else checks.positive
-                vars(self)[name] = measured(name, value, "frequency", check)
+                vars(self)[name] = marked_quantity(name, value, "frequency", check)
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class SpectralDensity(Density):
         if not callable(self.source):
             vars(self)["source"] = table = _checked_table(self.source)
             vars(self)["top"] = table[-1, 0] if self.top is None else self.top
-        vars(self)["top"] = top = measured("top", self.top, "frequency", checks.positive)
+        vars(self)["top"] = top = marked_quantity("top", self.top, "frequency", checks.positive)
         if callable(self.source) and not isinstance(self.source, Piecewise):
             try:
                 vars(self)["source"] = Piecewise.fitted(

@@ -13,9 +13,9 @@ from junction.errors import InputError
 from junction.leads.base import Lead, Spectrum
 from junction.leads.dispersion import Dispersion, signed_root
 from junction.numerics.arrays import EPSILON, Array, largest, read_only
-from junction.numerics.sparse import Matrix, dense, is_sparse, nonzero_rows
+from junction.numerics.matrices.sparse import Matrix, dense, is_sparse, nonzero_rows
 from junction.reading.matrix_file import is_square
-from junction.reading.quantities import measured_array
+from junction.reading.quantities import marked_quantities
 from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
@@ -61,7 +61,7 @@ class PeriodicLead(Lead):
             given, field = getattr(self, name), f"Lead {name}"
             if is_sparse(given):
                 return checks.sparse_matrix(field, given)
-            return measured_array(self, field, given, "spring")
+            return marked_quantities(self, field, given, "spring")
 
         onsite, hopping, coupling = (
             dense(checked("onsite")),
@@ -70,7 +70,7 @@ class PeriodicLead(Lead):
         )
         onsite = checks.symmetric_matrix("Lead onsite", onsite)
         hopping = checks.square_matrix("Lead hopping", hopping)
-        masses = measured_array(
+        masses = marked_quantities(
             self, "Lead masses", 1.0 if self.masses is None else self.masses, "mass"
         )
         if hopping.shape != onsite.shape or coupling.shape[1:] != onsite.shape[1:]:

@@ -12,7 +12,7 @@ import scipy
 
 from junction.errors import InputError
 from junction.numerics.arrays import Array
-from junction.numerics.sparse import Matrix, dense, is_sparse
+from junction.numerics.matrices.sparse import Matrix, dense, is_sparse
 from junction.reading.archives import UNREADABLE, open_archive
 from junction.reading.matrix_market import read_market
 from junction.reading.text import (

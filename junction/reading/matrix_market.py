@@ -9,7 +9,7 @@ import scipy
 
 from junction.errors import InputError
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import Matrix
+from junction.numerics.matrices.sparse import Matrix
 from junction.reading.text import read_lines
 from junction.runtime.files import Location
 from junction.runtime.limits import require_unpacked_fits

@@ -112,7 +112,7 @@ class Physical(float):
     """A number that was given with a unit, to an object that does not know its junction yet."""
 
 
-def measured(
+def marked_quantity(
     field: str, value: object, kind: str | None, check: Callable[[str, Any], float] = checks.number
 ) -> float:
     """Return a checked number, which is ``Physical`` if it came with a unit."""
@@ -120,7 +120,7 @@ def measured(
     return Physical(number) if isinstance(value, Physical) or split_quantity(value) else number
 
 
-def measured_array(owner: object, field: str, values: object, kind: str) -> Array:
+def marked_quantities(owner: object, field: str, values: object, kind: str) -> Array:
     """Do ``quantities``, and mark the owner if there was a unit."""
     try:
         return quantities(field, values, kind, physical=False)

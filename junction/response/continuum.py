@@ -7,8 +7,8 @@ import numpy as np
 
 from junction.leads import bose
 from junction.model import Model
-from junction.numerics.adaptive import FrequencyRule, adapted_rule
 from junction.numerics.arrays import Array, batches
+from junction.numerics.quadrature.adaptive import FrequencyRule, adapted_rule
 from junction.response.green import Green
 from junction.runtime.limits import OPERATIONS_PER_SECOND
 from junction.runtime.progress import track
@@ -61,7 +61,7 @@ def most_frequencies(model: Model) -> int:
         return 200_000
     leads = sum(own.sample_cost(1000).seconds for own in {r.spectrum for r in model.reservoirs})
     each = Green(model).operations() / OPERATIONS_PER_SECOND + leads / 2000
-    return int(np.clip(300 / each, 2000, 50_000 if model.measured else 10**6))
+    return int(np.clip(300 / each, 2000, 50_000 if model.imprecise_leads else 10**6))
 
 
 def integrate_states(
@@ -77,12 +77,7 @@ def integrate_states(
     however narrow it is, so its tails draw the rule in, where those of a transmission would not.
     """
     leads = green.model.reservoirs
-    if green.wide_band:
-        edges = np.unique([0.0, *(lead.cutoff for lead in leads)])
-    else:
-        edges = np.unique(
-            np.concatenate([[0.0], *(r.spectrum.singular_frequencies for r in leads)])
-        )
+    edges = np.unique(np.concatenate([[0.0], *(r.spectrum.singular_frequencies for r in leads)]))
     edges = edges[np.diff(edges, prepend=-1.0) > 1e-12 * edges[-1]]
 
     def batch(omega: Array) -> list[Array]:
@@ -101,15 +96,27 @@ def integrate_states(
     return adapted_rule(groups, edges, max(lowest, 1e-14), tol, noisy, watch, most)
 
 
+def landauer_flows(omega: Array, transmissions: Array, occupations: Array) -> Array:
+    """Return ω/2π Σ_b T_ab (f_a − f_b) for each lead a, shape (frequencies, leads).
+
+    The ``occupations`` may all be less the same one, so that nothing cancels in their differences.
+    """
+    net = (transmissions * (occupations[:, :, None] - occupations[:, None, :])).sum(axis=2)
+    return np.asarray(omega[:, None] * net / (2 * np.pi))
+
+
+def excess_occupations(omega: Array, model: Model, reference: float) -> Array:
+    """Return each lead's occupation less that at one temperature, shape (frequencies, leads)."""
+    leads = model.reservoirs
+    return np.stack([bose.occupation_difference(omega, r.temperature, reference) for r in leads], 1)
+
+
 def landauer_currents(model: Model, tol: float) -> Array:
     """Return the steady current out of each lead, with exact leads."""
     green, temperatures = Green(model), [lead.temperature for lead in model.reservoirs]
 
     def flows(omega: Array, states: Array, sources: Array) -> list[Array]:
-        extra = np.stack(
-            [bose.occupation_difference(omega, t, min(temperatures)) for t in temperatures], 1
-        )
-        net = green.transmissions(states, sources) * (extra[:, :, None] - extra[:, None, :])
-        return [net.sum(axis=2) * omega[:, None] / (2 * np.pi)]
+        excess = excess_occupations(omega, model, min(temperatures))
+        return [landauer_flows(omega, green.transmissions(states, sources), excess)]
 
     return integrate_states(green, flows, temperatures, tol).integrals[0]

@@ -32,10 +32,10 @@ def frequencies_on(workers: int | None, client: Any, scheduler: str | None) -> I
 
 
 class Green:
-    """G(ω) = [ω² − K − Σ Π^R(ω)]⁻¹ for Im ω ≥ 0, with exact or wide-band leads."""
+    """G(ω) = [ω² − K − Σ Π^R(ω)]⁻¹ for Im ω ≥ 0."""
 
-    def __init__(self, model: Model, wide_band: bool = False) -> None:
-        self.model, self.wide_band = model, wide_band
+    def __init__(self, model: Model) -> None:
+        self.model = model
         self._touched = [lead.touched for lead in model.reservoirs]
         rows, columns = model.matrix.nonzero()
         spans = [int(np.ptp(sites)) for sites in self._touched if sites.size]
@@ -52,7 +52,7 @@ class Green:
     def operations(self, states: bool = True) -> float:
         """About those of one frequency in a large center; without ``states`` it is condensed."""
         if self._sliced:
-            return self.model.slices.operations / (1.0 if states else 2.5)
+            return self.model.center.slices.operations / (1.0 if states else 2.5)
         return (
             self.model.size
             * (self._bandwidth + 1)
@@ -69,10 +69,10 @@ class Green:
         ``each`` frequencies.
         """
         each, executor = each * math.prod(self.model.shape), _executor.get()
-        if not (self.modal or self.model.large or self.model.measured or executor):
+        if not (self.modal or self.model.large or self.model.imprecise_leads or executor):
             return [work(frequencies[part]) for part in batches(frequencies.size, each)]
         if self._sliced and not states:
-            each = 20 * int(self.model.slices.widths.max()) ** 2
+            each = 20 * int(self.model.center.slices.widths.max()) ** 2
         each = max(each, 2**19 // max(1 if self.model.large else 8, frequencies.size // 8))
         parts = [frequencies[part] for part in batches(frequencies.size, each)]
         executor = executor or Executor()
@@ -99,7 +99,7 @@ class Green:
         self_energies = self.self_energies(frequencies if at_leads is None else at_leads)
         if self._sliced:
             sources = self.open_channels(self_energies)
-            amplitudes = self.model.slices.between_contacts(
+            amplitudes = self.model.center.slices.between_contacts(
                 frequencies**2 + 1e-60j, self.on_contacts(self_energies), sources, condensed
             )
             starts = np.cumsum([0, *(own.shape[2] for own in sources[:-1])])
@@ -143,27 +143,21 @@ class Green:
 
     def _poles(self, frequencies: Array) -> tuple[Array, Array]:
         squares = frequencies**2 if np.any(frequencies.imag) else frequencies.real**2
-        gaps = squares[:, None] - self.model.normal_modes[0]
+        gaps = squares[:, None] - self.model.center.normal_modes[0]
         # Near a pole of the center alone, or far below its modes, the small system loses digits.
         safe = (np.abs(gaps).min(axis=1) > 1e-6) & (np.abs(squares) > 1e-6)
         return safe[:, None] / np.where(safe[:, None], gaps, 1.0), safe
 
     @cached_property
     def _modes_at_contacts(self) -> Array:
-        return np.ascontiguousarray(self.model.contacts.T @ self.model.normal_modes[1])
+        return np.ascontiguousarray(self.model.contacts.T @ self.model.center.normal_modes[1])
 
     def self_energies(self, frequencies: Array) -> list[Array]:
         """Return each lead's π^R, shape (frequencies, r, r). Equal spectra are evaluated once."""
         known: dict[Spectrum, Array] = {}
         spectra = {lead.spectrum for lead in self.model.reservoirs}
         for spectrum in (lead.spectrum for lead in self.model.reservoirs):
-            if spectrum in known:
-                continue
-            if self.wide_band:
-                known[spectrum] = (
-                    spectrum.static() - 1j * frequencies[:, None, None] * spectrum.friction()
-                )
-            else:
+            if spectrum not in known:
                 known |= spectrum.self_energies(spectra - known.keys(), frequencies)
         return [known[lead.spectrum] for lead in self.model.reservoirs]
 
@@ -171,7 +165,7 @@ class Green:
         """Return G·vectors, shape (frequencies, N, columns)."""
         if not self.modal or self.model.size > 30 * self._bandwidth:
             return self._directly(frequencies, self_energies, vectors)
-        modes, at_contacts = self.model.normal_modes[1], self._modes_at_contacts
+        modes, at_contacts = self.model.center.normal_modes[1], self._modes_at_contacts
         bare, sigma, safe = self._at_contacts(frequencies, self_energies)
         poles = self._poles(frequencies)[0].T[:, :, None]
         direct = poles * (modes.T @ vectors)[:, None, :]
@@ -188,7 +182,7 @@ class Green:
 
     def _directly(self, frequencies: Array, self_energies: list[Array], vectors: Array) -> Array:
         if self._sliced:
-            return self.model.slices.solve(
+            return self.model.center.slices.solve(
                 frequencies**2 + 1e-60j, self.on_contacts(self_energies), vectors
             )
         size = self.model.size
@@ -255,7 +249,7 @@ class Green:
         sigmas, squares = self.on_contacts(self.self_energies(frequencies)), frequencies**2
         if not frequencies.real.any():  # on the imaginary axis all is real
             sigmas, squares = [own.real for own in sigmas], squares.real
-        return self.model.slices.diagonal_blocks(squares, sigmas)
+        return self.model.center.slices.diagonal_blocks(squares, sigmas)
 
     def _solve_dense(self, squares: Array, blocks: list[Array], vectors: Array) -> Array:
         matrices = squares[:, None, None] * np.eye(self.model.size) - self.model.stiffness

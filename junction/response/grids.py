@@ -33,12 +33,12 @@ def resolving_grid(green: Green, points: int) -> Array:
 
     if model.large:  # its resonances are too many to draw
         return even
-    seeds = np.sqrt(np.abs(model.normal_modes[0]))
-    if model.size <= _LARGE or not model.measured:
+    seeds = np.sqrt(np.abs(model.center.normal_modes[0]))
+    if model.size <= _LARGE or not model.imprecise_leads:
         seeds = integrate_states(green, lambda *_: [], [], 1e-4).nodes
     grid = np.union1d(even, seeds[(even[0] < seeds) & (seeds < even[-1])])
     values, rough = sampled(grid), np.arange(grid.size - 1)
-    for _ in range(3 if model.size > _LARGE and model.measured else 12):
+    for _ in range(3 if model.size > _LARGE and model.imprecise_leads else 12):
         middles = (grid[rough] + grid[rough + 1]) / 2
         found = sampled(middles)
         off = np.abs(found - (values[rough] + values[rough + 1]) / 2)

@@ -78,13 +78,13 @@ class LocalEquilibrium:
 
 def slow_rate(model: Model) -> float:
     """Return an imaginary frequency far below the center's own, at which G is still regular."""
-    return 1e-3 * math.sqrt(model.lowest_square) if model.zero_modes.size else 1e-12
+    return 1e-3 * math.sqrt(model.center.lowest_square) if model.zero_modes.size else 1e-12
 
 
 def response(model: Model, rate: float, forces: Array) -> Array:
     """Return −G(i·rate)·forces."""
     sigmas = [own[None] for own in model.contact_self_energies(1j * rate)]
-    return np.asarray(-model.slices.solve(np.array([-(rate**2)]), sigmas, forces)[0])
+    return np.asarray(-model.center.slices.solve(np.array([-(rate**2)]), sigmas, forces)[0])
 
 
 local_equilibrium = lru_cache(maxsize=1)(LocalEquilibrium)

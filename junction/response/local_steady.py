@@ -9,14 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from junction.leads import bose
 from junction.model import Model
 from junction.numerics.arrays import Array, batches, largest, spread_indices
-from junction.numerics.kronrod import Samples, sampled, thinned_edges
-from junction.numerics.sparse import blocks_between
-from junction.response.continuum import integrate_states, most_frequencies
+from junction.numerics.matrices.sparse import blocks_between
+from junction.numerics.quadrature.kronrod import Samples, sampled, thinned_edges
+from junction.response.continuum import (
+    excess_occupations,
+    integrate_states,
+    landauer_flows,
+    most_frequencies,
+)
 from junction.response.green import Green
 from junction.response.local_equilibrium import local_equilibrium, response, slow_rate
+from junction.response.steady_parts import LocalValues, SteadyParts
 from junction.response.thermometer import thermometer_of
 from junction.response.zero_modes import diffusion, friction_times, has_finite_part
 
@@ -45,13 +50,11 @@ def sampled_bands(
     return sampled(function, factors, edges, tol / 3, most_frequencies(model), scales)
 
 
-def local_steady(
-    model: Model, pairs: Array, size: int, rigid: Array, tol: float
-) -> tuple[Array, Array, float, dict[str, Array]]:
-    """Return the thermal <p²>, the lead currents, the error, and further values by name.
+def local_steady(model: Model, pairs: Array, size: int, rigid: Array, tol: float) -> SteadyParts:
+    """Return the steady state of a sparse center, with local values in place of ρ.
 
-    ``pairs`` are of groups of ``size`` coordinates, and get their ``flows``. With atoms, there are
-    also their blocks ``atom_uu`` of <uu>, and ``rigid_uu`` between the columns of ``rigid``.
+    ``pairs`` are of groups of ``size`` coordinates, and get their flows. With atoms, there are
+    also their blocks of <uu>, and <uu> between the columns of ``rigid``.
     """
     green, reference = Green(model), model.temperature
     temperatures = [reference, *(lead.temperature for lead in model.reservoirs)]
@@ -59,10 +62,7 @@ def local_steady(
 
     def integrands(sites: Array | slice, bonds: Array, springs: Array, omega: Array) -> list[Array]:
         states, lead_of, transmissions = _states(green, omega)
-        extra = np.stack(
-            [bose.occupation_difference(omega, t, reference) for t in temperatures[1:]], 1
-        )
-        net = (transmissions * (extra[:, :, None] - extra[:, None])).sum(axis=2)
+        extra = excess_occupations(omega, model, reference)
         weights, column = extra[:, None, lead_of] / np.pi, omega[:, None]
         squares = np.abs(states[:, sites]) ** 2
         # Between equal temperatures nothing flows, and a rule would chase the rounding errors.
@@ -73,7 +73,7 @@ def local_steady(
             loops = (grouped[:, bonds[part, 0]] * pulled.conj()).imag.sum(axis=2)
             flows.append((loops * weights).sum(axis=2))
         found = [
-            column * net / (2 * np.pi),
+            landauer_flows(omega, transmissions, extra),
             biased * column * np.hstack([column[:, :0], *flows]),
             column**2 * (squares * weights).sum(axis=2),
             column * squares.sum(axis=2) / np.pi,
@@ -104,7 +104,7 @@ def local_steady(
             totals = list(map(np.add, totals, found)) if totals else found
     flow_errors, momentum_errors, currents, flows, momenta, reached, *squares = totals
     # The rule was steered by a few values. States that it misses show in each coordinate's count.
-    thermal = [thermometer_of(model, False).thermal(own) for own in temperatures]
+    thermal = [thermometer_of(model).thermal(own) for own in temperatures]
     missed = np.abs(1 - reached) * np.abs(np.array(thermal) - thermal[0]).max(axis=0)
     missed += _EQUILIBRIUM_ERROR * thermal[0]  # which remains where colder leads cancel the rest
     by_atom = max(
@@ -112,16 +112,20 @@ def local_steady(
         largest(np.hypot(momentum_errors**0.5, missed)) / (largest(thermal[0] + momenta) or 1.0),
     )
     equilibrium = local_equilibrium(model)
-    extras = {"flows": flows, "momentum_squares": equilibrium.momentum_squares(reference) + momenta}
+    local = LocalValues(flows, equilibrium.momentum_squares(reference) + momenta, np.array([error]))
     if squares and has_finite_part(model):
         blocks, between = equilibrium.displacements(reference, rigid)
         drift, strain = _drift_and_strain(model)
         own = drift.reshape(len(blocks), 3, -1) @ strain.reshape(len(blocks), 3, -1).mT
         mixed = (rigid.T @ drift) @ (rigid.T @ strain).T
-        extras["atom_uu"] = blocks + squares[0] + own + own.mT
-        extras["rigid_uu"] = between + squares[1][0] + mixed + mixed.T
-    extras["lead_error"] = np.array([error])
-    return thermal[0] + momenta, currents, max(error, by_atom), extras
+        local = local._replace(
+            atom_uu=blocks + squares[0] + own + own.mT,
+            rigid_uu=between + squares[1][0] + mixed + mixed.T,
+        )
+    nothing, error = np.zeros((model.size, 0)), max(error, by_atom)
+    return SteadyParts(
+        np.zeros((0, 0)), thermal[0] + momenta, currents, nothing, "", False, error, local
+    )
 
 
 def _states(green: Green, omega: Array) -> tuple[Array, Array, Array]:
@@ -148,7 +152,7 @@ def _rule(
     Its nodes, its weights and those that give each panel's error have shape (panels, nodes).
     """
     model = green.model
-    if not model.measured:  # few channels leave narrow resonances, which this rule hunts
+    if not model.imprecise_leads:  # few channels leave narrow resonances, which this rule hunts
         rule = integrate_states(
             green, lambda omega, *_: integrands(omega)[:3], temperatures, tol / 10
         )
@@ -159,7 +163,7 @@ def _rule(
         return np.concatenate(green.in_batches(lambda part: np.hstack(integrands(part)[:3]), omega))
 
     sites = min(model.size, _WATCHED)
-    thermal = largest(thermometer_of(model, False).thermal(temperatures[0]))
+    thermal = largest(thermometer_of(model).thermal(temperatures[0]))
 
     def scales(totals: Array) -> Array:
         """Flows are read against the largest, and the leads' part of <p²> against the whole."""

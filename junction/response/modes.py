@@ -8,6 +8,7 @@ import scipy
 
 from junction.model import ZERO_MODE, Model, Reservoir
 from junction.numerics.arrays import Array, largest
+from junction.response.markovian import damping_matrix
 from junction.units import Units
 
 _NODE = 1e-7  # a mode with less amplitude at the contacts lives for over 1e14 periods
@@ -27,12 +28,14 @@ class UndampedMode:
         return f"the {kind} at the frequency {scale.show_frequency(self.frequency)} {where}"
 
 
-def undamped_modes(model: Model, wide_band: bool = False) -> list[UndampedMode]:
+def undamped_modes(model: Model) -> list[UndampedMode]:
     """Return the bound states, and the modes with a node at every contact."""
-    if wide_band:
+    if model.markovian:  # no frequency is outside its bands
         values, vectors = np.linalg.eigh(model.softened)
-        lowest = ZERO_MODE * model.normal_modes[0][-1]
-        return _with_nodes(values[values > lowest], vectors[:, values > lowest], model.damping)
+        lowest = ZERO_MODE * model.center.normal_modes[0][-1]
+        return _with_nodes(
+            values[values > lowest], vectors[:, values > lowest], damping_matrix(model)
+        )
 
     edges = np.unique(np.concatenate([r.spectrum.bands.ravel() for r in model.reservoirs]))
     modes = []
@@ -80,7 +83,7 @@ def _modes_between(model: Model, low: float, high: float) -> list[UndampedMode]:
     opened = [lead.contacts for lead in model.reservoirs if _is_open(lead, low, high)]
     contacts = np.hstack([np.zeros((model.size, 0)), *opened])
     if not closed:
-        values, vectors = model.normal_modes
+        values, vectors = model.center.normal_modes
         inside = (low**2 < values) & (values < high**2)
         return _with_nodes(values[inside], vectors[:, inside], contacts)
 

@@ -1,16 +1,21 @@
 """The steady state, ρ = Σ_leads ∫ dω/2π f B, with exact or wide-band leads."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from junction.leads import bose
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
-from junction.response.continuum import SolvedStates, integrate_states
+from junction.response.continuum import (
+    SolvedStates,
+    excess_occupations,
+    integrate_states,
+    landauer_flows,
+)
 from junction.response.green import Green
 from junction.response.modes import undamped_modes
+from junction.response.steady_parts import SteadyParts
 from junction.response.zero_modes import has_finite_part, mobility, static_response, white_noise
 from junction.system import bonds_of
 from junction.units import NATURAL, Units
@@ -18,35 +23,16 @@ from junction.units import NATURAL, Units
 _LOST_WEIGHT = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class SteadyParts:
-    """The dimensionless integrals over the continuum, and the modes that they leave out."""
-
-    rho: Array
-    thermal_momenta: Array
-    """<p_j²> without its zero-point part, which at low temperature would drown it."""
-    lead_currents: Array
-    undamped: Array
-    """The amplitudes on the center of the modes that never decay, shape (N, modes)."""
-    undamped_reason: str
-    wide_band: bool
-    error: float
-    extras: dict[str, Array] | None = None
-    """What an anharmonic method adds, as in ``Trajectory``; with zero modes, ``finite_uu``."""
-
-
 class _Occupations:
     """What each lead feeds in at a frequency, shape (frequencies, leads)."""
 
     def __init__(self, green: Green, frequencies: Array) -> None:
         leads = green.model.reservoirs
-        cutoffs = np.array([lead.cutoff if green.wide_band else np.inf for lead in leads])
+        cutoffs = np.array([lead.spectrum.noise_top for lead in leads])
         coldest = min(lead.temperature for lead in leads)
         self.active: Array = frequencies[:, None] < cutoffs
         ground = bose.occupation(frequencies, coldest)[:, None]
-        extra = np.stack(
-            [bose.occupation_difference(frequencies, r.temperature, coldest) for r in leads], axis=1
-        )
+        extra = excess_occupations(frequencies, green.model, coldest)
         self.thermal: Array = self.active * (ground + extra)
         self.total: Array = self.thermal + self.active / 2
         # Equal occupations carry no current, so currents need only this, and nothing cancels.
@@ -95,13 +81,12 @@ def _finite_displacements(
 
 def steady_parts(
     model: Model,
-    wide_band: bool,
     tol: float = 1e-10,
     scale: Units = NATURAL,
     finite_part: bool = False,
 ) -> SteadyParts:
     """Integrate the steady state. With a zero mode, the <uu> block is meaningless."""
-    green, size = Green(model, wide_band), model.size
+    green, size = Green(model), model.size
     lead_of = np.concatenate([[n] * (c.stop - c.start) for n, c in enumerate(model.channels)])
     j, k = np.array(bonds_of(model.stiffness), int).reshape(-1, 2)[: 4 * size].T
 
@@ -111,8 +96,7 @@ def steady_parts(
         squares = np.abs(states) ** 2
         total = np.einsum("wjc,wc->wj", squares, fed.total[:, lead_of])
         thermal = np.einsum("wjc,wc->wj", squares, fed.thermal[:, lead_of])
-        gaps = fed.excess[:, :, None] - fed.excess[:, None, :]
-        leads = column * (green.transmissions(states, sources) * gaps).sum(axis=2) / (2 * np.pi)
+        leads = landauer_flows(omega, green.transmissions(states, sources), fed.excess)
         turning = _without_drift(green, omega, states)
         loops = (turning[:, j] * turning[:, k].conj()).imag
         bonds = column * np.einsum("wbc,wc->wb", loops, fed.excess[:, lead_of]) / np.pi
@@ -138,7 +122,7 @@ def steady_parts(
         )
         column = omega[:, None]
         factors = [fed.total, column**2 * fed.total, column * fed.excess, column * fed.active / 2]
-        if wide_band:  # with exact leads these two vanish: Σ_leads G Γ G† is real
+        if model.markovian:  # with exact leads these two vanish: Σ_leads G Γ G† is real
             factors += [fed.active / 2, column**2 * fed.active / 2]
         for number, factor in enumerate(factors):
             weights = (measure[:, None] * factor[:, lead_of]).ravel() / np.pi
@@ -149,11 +133,11 @@ def steady_parts(
     up = -flow - 1j * commutator
     rho = np.block([[uu - 1j * uu_odd, up], [up.conj().T, pp - 1j * pp_odd]])
 
-    modes = undamped_modes(model, wide_band)
+    modes = undamped_modes(model)
     undamped = np.array([mode.vector for mode in modes]).reshape(-1, size).T
     reason = modes[0].describe(scale) if modes else ""
     error = float(rule.errors[:-1].max())
-    if not wide_band:
+    if not model.markovian:
         # The commutator counts the states: what it lacks, the integral has not seen.
         missing, directions = np.linalg.eigh(np.eye(size) - 2 * commutator)
         lost = missing > _LOST_WEIGHT
@@ -165,7 +149,9 @@ def steady_parts(
     if undamped.size:  # then only currents are given, and a nearly dark mode carries none
         error = float(rule.errors[:2].max())
     lead_currents, _, _, thermal, _ = rule.integrals
-    extras = None
+    finite_uu = None
     if finite_part and model.zero_modes.size and has_finite_part(model):
-        extras = {"finite_uu": _finite_displacements(green, kept.over(rule), lead_of)}
-    return SteadyParts(rho, thermal, lead_currents, undamped, reason, wide_band, error, extras)
+        finite_uu = _finite_displacements(green, kept.over(rule), lead_of)
+    return SteadyParts(
+        rho, thermal, lead_currents, undamped, reason, model.markovian, error, finite_uu=finite_uu
+    )

@@ -1,5 +1,6 @@
 """Local temperatures: the T at which the coupled junction in equilibrium has the same <p_j²>."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -18,27 +19,27 @@ class Thermometer:
     """The equilibrium <p_j²> = ∫ ω (f + ½) D_j(ω) dω of each coordinate, at any temperature.
 
     The integral runs along an arc above the real axis, where resonances and bound states need no
-    care. With wide-band leads it ends at the lowest cut-off, and goes on along the real axis.
+    care. If the leads' noise has cut-offs, it ends at the lowest, and goes on along the real axis.
     """
 
-    def __init__(self, model: Model, wide_band: bool) -> None:
+    def __init__(self, model: Model) -> None:
         self._samples: Array | None = None
         """If there are any, ``_weights`` times these are the weights of the coordinates."""
-        if model.large and not wide_band:
+        cutoff = min(lead.spectrum.noise_top for lead in model.reservoirs)
+        if model.large and math.isinf(cutoff):
             local = local_equilibrium(model)
             weights, self._samples = local.momentum_weights()
             self._top, self._frequencies = model.top_frequency, local.frequencies
             self._weights: Array = 1j * weights
             return
-        cutoff = min(lead.cutoff for lead in model.reservoirs)
-        self._top = top = cutoff if wide_band else 1.3 * model.top_frequency
+        self._top = top = 1.3 * model.top_frequency if math.isinf(cutoff) else cutoff
         x, _, weights = band_contour(0.0, 1e-15, edge_power=1.0)
         resolved = np.abs(x) > 1e-11  # lower frequencies hold no weight, and G may be singular
         self._frequencies = top * x[resolved].conj()
         measure = -2 / np.pi * top * weights[resolved].conj() * self._frequencies**2
-        self._weights = measure[:, None] * Green(model, wide_band).diagonal(self._frequencies)
-        if wide_band and any(lead.cutoff > cutoff for lead in model.reservoirs):
-            frequencies, weights = _beyond(Green(model, wide_band), cutoff)
+        self._weights = measure[:, None] * Green(model).diagonal(self._frequencies)
+        if any(lead.spectrum.noise_top > cutoff for lead in model.reservoirs):
+            frequencies, weights = _beyond(Green(model), cutoff)
             self._frequencies = np.concatenate([self._frequencies, frequencies])
             self._weights = np.concatenate([self._weights, 1j * weights])
 

@@ -9,6 +9,7 @@ import numpy as np
 from junction.errors import InputError
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
+from junction.response.markovian import damping_matrix
 
 
 def has_finite_part(model: Model) -> bool:
@@ -40,7 +41,7 @@ def diffusion(model: Model) -> Array:
 
 def mobility(model: Model) -> Array:
     modes = model.zero_modes
-    return np.asarray(modes @ np.linalg.pinv(modes.T @ model.damping @ modes) @ modes.T)
+    return np.asarray(modes @ np.linalg.pinv(modes.T @ damping_matrix(model) @ modes) @ modes.T)
 
 
 def static_response(model: Model) -> Array:
@@ -48,7 +49,9 @@ def static_response(model: Model) -> Array:
     rigid = model.zero_modes @ model.zero_modes.T
     compliance: Array = np.linalg.inv(model.softened + rigid) - rigid
     if rigid.any() and has_finite_part(model):
-        return np.asarray(compliance @ (np.eye(model.size) - model.damping @ mobility(model)))
+        return np.asarray(
+            compliance @ (np.eye(model.size) - damping_matrix(model) @ mobility(model))
+        )
     return compliance
 
 

@@ -1,3 +1,1 @@
-"""What solvers return: ``Result``, ``SteadyState`` and ``TwoTimeResult``, their observables,
-and their tables and files.
-"""
+"""What users get: ``Result``, ``SteadyState`` and ``TwoTimeResult``, with their observables."""

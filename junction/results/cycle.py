@@ -1,42 +1,26 @@
 """The means over one period, which the result of ``periodic_state`` holds."""
 
 import math
+from dataclasses import dataclass
 
 from junction.errors import AccuracyWarning, InputError, ValidityWarning, warn
 from junction.system import Junction
 
 
-class CycleObservables:
+@dataclass(frozen=True)
+class CycleMeans:
     """Means over the cycle, as powers; times the period they are energies for each cycle."""
 
     junction: Junction
     details: dict[str, float | str]
 
     def mean_heat(self, lead: int | str) -> float:
-        """Return the mean heat flow out of a lead. It is positive if the lead is cooled.
-
-        Parameters
-        ----------
-        lead
-            A lead, by index or name.
-        """
         return self._resolved(self._heat()[self.junction.checked_lead(lead)], "A lead's mean heat")
 
     def mean_work(self) -> float:
-        """Return the mean power of the drive and the switches, all of which ends in the leads."""
         return self._resolved(-sum(self._heat()), "The mean work")
 
     def coefficient_of_performance(self, lead: int | str | None = None) -> float:
-        """Return the heat taken from a lead for each unit of work; negative if it is heated.
-
-        The default is the coldest lead, and among equals the one that loses most. An engine
-        heats that lead, so its coefficient is negative.
-
-        Parameters
-        ----------
-        lead
-            A lead, by index or name.
-        """
         heat, leads = self._heat(), self.junction.model.reservoirs
         if lead is None:
             lead = min(range(len(heat)), key=lambda n: (leads[n].temperature, -heat[n]))

@@ -3,7 +3,7 @@
 from junction.errors import AccuracyWarning, warn
 from junction.numerics.arrays import Array, largest
 from junction.response.continuum import landauer_currents
-from junction.results.trajectory import last_quarter
+from junction.states.trajectory import last_quarter
 from junction.system import Junction
 
 ERRORS = ("flow_error", "energy_error", "momentum_error")
@@ -25,7 +25,7 @@ def flows_are_faint(junction: Junction, error: float) -> bool:
     if min(temperatures) == max(temperatures):
         return False
     return (
-        model.measured
+        model.imprecise_leads
         or model.large
         or 0 < largest(landauer_currents(model, 1e-2)) * junction.scale.power < 1e3 * error
     )

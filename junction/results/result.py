@@ -1,10 +1,10 @@
 """What users get from a solver: the observables, and the ways to show and store them."""
 
-import importlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from junction import upward
 from junction.errors import InputError, PhonofluxWarning, ignoring, warn
 from junction.results.steady import Steady
 from junction.results.tables import long_form, method_lines, result_columns, steady_tables
@@ -46,9 +46,8 @@ class Result(Transient, Summarised):
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return everything as a labelled dataset, the junction included."""
-        from junction.results.netcdf import to_dataset
-
-        return to_dataset(self)
+        dataset: xarray.Dataset = upward.call("Result.to_xarray", self)
+        return dataset
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """Return the columns of the CSV file, with one row for each time."""
@@ -65,7 +64,7 @@ class Result(Transient, Summarised):
             The file to write.
         """
         if Path(path).suffix.lower() == ".xyz":
-            importlib.import_module("atomistic.xyz").write_xyz(self, path)  # a layer above this
+            upward.call("Result.save as xyz", self, path)
         else:
             _save(self, path, result_columns)
         if self.relative and Path(path).suffix.lower() not in (".csv", ".xyz"):
@@ -82,8 +81,7 @@ class Result(Transient, Summarised):
         ax
             Matplotlib axes, or a list of them. By default a new figure is made.
         """
-        # Drawing is a layer above this one, and is looked up only when it is asked for.
-        return importlib.import_module("figures.plots.results").show_result(self, ax)
+        return upward.call("Result.plot", self, ax)
 
     def summary(self) -> Summary:
         with ignoring(PhonofluxWarning):
@@ -113,9 +111,8 @@ class SteadyState(Steady, Summarised):
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return everything as a labelled dataset, the junction included."""
-        from junction.results.netcdf import steady_dataset
-
-        return steady_dataset(self)
+        dataset: xarray.Dataset = upward.call("SteadyState.to_xarray", self)
+        return dataset
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """Return one row for each number: its quantity, its place, its value and its unit."""
@@ -149,10 +146,8 @@ def _dataframe(columns: dict[str, Any]) -> Any:
     return pandas.DataFrame(columns)
 
 
-def _save(found: Result | SteadyState, path: Location, columns: Callable[[Any], Any]) -> None:
+def _save(result: Result | SteadyState, path: Location, columns: Callable[[Any], Any]) -> None:
     if Path(path).suffix.lower() == ".csv":
-        write_text(path, csv_text(columns(found)))
+        write_text(path, csv_text(columns(result)))
     else:
-        from junction.results.netcdf import write_dataset
-
-        write_dataset(found.to_xarray(), path)
+        upward.call("Result.save", result.to_xarray(), path)

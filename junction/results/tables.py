@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from junction.errors import InputError, NoSteadyStateError
-from junction.numerics.sparse import upper_pairs
+from junction.numerics.matrices.sparse import upper_pairs
 from junction.results.steady import Steady
 from junction.results.transient import Transient
 
@@ -66,7 +66,8 @@ def _flows(result: Transient) -> dict[str, Any]:
     for number, lead in enumerate(result.junction.leads):
         suffix = f"{number}" if lead.name is None else f"{number}_{lead.name}"
         with suppress(NoSteadyStateError):
-            columns[f"lead_power_{suffix}"] = result.lead_power(number)
+            if result.series.lead_power is not None:
+                columns[f"lead_power_{suffix}"] = result.lead_power(number)
         if result.exact:
             columns[f"lead_current_{suffix}"] = result.lead_current(number)
     if result.junction.model.drive is not None:

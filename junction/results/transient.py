@@ -18,52 +18,27 @@ from junction.errors import (
     warn,
 )
 from junction.numerics.arrays import Array, largest, summed_in_groups
-from junction.numerics.sparse import Matrix, dense
-from junction.response.steady_state import SteadyParts
-from junction.response.thermometer import thermometer_of
-from junction.results import observables
-from junction.results.anharmonic import AnharmonicObservables
-from junction.results.anharmonic_start import past_and_change
-from junction.results.before import Before, Stationary, state_before
-from junction.results.by_atom import AtomObservables
-from junction.results.cycle import CycleObservables
-from junction.results.pair_form import PairForm
+from junction.response.steady_parts import SteadyParts
+from junction.response.thermometer import Thermometer, thermometer_of
+from junction.results.base import Observables
+from junction.results.cycle import CycleMeans
 from junction.results.resolution import ERRORS, flows_are_faint, is_unresolved, warn_unresolved
-from junction.results.series import Series
-from junction.results.trajectory import LocalTrajectory, Trajectory, last_quarter
 from junction.runtime import checks
+from junction.states.base import State
+from junction.states.pair_form import is_pair_form
+from junction.states.recorded import Recorded, recorded
+from junction.states.series import KEEPABLE, Series
+from junction.states.starts import carried_start, state_before
+from junction.states.sums import Difference, Sum
+from junction.states.trajectory import LocalTrajectory, Trajectory, last_quarter, past_and_change
 from junction.system import Junction
 
-KEEPABLE = ("rho", "energies", "currents", "temperatures", "commutators", "modes")
-"""What ``keep=`` can name. The flows of the leads and of the drive are always kept."""
-
-LOCAL_GROUPS = ("energies", "currents", "temperatures")
-"""Those that need ρ on the bonds only."""
 _COLD_FOR_PAIR_FORM = 0.1  # of half the band top: about 110 K for carbon
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
-    """ρ(t) of a junction, and the observables that follow from it, in the junction's units.
-
-    Attributes
-    ----------
-    times : (times,)
-    method
-        The one that was run; never ``"auto"``.
-    error_estimate
-        Of the dimensionless ρ, relative to its largest entry; comparable with ``tol``.
-    details
-        How the method got there, such as its ``step``; and the absolute ``flow_error``,
-        ``energy_error`` and ``momentum_error`` (of <p²>) in the last quarter of the run.
-    series
-        The stored arrays by name, time first. Read them through the methods. After a coupled start
-        they are the changes since before t = 0, and without a drive the error refers to those.
-    relative
-        Whether this is the ``change`` of another result.
-    past
-        The stationary state before t = 0, where it is carried along instead of computed again.
-    """
+class Transient(Observables):
+    """A ``Result`` without its tables, plots and files."""
 
     junction: Junction = field(repr=False)
     method: str
@@ -77,10 +52,6 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
 
     def __post_init__(self) -> None:
         vars(self)["series"] = Series(self.series)  # scripts and old pickles give a plain dict
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
 
     @classmethod
     def from_trajectory(
@@ -129,7 +100,7 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
                 if name not in series:
                     series[name] = np.empty((times.size, *values.shape[1:]), values.dtype)
                 series[name][start : start + piece.times.size] = values
-            start, error = start + piece.times.size, max(error, piece.error_estimate)
+            start, error = start + piece.times.size, float(np.maximum(error, piece.error_estimate))
         return replace(piece, times=times, error_estimate=error, series=series)
 
     def keeping(self, names: Collection[str]) -> Self:
@@ -140,15 +111,15 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
         names
             Names that ``keep`` takes.
         """
-        if "rho" in names or self.method == "sparse":  # that keeps no more than it was asked to
+        if "rho" in names or self.series.rho is None:
             return self
         series = Series({name: values for name, values in self.series.items() if name != "rho"})
         series.update({name: np.array(self.stored(name)) for name in names})
-        if self.junction.structure is not None and self.series.rho is not None:
+        if self.junction.structure is not None:
             if "energies" in names:
-                series.atom_uu = self._atom_blocks("energies")
+                series.atom_uu = self._recorded.atom_uu()
             if "currents" in names:
-                series.atom_pu = self._atom_blocks("currents")
+                series.atom_pu = self._recorded.atom_pu()
         return replace(self, series=series)
 
     def holds(self, group: str) -> bool:
@@ -169,76 +140,39 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
         name
             "rho", "energies", "currents", "temperatures", "commutators" or "modes".
         """
-        return self._shifted(self.stored(name), lambda: self._group_before(name))
+        return _group(self.state, name)
 
     def stored(self, name: str) -> Array:
         """Return a group as ``series`` would hold it.
 
         :meta private:
         """
-        if not self.holds(name):
-            remedy = "solve again with it in keep="
-            if self.method == "sparse" and name not in LOCAL_GROUPS:
-                remedy = "the method 'sparse' never has it, so use 'one-time' if that fits"
-            raise InputError(f"This result did not keep {name!r}; {remedy}.")
-        if name in self.series:
-            return self.series[name]
-        if (rho := self.series.rho) is None:
-            raise InputError(
-                "A sparse junction of atoms keeps its currents by pair of atoms, not by "
-                "coordinate; read atom_current, atom_pair_currents or section_current."
-            )
-        if name == "currents":
-            return self._stored_currents(*self._bond_ends)
-        if name == "temperatures":
-            return observables.momentum_squares(rho)
-        if name == "commutators":
-            return observables.commutator(rho, np.arange(self.junction.size))
-        energies = self._energies(name, rho, self._stiffness)
-        if self.series.potential is not None:
-            energies += self._shared(name, self.series.potential)
-        if self._drive_on_the_past is not None:
-            earlier = self.before.rho()
-            energies += self._energies(name, earlier, self._stiffness)
-            energies -= self._energies(name, earlier, self._static)
-        return energies
-
-    def _energies(self, name: str, rho: Array, stiffness: Array) -> Array:
-        if name == "energies":
-            return observables.site_energies(rho, stiffness) * self.units.energy
-        modes = self.junction.model.normal_modes[1]
-        return observables.mode_energies(rho, stiffness, modes) * self.units.energy
-
-    def _group_before(self, name: str) -> Array:
-        before = self.before
-        if name in ("energies", "modes"):
-            energies = self._energies(name, before.rho(), dense(self._static))
-            return (
-                energies + self._shared(name, self._earlier("potential")) if self.past else energies
-            )
-        if name == "currents":
-            return before.currents(*self._bond_ends)
-        return {
-            "rho": before.rho,
-            "temperatures": before.momentum_squares,
-            "commutators": before.commutators,
-        }[name]()
-
-    def _shifted(self, stored: Array, before: Callable[[], Array | float]) -> Array:
-        """Turn stored values into what this result shows: whole ones, or changes."""
-        sign = self.junction.model.coupled - self.relative
-        return stored + sign * before() if sign else stored
+        return _group(self._recorded, name)
 
     @cached_property
-    def before(self) -> Before:
+    def state(self) -> State:
+        """The ``State`` behind the observables, from which you can read your own."""
+        return self._change if self.relative else self._whole
+
+    @cached_property
+    def before(self) -> State:
+        """The ``State`` before t = 0."""
         if self.past is not None:
-            return Stationary(self.junction, True, self.tol, self.past)
-        return state_before(self.junction, self.exact, self.tol)
+            return carried_start(self.junction, self.tol, self.past)
+        return state_before(self.junction, self.series.exact, self.tol)
+
+    @cached_property
+    def _recorded(self) -> Recorded:
+        return recorded(self.junction, self.method, self.series, self.before)
 
     @property
-    def _drive_on_the_past(self) -> Array | None:
-        """After a coupled start the drive also acts on ρ before t = 0, which is not stored."""
-        return self.series.drive if self.junction.model.coupled else None
+    def _whole(self) -> State:
+        return Sum(self._recorded, self.before) if self.junction.model.coupled else self._recorded
+
+    @property
+    def _change(self) -> State:
+        coupled = self.junction.model.coupled
+        return self._recorded if coupled else Difference(self._recorded, self.before)
 
     @property
     def change(self) -> Self:
@@ -254,11 +188,6 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
         """ρ(t) less ρ before t = 0."""
         return self.change.rho
 
-    @cached_property
-    def rho(self) -> Array:
-        """ρ_ab = <φ_b φ_a> with φ = (u, p), mass-weighted and with ħ = 1; shape (times, 2N, 2N)."""
-        return self.group("rho")
-
     @property
     def converged(self) -> bool:
         """Whether ``error_estimate`` is within ``tol``."""
@@ -269,39 +198,50 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
         """Whether the method has exact leads."""
         return self.series.lead_current is not None
 
-    @cached_property
-    def bonds(self) -> tuple[tuple[int, int], ...]:
-        """The pairs j < k that a force constant joins at some time."""
-        if self.series.drive is None:
-            return self.junction.bonds
-        return self.junction.bonds_with(np.abs(self._stiffness).max(axis=0))
+    @property
+    def hartree_distance(self) -> float | None:
+        """For ``"second-born"``: how far ρ of ``"hartree"`` is, relative to the largest entry.
 
-    @cached_property
-    def _static(self) -> Matrix:
-        model = self.junction.model
-        matrix = (
-            model.matrix
-            if self.series.rho is None and self.series.drive is None
-            else model.stiffness
-        )
-        return matrix * self.junction.frequency_scale**2
+        It is no part of ``error_estimate``, and usually exceeds the error of the approximation.
+        """
+        distance = self.details.get("hartree_distance")
+        return None if distance is None else float(distance)
 
-    @cached_property
-    def _stiffness(self) -> Matrix:
-        return self._static if self.series.drive is None else self._static + self.series.drive
+    @property
+    def standard_errors(self) -> dict[str, Array]:
+        """For ``"langevin"``: those of ρ, ``mean``, the energies and the flows, by name.
 
-    def energy(self) -> Array:
-        """Return the energy of the center, E = ½ Tr[diag(K, 1) ρ] + <V>, shape (times,)."""
-        total: Array = self.site_energies().sum(axis=1)
-        return total
+        After a coupled start, ``change.standard_errors`` has those of the changes. A junction of
+        atoms then also has that of ``middle_current``.
+        """
+        return self.series.standard_errors(whole=self.past is not None and not self.relative)
 
-    def site_energies(self) -> Array:
-        """Return the energy of each coordinate, shape (times, N); they sum to ``energy``."""
-        return self.group("energies")
+    def mean_heat(self, lead: int | str) -> float:
+        """Return the mean heat flow out of a lead. It is positive if the lead is cooled.
 
-    def mode_energies(self) -> Array:
-        """Return the energy of each of ``junction.mode_frequencies``; they sum to ``energy``."""
-        return self.group("modes")
+        Parameters
+        ----------
+        lead
+            A lead, by index or name.
+        """
+        return CycleMeans(self.junction, self.details).mean_heat(lead)
+
+    def mean_work(self) -> float:
+        """Return the mean power of the drive and the switches, all of which ends in the leads."""
+        return CycleMeans(self.junction, self.details).mean_work()
+
+    def coefficient_of_performance(self, lead: int | str | None = None) -> float:
+        """Return the heat taken from a lead for each unit of work; negative if it is heated.
+
+        The default is the coldest lead, and among equals the one that loses most. An engine
+        heats that lead, so its coefficient is negative.
+
+        Parameters
+        ----------
+        lead
+            A lead, by index or name.
+        """
+        return CycleMeans(self.junction, self.details).coefficient_of_performance(lead)
 
     def energy_changes(self, by: str = "sites") -> Array:
         """Return the energy gained since before t = 0, by "sites", "atoms" or "modes".
@@ -346,7 +286,7 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
                 "A cooling time needs a kick, and nothing else that changes the energy: no "
                 "drive, and start='steady' or an equilibrium without a step."
             )
-        left = (self.stored("energies") + self.series.contact_energy).sum(axis=1) / given
+        left = self._change.energies_with_contacts().sum(axis=1) / given
         last = np.flatnonzero(left >= fraction).max(initial=-1)
         if last < 0:
             raise NoSteadyStateError(
@@ -357,91 +297,24 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
             raise NoSteadyStateError(
                 f"{left[-1]:.1%} of the kick's energy is left at the last time; ask for later ones."
             )
-        found = float(np.interp(fraction, left[[last + 1, last]], self.times[[last + 1, last]]))
-        if (gap := self.times[last + 1] - self.times[last]) > 0.1 * found:
+        time = float(np.interp(fraction, left[[last + 1, last]], self.times[[last + 1, last]]))
+        if (gap := self.times[last + 1] - self.times[last]) > 0.1 * time:
             warn(
                 f"The cooling time is only known to lie between the times {self.times[last]:g} "
                 f"and {self.times[last + 1]:g}; ask for times that are closer than {gap / 10:.2g}.",
                 AccuracyWarning,
             )
-        return found
+        return time
 
-    def current(self, source: int, target: int) -> Array:
-        """Return the heat flow from one coordinate to another, shape (times,).
-
-        Parameters
-        ----------
-        source
-            The coordinate that the heat leaves.
-        target
-            The one that it enters.
-
-        Returns
-        -------
-        ndarray
-            In W in physical units; shape (times,).
-        """
-        j, k = observables.checked_bond(self.junction.size, source, target)
-        flow = self._currents(np.array([min(j, k)]), np.array([max(j, k)]))[:, 0]
-        return self._resolved_flow(flow if j < k else -flow, "A bond's current")
-
-    def commutator(self, site: int) -> Array:
-        """Return <[u_j, p_j]>, shape (times,); it is i in an exact theory.
-
-        Parameters
-        ----------
-        site
-            A coordinate of the center, counted from 0.
-        """
-        site = checks.index("site", site, self.junction.size, "the center")
-        return self.group("commutators")[:, site]
-
-    def lead_power(self, lead: int | str) -> Array:
-        """Return <p·F>, the work that a lead's force does on the center per time.
-
-        Parameters
-        ----------
-        lead
-            A lead, by index or name.
-
-        Returns
-        -------
-        ndarray
-            In W in physical units; shape (times,).
-        """
-        number = self.junction.checked_lead(lead)
-        power = self._shifted(
-            self.series.lead_power[:, number], lambda: self.before.lead_power(number)
-        )
-        return self._resolved_flow(power, "A lead's power")
-
-    def lead_current(self, lead: int | str) -> Array:
-        """Return the heat flow across a lead's contact into the center, ½(<p·F> − <u·dF/dt>).
-
-        Parameters
-        ----------
-        lead
-            A lead, by index or name.
-
-        Returns
-        -------
-        ndarray
-            In W in physical units; shape (times,).
-        """
-        if (currents := self.series.lead_current) is None:
-            raise InputError(
-                f"The method {self.method!r} has no lead current, because a wide-band lead has no "
-                "contact bond. Use lead_power, or an exact method such as 'full'."
-            )
-        number = self.junction.checked_lead(lead)
-        current = self._shifted(currents[:, number], lambda: self.before.lead_current(number))
-        self._check_origin(number)
-        return self._resolved_flow(current, "A lead's current")
+    def lead_current(self, lead: int | str) -> Any:
+        current = super().lead_current(lead)
+        self._check_origin(self.junction.checked_lead(lead))
+        return current
 
     def _check_origin(self, lead: int) -> None:
         """Warn if the paper's form, which is the only one at a contact, is far off beside it."""
         model = self.junction.model
-        if not (self.junction.structure and model.stepped and model.measured):
+        if not (self.junction.structure and model.stepped and model.imprecise_leads):
             return
         if not self.series.has_pair_form("currents"):
             return
@@ -466,40 +339,6 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
         power = self.series.drive_power
         return np.zeros(self.times.size) if power is None else power
 
-    def _currents(self, sources: Array, targets: Array) -> Array:
-        """Return the flows from j to k for j ≤ k, shape (times, pairs)."""
-        return self._shifted(
-            self._stored_currents(sources, targets), lambda: self.before.currents(sources, targets)
-        )
-
-    def _stored_currents(self, sources: Array, targets: Array) -> Array:
-        if self.series.rho is not None:
-            flows = observables.bond_currents(self.series.rho, self._stiffness, sources, targets)
-            if (drive := self._drive_on_the_past) is not None:
-                flows += observables.bond_currents(self.before.rho(), drive, sources, targets)
-            flows *= self.units.power
-            if self.series.term_current is not None:
-                flows += self.junction.model.all_terms.currents_between(
-                    self.series.term_current, sources, targets
-                )
-            return flows
-        kept, size = self.stored("currents"), self.junction.size
-        keys, wanted = np.append(self._bond_ends.T @ [size, 1], size**2), sources * size + targets
-        columns = np.searchsorted(keys, wanted)
-        flows, present = np.zeros((self.times.size, columns.size)), keys[columns] == wanted
-        flows[:, present] = kept[:, columns[present]]
-        return flows
-
-    def _atom_flows(self, chosen: Array, pair_form: bool) -> Array:
-        def before() -> Array:
-            if self.junction.start != "steady" and self.exact and self.past is None:
-                return np.zeros(np.count_nonzero(chosen))
-            return self.before.atom_flows(self._pair_form.pairs[chosen], pair_form)
-
-        if self.series.atom_currents is not None:
-            return self._shifted(self.series.atom_currents[:, chosen], before)
-        return self._shifted(self._summed_by_atom(chosen, self._stored_currents), before)
-
     def _error(self, name: str) -> float:
         return float(self.details.get(name, 0.0))
 
@@ -517,83 +356,62 @@ class Transient(AtomObservables, CycleObservables, AnharmonicObservables):
 
         :meta private:
         """
-        energies = self._shifted(
-            self.stored("energies") + self.series.contact_energy,
-            self.before.energies_with_contacts,
-        )
+        energies = super().energies_with_contacts()
         if is_unresolved(energies, self.times, error := self._error("energy_error")):
             warn_unresolved("The atoms' energy", error, self.units.label("energy"), self.method)
         return energies
 
-    def _atom_blocks(self, group: str) -> Array:
-        size = self.junction.size
-        if self.series.rho is not None:
-            rows = slice(size) if group == "energies" else slice(size, None)
-            return self._pair_form.atom_blocks(self.series.rho.real[:, rows, :size])
-        if (blocks := self.series.atom_blocks(group)) is not None:
-            return blocks
-        warn(
-            f"This result was stored without ρ, by a version that had only the paper's form of the "
-            f"atoms' {group}, so that is given. It depends on where u = 0 lies; solve again for "
-            "the pair form, or ask for form='paper'.",
-            ValidityWarning,
-        )
-        return np.zeros((self.times.size, size // 3, 3, 3))
-
-    def _pair_current_corrections(self, chosen: Array) -> Array:
-        form, size = PairForm(self.junction, self._pair_form.pairs[chosen]), self.junction.size
-        blocks, model = self._atom_blocks("currents"), self.junction.model
+    def _uses_pair_form(self, form: str, group: str) -> bool:
+        if not (is_pair_form(form) and self.holds(group)):
+            return False
+        if not self.series.has_pair_form(group):
+            warn(
+                "This result was stored without ρ, by a version that had only the paper's form of "
+                f"the atoms' {group}, so that is given. It depends on where u = 0 lies; solve "
+                "again for the pair form, or ask for form='paper'.",
+                ValidityWarning,
+            )
+            return False
+        model = self.junction.model
         cold = max(lead.temperature for lead in model.reservoirs) < _COLD_FOR_PAIR_FORM
-        if cold and model.stepped and model.measured and self._pair_form.free_motions.size:
+        doubtful = group == "currents" and cold and model.stepped and model.imprecise_leads
+        if doubtful and self._recorded.pair_form.free_motions.size:
             warn(
                 "This junction can turn freely, and is cold. Under angle springs even the pair "
                 "form of a transient current feels its slow twisting and bending, here perhaps by "
                 "as much as the steady current. Steady values are not affected.",
                 ValidityWarning,
             )
-        if self.past is not None and not self.relative:  # a sampled state is not quite stationary
-            blocks = blocks + self._pair_form.atom_blocks(self.past.rho.real[size:, :size])
-        return np.asarray(-2 * form.transfers(self._stiffness, blocks) * self.units.power)
+        return True
 
-    def _pair_energy_corrections(self) -> Array:
-        form, blocks = self._pair_form, self._atom_blocks("energies")
-        if not self.series.has_pair_form("energies"):
-            return blocks[..., 0, 0]
-
-        def before(stiffness: Matrix) -> Array:
-            return form.energies(stiffness, self.before.atom_blocks(form))
-
-        moved = form.energies(self._stiffness, blocks)
-        if (drive := self._drive_on_the_past) is not None:
-            moved += before(drive)
-        return self._shifted(moved, lambda: before(self._static)) * self.units.energy
+    def _thermometer(self) -> Thermometer:
+        """Return that of the harmonic model with the Hartree springs of the late times."""
+        model = self.junction.model
+        if self.series.terms is not None:
+            springs = self._whole.hartree_springs()[last_quarter(self.times)].mean(axis=0)
+            model = model.with_springs(springs / self.junction.frequency_scale**2)
+        return thermometer_of(model if self.series.exact else model.with_markovian_leads)
 
     def _temperatures(self, size: int) -> Array:
-        squares = self.stored("temperatures") / self.junction.frequency_scale
-        thermometer = thermometer_of(self._calibrated(), not self.exact)
-        noise = 10 * max(self.error_estimate, 1e-10) * largest(squares)
-        earlier = self.before.thermal_momenta(thermometer)
-        thermal = squares + (earlier if self.junction.model.coupled else -thermometer.zero_point)
-        error = (
-            self._error("momentum_error") + 1e-13 * largest(squares) * self.junction.scale.energy
-        )
-        means = summed_in_groups(thermal, size) / size * self.junction.scale.energy
-        warm = any(lead.temperature for lead in self.junction.model.reservoirs)
-        if warm and is_unresolved(
-            means[:, np.abs(means[last_quarter(self.times)]).max(axis=0).argmin()],
-            self.times,
-            error,
-        ):
+        model, scale = self.junction.model, self.junction.scale
+        largest_square = largest(self._recorded.momentum_squares()) / self.junction.frequency_scale
+        thermometer = self._thermometer()
+        thermal = self._whole.thermal_momenta(thermometer)
+        means = summed_in_groups(thermal, size) / size * scale.energy
+        coldest = means[:, np.abs(means[last_quarter(self.times)]).max(axis=0).argmin()]
+        error = self._error("momentum_error") + 1e-13 * largest_square * scale.energy
+        warm = any(lead.temperature for lead in model.reservoirs)
+        if warm and is_unresolved(coldest, self.times, error):
             quantity = "The thermal part of <p²>, which gives the local temperature,"
             warn_unresolved(quantity, error, self.units.label("energy"), self.method)
-        found = thermometer.temperatures(thermal, size, noise)
-        if self.relative:
-            found -= (
-                thermometer.temperatures(earlier, size, noise)
-                if self.junction.model.coupled
-                else self.junction.model.temperature
-            )
-        return found * self.junction.scale.temperature
+        noise = 10 * np.fmax(self.error_estimate, 1e-10) * largest_square
+        temperatures = thermometer.temperatures(thermal, size, noise)
+        if self.relative and model.coupled:
+            earlier = self.before.thermal_momenta(thermometer)
+            temperatures -= thermometer.temperatures(earlier, size, noise)
+        elif self.relative:
+            temperatures -= model.temperature
+        return temperatures * scale.temperature
 
 
 def _details_with_units(
@@ -603,3 +421,15 @@ def _details_with_units(
     errors = errors * (scale.power, scale.energy, scale.energy)
     step = {"step": float(details["step"]) * scale.time} if "step" in details else {}
     return {**details, **step, **dict(zip(ERRORS, errors.tolist(), strict=True))}
+
+
+def _group(state: State, name: str) -> Array:
+    readers: dict[str, Callable[[], Array]] = {
+        "rho": state.rho,
+        "energies": state.site_energies,
+        "currents": lambda: state.bond_currents(*state.bond_ends),
+        "temperatures": state.momentum_squares,
+        "commutators": lambda: state.commutators(np.arange(state.junction.size)),
+        "modes": state.mode_energies,
+    }
+    return readers[choice("name", name, KEEPABLE)]()

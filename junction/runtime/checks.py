@@ -13,7 +13,7 @@ import scipy
 
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import Matrix, entries, is_sparse
+from junction.numerics.matrices.sparse import Matrix, entries, is_sparse
 
 _SYMMETRY_TOLERANCE = 1e-10
 

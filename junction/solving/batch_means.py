@@ -7,8 +7,8 @@ import numpy as np
 
 from junction.errors import NoSteadyStateError, PhonofluxWarning, ignoring
 from junction.numerics.arrays import Array
-from junction.results.anharmonic import STANDARD_ERROR, WHOLE_STANDARD_ERROR
 from junction.results.result import Result
+from junction.states.series import STANDARD_ERROR, WHOLE_STANDARD_ERROR
 
 
 def standard_errors(

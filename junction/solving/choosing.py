@@ -6,63 +6,76 @@ import numpy as np
 
 from junction.errors import InputError
 from junction.protocols import Shape
-from junction.results.transient import LOCAL_GROUPS
-from junction.solving.method import AUTO, Method, Methods
+from junction.solving.method import Method, Methods
 from junction.solving.workload import Workload
+from junction.states.series import LOCAL_GROUPS
 from junction.system import Junction
 
 _CAREFUL_SECONDS = 3.0
 
 
 def choose_methods(
-    methods: Methods, junction: Junction, workload: Workload, name: str, saved: bool = False
+    methods: Methods,
+    junction: Junction,
+    workload: Workload,
+    method: Method | None,
+    saved: bool = False,
 ) -> list[Method]:
-    """Return the methods to try in turn, after checking that the first applies and fits."""
-    needs_plane = saved or workload.step is not None
-    exact = [m for m in methods.values() if m.exact and not (m.anharmonic or m.obstacle(junction))]
-    if name == AUTO and junction.model.anharmonic and "second-born" in methods:
-        name = "second-born"
-    able = [m for m in exact if not m.local and (m.two_time or not needs_plane)]
-    # A method without ρ is taken only where nobody can be counting on ρ.
-    kept, fits = (
-        set(workload.keep),
-        junction.model.large and any(m.cost(workload).fits for m in able),
-    )
-    kept -= {"rho"} if junction.sparse or not fits else set()
-    if junction.model.large and kept <= set(LOCAL_GROUPS) and workload.step is None:
-        able += [m for m in exact if m.local]
-    if name == AUTO and able:
-        costs = {method: method.cost(workload) for method in able}
-        # A plain function may hide a brief pulse, and the two-time mesh looks for one more closely.
-        head_start = _CAREFUL_SECONDS * any(not isinstance(f, Shape) for f in junction.shapes)
-        first, *others = sorted(
-            able, key=lambda m: (not costs[m].fits, costs[m].seconds - head_start * m.two_time)
-        )
-        chosen = [first, *(method for method in others if costs[method].fits)]
-    else:
-        chosen = [next(m for m in methods.values() if m.exact) if name == AUTO else methods[name]]
-    chosen[0].require_applicable(junction)
-    for option in set(workload.options) - set(chosen[0].options):
+    """Return the methods to try in turn, after checking that the first applies and fits.
+
+    Without a ``method``, they are the cheapest that may be chosen automatically.
+    """
+    options = {"checkpoint"} if saved else set()
+    options |= {"step"} if workload.step is not None else set()
+    exact = [
+        m for m in methods.values() if m.automatic and not (m.anharmonic or m.obstacle(junction))
+    ]
+    if method is None and junction.model.anharmonic:
+        method = default_method(methods, junction)
+    chosen = [method] if method else _cheapest(exact, junction, workload, options)
+    first = next(iter(chosen), None) or default_method(methods, junction)
+    first.require_applicable(junction)
+    for option in set(workload.options) - set(first.options):
         takers = " and ".join(repr(m.name) for m in methods.values() if option in m.options)
-        raise InputError(f"{option} applies to {takers}, not to {chosen[0].name!r}; leave it out.")
-    if chosen[0].local and (beyond := set(workload.keep) - {"rho", *LOCAL_GROUPS}):
+        raise InputError(f"{option} applies to {takers}, not to {first.name!r}; leave it out.")
+    if first.local and (beyond := set(workload.keep) - {"rho", *LOCAL_GROUPS}):
         raise InputError(
-            f"The method {chosen[0].name!r} has no {' and no '.join(sorted(beyond))}; leave that "
+            f"The method {first.name!r} has no {' and no '.join(sorted(beyond))}; leave that "
             "out of keep, or use 'one-time'."
         )
-    if chosen[0].local and workload.step is not None:
-        raise InputError(f"The method {chosen[0].name!r} chooses its own step; leave step out.")
-    if (saved or (needs_plane and "step" not in chosen[0].options)) and not (
-        chosen[0].two_time or chosen[0].local
-    ):
+    if first.local and workload.step is not None:
+        raise InputError(f"The method {first.name!r} chooses its own step; leave step out.")
+    for option in sorted(options - set(first.options)):
         other = "second-born" if junction.model.anharmonic else "full"
         raise InputError(
-            f"The method {chosen[0].name!r} takes no {'checkpoint' if saved else 'step'}; leave "
-            f"that out, or use {other!r}."
+            f"The method {first.name!r} takes no {option}; leave that out, or use {other!r}."
         )
-    if not chosen[0].cost(workload).fits:
-        _refuse(workload, chosen[0], exact, junction.scale.time)
-    return chosen
+    if not first.cost(workload).fits:
+        _refuse(workload, first, exact, junction.scale.time)
+    return chosen or [first]
+
+
+def default_method(methods: Methods, junction: Junction) -> Method:
+    """Return the first automatic one that suits the junction's terms; it is the usual reference."""
+    automatic = [method for method in methods.values() if method.automatic]
+    return min(automatic, key=lambda method: method.anharmonic != junction.model.anharmonic)
+
+
+def _cheapest(
+    exact: list[Method], junction: Junction, workload: Workload, options: set[str]
+) -> list[Method]:
+    exact = [method for method in exact if options <= set(method.options)]
+    able = [method for method in exact if not method.local]
+    # A method without ρ is taken only where nobody can be counting on ρ.
+    fits = junction.model.large and any(method.cost(workload).fits for method in able)
+    kept = set(workload.keep) - ({"rho"} if junction.sparse or not fits else set())
+    if junction.model.large and kept <= set(LOCAL_GROUPS):
+        able += [method for method in exact if method.local]
+    costs = {method: method.cost(workload) for method in able}
+    # A plain function may hide a brief pulse, and the two-time mesh looks for one more closely.
+    head_start = _CAREFUL_SECONDS * any(not isinstance(f, Shape) for f in junction.shapes)
+    able.sort(key=lambda m: (not costs[m].fits, costs[m].seconds - head_start * m.two_time))
+    return able[:1] + [method for method in able[1:] if costs[method].fits]
 
 
 def _refuse(workload: Workload, method: Method, exact: list[Method], time_unit: float) -> None:

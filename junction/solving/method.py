@@ -1,16 +1,23 @@
-"""What a solver package says about each of its methods."""
+"""A way to compute a transient: what it can treat, what it costs, and how to run it."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
-from junction.errors import InputError, NoSteadyStateError
+import numpy as np
+
+from junction.errors import InputError, NoSteadyStateError, choice
+from junction.model import Model
 from junction.numerics.arrays import Array
-from junction.results import observables
-from junction.results.before import state_before
-from junction.results.trajectory import LocalTrajectory, Trajectory
+from junction.response.steady_parts import SteadyParts
 from junction.runtime.files import Location
 from junction.runtime.limits import Cost
 from junction.solving.workload import Workload
+from junction.states import formulas
+from junction.states.starts import state_before
+from junction.states.stationary import steady_parts_of
+from junction.states.trajectory import LocalTrajectory, Trajectory
 from junction.system import Junction
 
 AUTO = "auto"
@@ -35,78 +42,260 @@ class Request:
                 "mode makes infinite. Tie the junction to the ground, as with pinning=, or use "
                 "start='uncoupled'."
             )
-        return observables.dimensionless(
+        return formulas.dimensionless(
             state_before(junction, True, self.workload.tol).rho(), junction.frequency_scale
         )
 
 
-@dataclass(frozen=True)
-class Method:
-    """A way to compute a transient: what it can treat, what it costs, and how to run it."""
+class Style(NamedTuple):
+    """How a method is drawn, in matplotlib's terms. Without a colour it gets the next free one."""
 
-    name: str
-    label: str
-    """As the paper and the figures call it."""
-    run: Callable[[Request], Iterable[Trajectory | LocalTrajectory]] = field(repr=False)
-    """Gives the trajectory in consecutive pieces."""
-    work: Callable[[Workload], Cost] = field(repr=False)
+    colour: str | None = None
+    dashes: Any = "--"
+    width: float = 1.3
+    marker: str = "."
+
+
+class Method:
+    """A way to solve, and the base of your own. It is taken wherever a method's name is.
+
+    A subclass defines ``rho``, and sets the attributes that say what it can treat. The built-in
+    methods replace ``run`` instead, which also gives the leads' forces, and ``work``, their cost.
+
+    Parameters
+    ----------
+    name
+        Shown in results and tables. By default it is that of the class.
+    label
+        Shown in plots. By default it is the name.
+    style
+        Its colour, dashes, line width and marker, or the first few of these.
+
+    Attributes
+    ----------
+    exact
+        It approximates nothing in the leads, and so has the exact steady state.
+    anharmonic, time_dependent, coupled_starts, instantaneous_leads
+        It can treat anharmonic terms; a switch or a drive; a coupled start; and leads whose
+        self-energy does not vanish at infinity. Without that, such a junction is refused.
+    options
+        Which of ``step``, ``checkpoint``, ``memory``, ``samples`` and ``seed`` it takes.
+
+    See Also
+    --------
+    Variant, solve, compare
+
+    Examples
+    --------
+    >>> class Uncoupled(pf.Method):
+    ...     def rho(self, junction, times, tol):
+    ...         return pf.solve(junction, [0.0]).rho.repeat(len(times), axis=0)
+    >>> pf.solve(pf.spring_chain(), [0, 10], Uncoupled()).current(0, 1)
+    array([0., 0.])
+    """
+
+    name: str = ""
+    label: str = ""
+    style: Style = Style()
     exact: bool = False
-    two_time: bool = False
-    time_dependent: bool = False
-    coupled_starts: bool = True
     anharmonic: bool = False
-    """It treats anharmonic terms, approximately. ``exact`` refers to the leads alone."""
+    time_dependent: bool = False
+    coupled_starts: bool = False
+    instantaneous_leads: bool = False
     options: tuple[str, ...] = ()
     local: bool = False
     """It gives values on sites and bonds in place of ρ, and needs a coupled start."""
+    automatic: bool = False
+    """``"auto"`` may choose it."""
+
+    def __init__(self, name: str = "", label: str = "", style: Iterable[Any] | None = None) -> None:
+        if not (isinstance(name, str) and isinstance(label, str)):
+            raise InputError(f"A method's name and label are {name!r} and {label!r}; give text.")
+        self.label = label or name or self.label or self.name or type(self).__name__
+        self.name = name or self.name or type(self).__name__
+        self.style = Style(*(self.style if style is None else style))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r})"
+
+    def rho(self, junction: Junction, times: Array, tol: float) -> Any:
+        """Return ρ as ``Result.rho`` has it, shape (times, 2N, 2N), or that and its relative error.
+
+        After a coupled start, return its change since before t = 0.
+
+        Parameters
+        ----------
+        junction
+            The center with its leads.
+        times
+            In the junction's unit.
+        tol
+            The relative error that the user asks for.
+        """
+        raise InputError(f"The method {self.name!r} defines no rho(self, junction, times, tol).")
+
+    def run(self, request: Request) -> Iterable[Trajectory | LocalTrajectory]:
+        """Give the dimensionless trajectory in consecutive pieces.
+
+        :meta private:
+        """
+        junction, shape = request.junction, (request.times.size, *[2 * request.junction.size] * 2)
+        answer = self.rho(junction, request.times * junction.scale.time, request.workload.tol)
+        rho, error = answer if isinstance(answer, tuple) else (answer, math.nan)
+        if np.shape(rho) != shape:
+            raise InputError(
+                f"The method {self.name!r} returned the shape {np.shape(rho)}; ρ has {shape}."
+            )
+        scaled = formulas.dimensionless(np.asarray(rho, complex), junction.frequency_scale)
+        return [Trajectory(scaled, scaled.real[:, :0], None, float(error))]
+
+    def plane(self, request: Request) -> tuple[Trajectory, Array]:
+        """Return the diagonal, and the dimensionless P(t, t').
+
+        :meta private:
+        """
+        raise InputError(
+            f"The method {self.name!r} has no two-time plane; use 'full', 'wb', 'wb-1', 'wb-2', "
+            "'hartree' or 'second-born'."
+        )
+
+    @property
+    def two_time(self) -> bool:
+        """Whether it has the two-time plane."""
+        return type(self).plane is not Method.plane
+
+    def steady(self, junction: Junction, tol: float) -> SteadyParts:
+        """Return the integrals of the state at t → ∞.
+
+        :meta private:
+        """
+        return steady_parts_of(junction, self.settling(junction.model, "steady state"), tol)
+
+    def settling(self, model: Model, quantity: str) -> Model:
+        """Return the model to whose steady state it tends, or refuse the ``quantity``.
+
+        :meta private:
+        """
+        if not self.exact:
+            raise NoSteadyStateError(
+                f"The method {self.name!r} has no {quantity}; follow its transient to late times."
+            )
+        return model
+
+    def relaxation_time(self, model: Model, weights: Array, allowed: float) -> float | None:
+        """Return when Σ weights·ρ last is ``allowed`` from its limit; None for the exact time.
+
+        :meta private:
+        """
+        return None
+
+    def evaluated_by(self, evaluation: str) -> Self:
+        """Return the method with that ``evaluation``, if it has such a choice.
+
+        :meta private:
+        """
+        raise InputError(
+            f"evaluation applies to 'analytic' only, not to {self.name!r}; leave it out."
+        )
+
+    def fingerprint(self, junction: Junction) -> str | None:
+        """Return text that changes whenever its results would, or None if that is not known.
+
+        A sweep stores only the points of a method that has one.
+
+        Parameters
+        ----------
+        junction
+            The one that is to be solved.
+        """
+        return None
+
+    def work(self, workload: Workload) -> Cost:
+        """Estimate the cost of ``run`` on one core.
+
+        :meta private:
+        """
+        return workload.output(3)
 
     def cost(self, workload: Workload) -> Cost:
-        """Return the cost on one core."""
+        """Return the same with the interpreter's own.
+
+        :meta private:
+        """
         return _INTERPRETER + self.work(workload)
 
     def obstacle(self, junction: Junction) -> str | None:
-        """Return why the method cannot treat the junction, or None if it can."""
-        if junction.model.anharmonic and not self.anharmonic:
+        """Return why the method cannot treat a junction, or None if it can.
+
+        Parameters
+        ----------
+        junction
+            The center with its leads.
+        """
+        model, method = junction.model, f"The method {self.name!r}"
+        if model.anharmonic and not self.anharmonic:
             return (
-                f"The method {self.name!r} is harmonic, and would drop the anharmonic terms; use "
-                "'second-born', 'hartree' or 'langevin'."
+                f"{method} is harmonic, and would drop the anharmonic terms; use 'second-born', "
+                "'hartree' or 'langevin'."
             )
-        if (
-            self.anharmonic
-            and junction.model.coupled
-            and junction.drive
-            and junction.model.zero_modes.size
-        ):
+        if self.anharmonic and model.coupled and junction.drive and model.zero_modes.size:
             return (
                 f"A drive after start={junction.start!r} needs <uu> before t = 0, which a zero "
                 "mode makes infinite. Tie the junction to the ground, as with pinning=."
             )
-        if junction.model.time_dependent and not self.time_dependent:
+        if model.time_dependent and not self.time_dependent:
             return (
-                f"The method {self.name!r} cannot treat a switch or a drive; use 'full' or "
-                "'multipole' (exact), or 'wb' (wide band)."
+                f"{method} cannot treat a switch or a drive; use 'full' or 'multipole' (exact), "
+                "or 'wb' (wide band)."
             )
-        if self.local and not junction.model.coupled:
+        if self.local and not model.coupled:
             return (
-                f"The method {self.name!r} needs a coupled start, since the uncoupled one needs "
-                "all of ρ; use start='equilibrium' or 'steady'."
+                f"{method} needs a coupled start, since the uncoupled one needs all of ρ; use "
+                "start='equilibrium' or 'steady'."
             )
-        if junction.model.coupled and not self.coupled_starts:
+        if model.coupled and not self.coupled_starts:
             return (
-                f"The method {self.name!r} describes a sudden coupling, and has no meaning for "
+                f"{method} describes a sudden coupling, and has no meaning for "
                 f"start={junction.start!r}; use 'auto' (exact) or 'analytic' (wide band)."
             )
-        for number, reservoir in enumerate(() if self.exact else junction.model.reservoirs):
-            try:
-                reservoir.spectrum.friction()
-            except InputError as error:
-                return f"leads[{number}]: {error}"
-        return None
+        if model.instantaneous is not None and (model.coupled or not self.instantaneous_leads):
+            return (
+                f"{method} cannot treat a lead whose self-energy does not vanish at infinity, as "
+                "that of wide_band; use 'full', with start='uncoupled'."
+            )
+        return next(filter(None, (lead.spectrum.obstacle for lead in model.reservoirs)), None)
 
     def require_applicable(self, junction: Junction) -> None:
-        obstacle = self.obstacle(junction)
-        if obstacle is not None:
+        """Raise ``InputError`` with the ``obstacle``, if there is one.
+
+        :meta private:
+        """
+        if (obstacle := self.obstacle(junction)) is not None:
             raise InputError(obstacle)
 
 
+class NamedMethod(Method):
+    """A method of phonoflux, whose name says all that it computes."""
+
+    exact = coupled_starts = True
+
+    def fingerprint(self, junction: Junction) -> str | None:
+        return self.name
+
+
 Methods = Mapping[str, Method]
+
+
+def by_name(*methods: Method) -> dict[str, Method]:
+    return {method.name: method for method in methods}
+
+
+def method_among(methods: Methods, method: object, field: str = "method") -> Method | None:
+    """Return the object, or the one that a name spells; None stands for ``"auto"``."""
+    if isinstance(method, type) and issubclass(method, Method):
+        raise InputError(f"{field} is a class; give an object of it, like {method.__name__}().")
+    if not isinstance(method, Method):
+        return methods.get(choice(field, method, [*methods, AUTO]))
+    if not method.name:  # a dataclass has an __init__ of its own
+        vars(method).update(name=type(method).__name__)
+    return method

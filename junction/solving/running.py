@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from junction.errors import AccuracyError, AccuracyWarning, choice, warn
+from junction.errors import AccuracyError, choice, spelling, warn_if_missed
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array
 from junction.response.probes import balance_probes
+from junction.results.plane import TwoTimeResult
 from junction.results.result import Result
-from junction.results.trajectory import LocalTrajectory, Trajectory
-from junction.results.transient import KEEPABLE
 from junction.runtime.files import Location
-from junction.runtime.limits import require_times_fit
+from junction.runtime.limits import Cost, require_times_fit
 from junction.runtime.threads import blas_threads_for
 from junction.solving.batch_means import standard_errors
 from junction.solving.choosing import choose_methods
-from junction.solving.method import AUTO, Method, Methods, Request
+from junction.solving.method import AUTO, Method, Methods, Request, method_among
 from junction.solving.trust import (
     Runaway,
     announce_second_born,
@@ -29,6 +28,9 @@ from junction.solving.trust import (
     warn_if_weakly_damped,
 )
 from junction.solving.workload import Workload
+from junction.states.formulas import with_dimensions
+from junction.states.series import KEEPABLE
+from junction.states.trajectory import LocalTrajectory, Trajectory
 from junction.system import Junction, checked_junction
 
 
@@ -36,17 +38,20 @@ def solve_with(
     methods: Methods,
     junction: Junction,
     times: ArrayLike,
-    method: str,
+    method: str | Method,
     tol: float,
     step: float | None = None,
     keep: Collection[str] = ("rho",),
     checkpoint: Location | None = None,
+    evaluation: str = AUTO,
     **options: Any,
 ) -> Result:
     """Do ``solve`` with one of ``methods``."""
-    name, kept = choice("method", method, [*methods, AUTO]), checked_keep(keep)
+    asked, kept = method_among(methods, method), checked_keep(keep)
+    if spelling(str(evaluation)) != AUTO:
+        asked = (asked or Method(AUTO)).evaluated_by(evaluation)
     moments, workload = checked_workload(junction, times, tol, step, kept, **options)
-    attempts = choose_methods(methods, junction, workload, name, checkpoint is not None)
+    attempts = choose_methods(methods, junction, workload, asked, checkpoint is not None)
     junction = balance_probes(junction)
     request = Request(junction, moments / junction.scale.time, workload, checkpoint)
 
@@ -71,7 +76,7 @@ def solve_with(
                     solve_with,
                     methods,
                     junction,
-                    method=attempt.name,
+                    method=attempt,
                     tol=tol,
                     step=step,
                     keep=keep,
@@ -81,11 +86,46 @@ def solve_with(
         except AccuracyError:
             if attempt is attempts[-1]:
                 raise
-    if name == AUTO:
+    if asked is None:
         result.details["chosen_by"] = AUTO
         if junction.model.anharmonic:
             announce_second_born()
     return validated(result, step)
+
+
+def plane_with(
+    methods: Methods,
+    junction: Junction,
+    times: ArrayLike,
+    method: str | Method,
+    tol: float,
+    step: float | None = None,
+    memory: float | str | None = None,
+) -> TwoTimeResult:
+    """Do ``two_time`` with one of ``methods``."""
+    asked = method_among(methods, method)
+    moments, workload = checked_workload(junction, times, tol, step, ("rho",), memory=memory)
+    request = Request(junction, moments / junction.scale.time, workload)
+    if asked is not None and not asked.two_time:
+        asked.plane(request)  # refuses, before any other obstacle is named
+    able = {name: other for name, other in methods.items() if other.two_time}
+    chosen = choose_methods(able, junction, workload, asked)[0]
+    memory_of_plane = 64.0 * (moments.size * junction.size) ** 2
+    (chosen.cost(workload) + Cost(memory_of_plane / 2e8, 3 * memory_of_plane)).require(
+        f"The plane of {moments.size:,} by {moments.size:,} times", "Ask for fewer times."
+    )
+    if asked is None and chosen.anharmonic:
+        announce_second_born()
+    request = replace(request, junction=balance_probes(junction))
+    try:
+        trajectory, plane = chosen.plane(request)
+    except Runaway as runaway:
+        again = partial(
+            plane_with, methods, request.junction, method=chosen, tol=tol, step=step, memory=memory
+        )
+        raise stopped(runaway, request.junction, moments, again) from None
+    diagonal = validated(result_of(request, chosen.name, moments, trajectory), step)
+    return TwoTimeResult(with_dimensions(plane, junction.frequency_scale), diagonal)
 
 
 def _unchanged(request: Request, method: Method) -> list[Trajectory]:
@@ -135,7 +175,7 @@ def result_of(
     trajectory = replace(trajectory, error=error)
     if isinstance(trajectory, LocalTrajectory):
         return Result.from_local(junction, name, times, workload.tol, trajectory)
-    if not (np.isfinite(trajectory.rho).all() and np.isfinite(trajectory.force).all()):
+    if not trajectory.finite:
         raise AccuracyError(
             f"The method {name!r} overflowed: the solution grows beyond the range of floating "
             "point. Ask for earlier times, or lower the temperatures."
@@ -158,26 +198,22 @@ def _error_of_input(model: Model, end: float) -> float:
     """
     uncertainty = max(lead.spectrum.static_error for lead in model.reservoirs)
     leads = uncertainty * (10 + end * bool(model.zero_modes.size)) if uncertainty else 0.0
-    return leads + EPSILON * model.highest_square / model.lowest_square
+    return leads + EPSILON * model.center.highest_square / model.center.lowest_square
 
 
 def validated(result: Result, step: float | None) -> Result:
     """Return the result, with a warning if it misses its ``tol`` or its approximation is poor."""
-    if not result.converged and step is None and not result.standard_errors:
+    if result.error_estimate > result.tol and step is None and not result.standard_errors:
         model, end = result.junction.model, result.times[-1] / result.junction.scale.time
         cause = ""
         if float(result.details.get("memory_error", 0.0)) > result.error_estimate / 2:
-            cause = " Most of it comes from the cut; raise memory."
-        elif model.measured and _error_of_input(model, end) > result.error_estimate / 2:
+            cause = "Most of it comes from the cut; raise memory."
+        elif model.imprecise_leads and _error_of_input(model, end) > result.error_estimate / 2:
             cause = (
-                " Most of it is the uncertainty of the leads at ω = 0, times the end time. Relax "
+                "Most of it is the uncertainty of the leads at ω = 0, times the end time. Relax "
                 "the structure and its cell further, as to fmax=1e-9."
             )
-        warn(
-            f"{result.method!r} reached an error of {result.error_estimate:.1e}, not tol = "
-            f"{result.tol:g}.{cause}",
-            AccuracyWarning,
-        )
+        warn_if_missed(repr(result.method), result.error_estimate, result.tol, cause)
     warn_if_far_from_hartree(result.hartree_distance)
     if result.hartree_distance is not None:
         warn_if_weakly_damped(result.junction, float(result.times[-1]))

@@ -34,7 +34,7 @@ def warn_if_weakly_damped(junction: Junction, end: float) -> None:
     Neither approximation has such a ladder of lines, so their distance misses it.
     """
     model, terms = junction.model, junction.model.all_terms
-    squares, modes = model.normal_modes
+    squares, modes = model.center.normal_modes
     omega, overlaps = np.sqrt(squares), modes.T @ terms.vectors
     spacings = np.abs(
         overlaps**4 @ terms.quartic / (8 * squares)

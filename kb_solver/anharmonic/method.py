@@ -8,17 +8,23 @@ from functools import partial
 
 import numpy as np
 
-from junction.errors import AccuracyError, NoSteadyStateError
+from junction.errors import AccuracyError, NoSteadyStateError, warn_if_missed
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.numerics.exponentials import FINEST_ACCURACY, ExponentialSum
 from junction.response.anharmonic.correlations import Correlations, stationary, sufficient_memory
+from junction.response.anharmonic.hartree import hartree_parts
+from junction.response.anharmonic.second_born import second_born_parts
+from junction.response.steady_parts import SteadyParts
 from junction.response.zero_modes import diffusion
-from junction.results.trajectory import Trajectory
-from junction.runtime.threads import usable_threads
-from junction.solving.method import Method, Request
-from junction.solving.trust import Runaway
+from junction.runtime.limits import Cost
+from junction.runtime.threads import blas_threads_for, usable_threads
+from junction.solving.method import Request, Style
+from junction.solving.palette import BLUE, VERMILION
+from junction.solving.trust import Runaway, warn_if_far_from_hartree
 from junction.solving.workload import Workload
+from junction.states.trajectory import Trajectory
+from junction.system import Junction
 from kb_solver.anharmonic.plan import (
     FEWER_NODES,
     SINGLE_ERROR,
@@ -32,7 +38,7 @@ from kb_solver.anharmonic.stepper import AnharmonicStepper
 from kb_solver.two_time.checkpoint import belongs_to
 from kb_solver.two_time.driver import first_phase
 from kb_solver.two_time.mesh import Mesh, fixed_mesh
-from kb_solver.two_time.method import identity, only_trajectory, solved
+from kb_solver.two_time.method import TwoTimeMethod, identity, solved
 from kb_solver.two_time.panel import NODES
 from kb_solver.two_time.passes import Pass, Problem
 from kb_solver.two_time.sampling import DiagonalSampler, PlaneSampler
@@ -91,7 +97,7 @@ class _Problem(Problem):
             accuracy * min(1.0, largest(start.rho) / largest(start.values)), FINEST_ACCURACY
         )
         both = replace(self.model, reservoirs=self.model.reservoirs + self.earlier.reservoirs)
-        fit, count = self.variant.kernels(both, self.horizon, accuracy), self.model.shape[1]
+        fit, count = self.collision_terms.kernels(both, self.horizon, accuracy), self.model.shape[1]
         parts = fit.residues[..., :count, :count], fit.residues[:, 1:, count:, count:]
         residues = np.pad(np.concatenate(parts, axis=1), [(0, 1), *[(0, 0)] * 3])
         return ExponentialSum(np.append(fit.rates, -1e-30), residues)
@@ -111,13 +117,13 @@ class _Problem(Problem):
         self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, plane_times: Array | None
     ) -> tuple[Stepper, DiagonalSampler, PlaneSampler | None]:
         stepper = AnharmonicStepper(
-            self.model, self.variant, mesh, kernels, self.settings, self.start, self.stepped
+            self.model, self.collision_terms, mesh, kernels, self.settings, self.start, self.stepped
         )
         plane = None if plane_times is None else AnharmonicPlane(stepper, plane_times)
         return (
             stepper,
             AnharmonicDiagonal(
-                stepper.model, self.variant, self.sampled_times, self.earlier is None
+                stepper.model, self.collision_terms, self.sampled_times, self.earlier is None
             ),
             plane,
         )
@@ -214,10 +220,6 @@ def _drift(problem: _Problem, mesh: Mesh, tol: float) -> float:
     return found.distance(found.start) * (1 + (end < problem.end))
 
 
-def _hartree(request: Request, with_plane: bool = False) -> Pass:
-    return _solved(_problem(request, 0.0, "hartree", with_plane), request, "hartree")
-
-
 def _second_born(request: Request, with_plane: bool = False) -> Pass:
     workload, memory = request.workload, request.workload.memory
     model, end = request.junction.model, workload.end
@@ -261,7 +263,9 @@ def _beside_hartree(
     model = problem.model
     hartree = problem.remembering(0.0, 1e-4)
     phase = first_phase(model, float(np.clip(request.workload.tol, 1e-5, 1e-3)))
-    rough = fixed_mesh(model, problem.end, phase / problem.variant.top_frequency(model) / NODES)
+    rough = fixed_mesh(
+        model, problem.end, phase / problem.collision_terms.top_frequency(model) / NODES
+    )
     early = problem.overlaps and not model.time_dependent and problem.earlier is None
     with (
         np.errstate(over="ignore", invalid="ignore"),
@@ -285,21 +289,46 @@ def _if_stable(problem: Problem, run: Callable[[], Pass]) -> Trajectory | None:
     return None
 
 
-PLANE_SOLVERS = {"hartree": _hartree, "second-born": _second_born}
-ANHARMONIC_METHODS = {
-    name: Method(
-        name,
-        label,
-        partial(only_trajectory, PLANE_SOLVERS[name]),
-        partial(cost, bool(options)),
-        exact=True,
-        two_time=True,
-        time_dependent=True,
-        anharmonic=True,
-        options=options,
-    )
-    for name, label, options in (
-        ("hartree", "Hartree", ()),
-        ("second-born", "Second Born", ("memory",)),
-    )
-}
+class Hartree(TwoTimeMethod):
+    name, label, style = "hartree", "Hartree", Style(BLUE, (0, (5, 2)), 1.3, "<")
+    anharmonic = True
+
+    def stepped(self, request: Request, with_plane: bool) -> Pass:
+        return _solved(_problem(request, 0.0, self.name, with_plane), request, self.name)
+
+    def work(self, workload: Workload) -> Cost:
+        return cost(False, workload)
+
+    def steady(self, junction: Junction, tol: float) -> SteadyParts:
+        with blas_threads_for(junction.size), np.errstate(over="ignore", invalid="ignore"):
+            parts = self._stationary(junction, tol)
+        warn_if_missed(f"The steady state of {self.name!r}", parts.error, tol)
+        return parts
+
+    def _stationary(self, junction: Junction, tol: float) -> SteadyParts:
+        return hartree_parts(junction.model, tol, junction.scale)
+
+
+class SecondBorn(Hartree):
+    name, label, style = "second-born", "Second Born", Style(VERMILION, "-", 1.6, ">")
+    options, automatic = (*Hartree.options, "memory"), True
+
+    def stepped(self, request: Request, with_plane: bool) -> Pass:
+        return _second_born(request, with_plane)
+
+    def work(self, workload: Workload) -> Cost:
+        return cost(True, workload)
+
+    def _stationary(self, junction: Junction, tol: float) -> SteadyParts:
+        if not (model := junction.model).anharmonic:
+            return super()._stationary(junction, tol)
+        parts, distance = second_born_parts(model, tol), math.inf
+        with suppress(NoSteadyStateError):
+            hartree = super()._stationary(junction, 1e-3)
+            settled = (slice(model.size * bool(model.zero_modes.size), None),) * 2
+            distance = largest((parts.rho - hartree.rho)[settled]) / largest(parts.rho[settled])
+        warn_if_far_from_hartree(distance)
+        return replace(parts, hartree_distance=distance)
+
+
+HARTREE, SECOND_BORN = Hartree(), SecondBorn()

@@ -12,7 +12,7 @@ import numpy as np
 
 from junction.anharmonic import taper
 from junction.numerics.arrays import Array, largest
-from junction.numerics.gauss import GaussRule
+from junction.numerics.quadrature.gauss import GaussRule
 from junction.runtime.threads import ThreadTeam
 from kb_solver.anharmonic.columns import Columns, ForcedStep
 from kb_solver.anharmonic.self_energy import SelfEnergy, scattering_kernel

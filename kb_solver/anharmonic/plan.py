@@ -5,12 +5,13 @@ from typing import Any
 
 from junction.model import Model
 from junction.response.anharmonic.correlations import longest_memory, past_cost
+from junction.response.anharmonic.stiffening import stiffened_top
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.workload import Workload
+from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.method import panel_count
 from kb_solver.two_time.panel import NODES
 from kb_solver.two_time.passes import FIT_REACH
-from kb_solver.two_time.variants import Variant
 
 _HARMONICS = 1.1
 """The step resolves this multiple of the highest frequency, since the kernel has its harmonics."""
@@ -44,11 +45,11 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Stiffened(Variant):
+class Stiffened(CollisionTerms):
     checking_phase: float = 6.0
 
     def top_frequency(self, model: Model) -> float:
-        return _HARMONICS * model.stiffened_top
+        return _HARMONICS * stiffened_top(model)
 
 
 def uses_single_precision(workload: Workload) -> bool:

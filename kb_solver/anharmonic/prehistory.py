@@ -15,7 +15,7 @@ from junction.anharmonic import taper
 from junction.model import Model
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
-from junction.numerics.gauss import GaussRule
+from junction.numerics.quadrature.gauss import GaussRule
 from junction.response.anharmonic.correlations import Correlations
 from kb_solver.two_time.panel import COARSE
 from kb_solver.two_time.weights import KernelWeights

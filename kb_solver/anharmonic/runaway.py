@@ -4,6 +4,7 @@ import numpy as np
 
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
+from junction.response.anharmonic.stiffening import stiffened_top
 from junction.solving.trust import Runaway
 from kb_solver.two_time.triangle import StepTooLongError
 
@@ -21,7 +22,7 @@ def require_bounded(
     springs = np.linalg.eigvalsh(
         model.softened + terms.springs(terms.stiffening(mean @ terms.vectors, spread))
     )
-    top = model.stiffened_top
+    top = stiffened_top(model)
     bottomless = ((terms.quartic < 0) | ((terms.quartic == 0) & (terms.cubic != 0))).any()
     if bottomless and springs[0] < -(0.02 if failed else 1.0) * top**2:
         raise Runaway(

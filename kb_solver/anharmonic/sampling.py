@@ -4,23 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from junction.anharmonic import TermValues
 from junction.model import Model
 from junction.numerics.arrays import Array, batches
-from junction.results.trajectory import Trajectory
+from junction.states.trajectory import Trajectory
 from kb_solver.anharmonic.past import passive_integrals
 from kb_solver.anharmonic.stepper import AnharmonicStepper
 from kb_solver.anharmonic.store import Store, flushed
+from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.panel import COARSE, NODES
 from kb_solver.two_time.sampling import DiagonalSampler, PlaneSampler, times_within
 from kb_solver.two_time.stepper import PanelDiagonal, SolvedPanel
-from kb_solver.two_time.variants import Variant
 
 
 class AnharmonicDiagonal(DiagonalSampler):
     """``model`` has the terms' channels."""
 
-    def __init__(self, model: Model, variant: Variant, times: Array, sudden: bool) -> None:
-        super().__init__(model, variant, times)
+    def __init__(
+        self, model: Model, collision_terms: CollisionTerms, times: Array, sudden: bool
+    ) -> None:
+        super().__init__(model, collision_terms, times)
         self.sudden = sudden
         size, channels = model.phase_shape
         self._mean = np.zeros((times.size, size))
@@ -50,17 +53,17 @@ class AnharmonicDiagonal(DiagonalSampler):
         stretch = mean[:, :size] @ terms.vectors
         spread = terms.spread(connected.rho)
         leads = channels - len(terms)
-        extras = {
-            "mean": mean,
-            "potential": terms.potential(stretch, spread, third, fourth),
-            "stiffening": terms.stiffening(stretch, spread),
-            "term_current": terms.currents(force[:, leads:, size:]),
-        }
+        values = TermValues(
+            mean=mean,
+            potential=terms.potential(stretch, spread, third, fourth),
+            stiffening=terms.stiffening(stretch, spread),
+            term_current=terms.currents(force[:, leads:, size:]),
+        )
         whole = Trajectory(
             connected.rho + mean[:, :, None] * mean[:, None],
             force[:, :leads],
             force_rate[:, :leads],
-            extras=extras,
+            terms=values,
         )
         if self.sudden:
             return whole

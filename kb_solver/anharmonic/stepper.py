@@ -27,13 +27,13 @@ from kb_solver.anharmonic.runaway import UNSTABLE, require_bounded
 from kb_solver.anharmonic.self_energy import SelfEnergy
 from kb_solver.anharmonic.store import flushed
 from kb_solver.two_time.checkpoint import SavedPass
+from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.history import History, advance_columns
 from kb_solver.two_time.mesh import Mesh
 from kb_solver.two_time.operators import PanelOperators
 from kb_solver.two_time.panel import COARSE, NODES
 from kb_solver.two_time.stepper import PanelDiagonal, SolvedPanel, Stepper, row_moments
 from kb_solver.two_time.triangle import StepTooLongError, Triangle
-from kb_solver.two_time.variants import Variant
 
 _MOST_ROUNDS = 30
 
@@ -51,7 +51,7 @@ class AnharmonicStepper(Stepper):
     def __init__(
         self,
         model: Model,
-        variant: Variant,
+        collision_terms: CollisionTerms,
         mesh: Mesh,
         kernels: ExponentialSum,
         settings: Settings,
@@ -68,7 +68,7 @@ class AnharmonicStepper(Stepper):
         )
         super().__init__(
             with_term_channels(model),
-            variant,
+            collision_terms,
             mesh,
             ExponentialSum(kernels.rates, padded),
             settings.agreement,
@@ -79,7 +79,7 @@ class AnharmonicStepper(Stepper):
         self._state = self._width + size + sums
         self._sums = self.columns(sums * self._copies)
         self._mean = np.zeros((self._state, 1))
-        self._past_length = max(mesh.step * NODES, 3 / variant.top_frequency(model))
+        self._past_length = max(mesh.step * NODES, 3 / collision_terms.top_frequency(model))
         held = mesh.panels + (0 if start is None else math.ceil((memory or 0) / self._past_length))
         if memory is not None:
             held = min(held, int(1.3 * memory / mesh.step / NODES) + 2)

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from junction.anharmonic import TermValues
 from junction.auxiliary.system import AuxiliarySystem
 from junction.leads.bose import Step
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
-from junction.results.trajectory import Trajectory
 from junction.solving.trust import Runaway
+from junction.states.trajectory import Trajectory
 from kb_solver.langevin.noise import STENCIL, Noise
 from kb_solver.langevin.settling import first_state, settling_time
 
@@ -50,8 +51,8 @@ class Ensemble:
         contacts, vectors = (
             np.pad(own, ((0, rest), (0, 0))).T for own in (model.contacts, self._terms.vectors)
         )
-        free = system.rate - system.kicks @ system.force - system.feed @ contacts
-        feed = np.hstack([system.kicks, system.feed, -np.roll(vectors.T, model.size, axis=0)])
+        free = system.rate - system.force_input @ system.force - system.feed @ contacts
+        feed = np.hstack([system.force_input, system.feed, -np.roll(vectors.T, model.size, axis=0)])
         self._matrices = tuple(
             (*map(np.ascontiguousarray, np.nonzero(own)), own[own != 0])
             for own in (free, np.vstack([system.force, contacts, vectors]), feed)
@@ -150,23 +151,25 @@ class Ensemble:
         phi = seen[:, :centre]
         products, x = seen @ phi.mT / count, (terms.vectors.T @ phi[:, :size]).mT
         nothing = np.zeros(1)
-        extras = {
-            "mean": phi.mean(axis=2),
-            "potential": (x * x * x * (terms.cubic / 6 + terms.quartic / 24 * x)).mean(axis=1),
-            "stiffening": terms.stiffening(x, nothing).mean(axis=1),
-            "term_current": terms.currents(
+        values = TermValues(
+            mean=phi.mean(axis=2),
+            potential=(x * x * x * (terms.cubic / 6 + terms.quartic / 24 * x)).mean(axis=1),
+            stiffening=terms.stiffening(x, nothing).mean(axis=1),
+            term_current=terms.currents(
                 -(phi[:, size:] @ (x * x * (terms.cubic / 2 + terms.quartic / 6 * x))).mT / count
             ),
-        }
+        )
         rho, force, rate = np.split(products, [centre, centre + channels], axis=1)
-        return Trajectory(rho + 1j * system.initial.imag, force, rate, extras=extras)
+        return Trajectory(rho + 1j * system.initial.imag, force, rate, terms=values)
 
 
 def averaged(parts: Iterable[Trajectory], weights: Sequence[float]) -> Trajectory:
     """Return the weighted mean, holding one part at a time."""
-    total: dict[str, Any] = defaultdict(float)
+    totals: dict[int, Any] = defaultdict(float)
     for part, weight in zip(parts, weights, strict=True):
-        arrays = {"rho": part.rho, "force": part.force, "rate": part.force_rate, **part.extras}
-        for name, values in arrays.items():
-            total[name] += np.asarray(values) * (weight / sum(weights))
-    return Trajectory(total.pop("rho"), total.pop("force"), total.pop("rate"), extras=dict(total))
+        for number, values in enumerate(
+            [part.rho, part.force, part.force_rate, *(part.terms or ())]
+        ):
+            totals[number] += np.asarray(values) * (weight / sum(weights))
+    rho, force, rate, *terms = totals.values()
+    return Trajectory(rho, force, rate, terms=TermValues(*terms))

@@ -1,21 +1,25 @@
 """``langevin`` as a method: its batches, the test of its step, and its cost."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from junction.errors import NoSteadyStateError
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import entries
+from junction.numerics.matrices.sparse import entries
+from junction.response.anharmonic.stiffening import stiffened_top
 from junction.response.zero_modes import diffusion, has_finite_part
-from junction.results import observables
-from junction.results.trajectory import Trajectory
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.runtime.progress import track
 from junction.runtime.threads import in_threads, single_threaded_blas, usable_threads
-from junction.solving.method import Method, Request
+from junction.solving.method import NamedMethod, Request, Style
+from junction.solving.palette import GREEN
 from junction.solving.workload import Workload
+from junction.states import formulas
+from junction.states.trajectory import Trajectory
 from kb_solver.langevin.ensemble import LANES, Ensemble, averaged
 from kb_solver.langevin.noise import STENCIL, grid_points
 from kb_solver.langevin.settling import settling_time, unsettled
@@ -30,7 +34,7 @@ def _run(request: Request) -> list[Trajectory]:
     times, repeats = np.unique(request.times, return_inverse=True)
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
         ensemble = Ensemble(model, times, workload.seed)
-        step = workload.step or min(_PHASE / model.stiffened_top, 1 / ensemble.rate)
+        step = workload.step or min(_PHASE / stiffened_top(model), 1 / ensemble.rate)
         ensemble.prepare(step)
         earlier = ensemble.earlier_times
         repeats = np.append(np.arange(earlier), earlier + repeats)
@@ -72,7 +76,8 @@ def _run(request: Request) -> list[Trajectory]:
 def _from_start(orbits: Trajectory, model: Model, times: Array) -> Trajectory:
     """Part off the state before t = 0. In it, zero modes have already spread without bound."""
     later = orbits.select(2 + np.arange(times.size))
-    harmonic = model.earlier.with_springs(orbits.extras["stiffening"][1])
+    assert orbits.terms is not None
+    harmonic = model.earlier.with_springs(orbits.terms.stiffening[1])
     if (free := harmonic.zero_modes).size and has_finite_part(harmonic):
         spread = 2 * times[:, None, None] * (free @ diffusion(harmonic) @ free.T)
         later.rho[:, : model.size, : model.size] -= spread
@@ -85,9 +90,7 @@ def _bias(ensemble: Ensemble, step: float) -> float:
     ensemble.prepare(step / 2)
 
     def pair(number: int) -> list[Array]:
-        return [
-            observables.momentum_squares(ensemble.block(number, h).rho) for h in (step, step / 2)
-        ]
+        return [formulas.momentum_squares(ensemble.block(number, h).rho) for h in (step, step / 2)]
 
     rough, fine = np.swapaxes(list(in_threads(pair, range(_TESTED_BLOCKS), usable_threads())), 0, 1)
     quarters = np.array_split((rough - fine).mean(axis=2), min(4, fine.shape[1]), axis=1)
@@ -104,7 +107,7 @@ def _cost(workload: Workload) -> Cost:
     total = size + 2 * channels * replace(workload, tol=1e-3).exponentials(
         workload.end, shared=False
     )
-    steps = workload.end / (workload.step or _PHASE / model.stiffened_top) + workload.points
+    steps = workload.end / (workload.step or _PHASE / stiffened_top(model)) + workload.points
     grid = grid_points(model, workload.end)[1] * max(
         lead.contacts.shape[1] for lead in model.reservoirs
     )
@@ -123,13 +126,20 @@ def _cost(workload: Workload) -> Cost:
     return work + workload.lead_samples(60 * workload.end + 600) + workload.output(_BATCHES + 4)
 
 
-LANGEVIN = Method(
-    "langevin",
-    "Langevin",
-    _run,
-    _cost,
-    exact=True,
-    time_dependent=True,
-    anharmonic=True,
-    options=("step", "samples", "seed"),
-)
+class Langevin(NamedMethod):
+    name, label, style = "langevin", "Langevin", Style(GREEN, (0, (1.5, 1.2)), 1.5, "h")
+    options, time_dependent, anharmonic = ("step", "samples", "seed"), True, True
+
+    def run(self, request: Request) -> Iterable[Trajectory]:
+        return _run(request)
+
+    def settling(self, model: Model, quantity: str) -> Model:
+        raise NoSteadyStateError(
+            f"The method {self.name!r} has no {quantity}; average its transient over late times."
+        )
+
+    def work(self, workload: Workload) -> Cost:
+        return _cost(workload)
+
+
+LANGEVIN = Langevin()

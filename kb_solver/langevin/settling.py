@@ -17,8 +17,8 @@ from junction.numerics.arrays import Array, largest
 from junction.response.anharmonic.hartree import first_springs
 from junction.response.equilibrium import equilibrium_state
 from junction.response.steady_state import steady_parts
-from junction.results.observables import momentum_squares
-from junction.results.trajectory import Trajectory, lead_flows
+from junction.states.formulas import momentum_squares
+from junction.states.trajectory import Trajectory, lead_flows
 from junction.units import Units
 
 _LONGEST = 400.0
@@ -32,7 +32,7 @@ def _hartree(model: Model) -> Model:
 
 def _rates(harmonic: Model) -> Array:
     """Return the rate at which each lead damps each mode of the center, by the golden rule."""
-    squares, modes = harmonic.normal_modes
+    squares, modes = harmonic.center.normal_modes
     rates = []
     for lead in harmonic.reservoirs:
         widths = -lead.spectrum.self_energy(np.sqrt(squares) + 1e-12j).imag
@@ -55,7 +55,7 @@ def first_state(model: Model) -> Array:
     That is the stationary state at weak coupling, where the orbits would take too long to find it.
     """
     harmonic = _hartree(model)
-    (squares, modes), rates = harmonic.normal_modes, _rates(harmonic)
+    (squares, modes), rates = harmonic.center.normal_modes, _rates(harmonic)
     omega, temperatures = np.sqrt(squares), [lead.temperature for lead in harmonic.reservoirs]
     filled = [bose.fluctuation(omega, own) for own in (*temperatures, model.temperature)]
     quanta = np.average(filled, 0, np.vstack([rates, np.full(model.size, _UNDAMPED)]))
@@ -94,7 +94,7 @@ def _harmonic_errors(model: Model) -> tuple[float, float]:
     if {lead.temperature for lead in harmonic.reservoirs} == {model.temperature}:
         exact = momentum_squares(equilibrium_state(harmonic, model.temperature))
     else:
-        steady = steady_parts(harmonic, False, 1e-3)
+        steady = steady_parts(harmonic, 1e-3)
         # The leads do not say how full an undamped mode is.
         exact = squares.mean(axis=0) if steady.undamped.size else momentum_squares(steady.rho)
     return largest(squares - exact), largest(np.ptp(currents, axis=0)) / 2

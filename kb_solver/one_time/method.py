@@ -8,10 +8,11 @@ import numpy as np
 
 from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
-from junction.results.trajectory import Trajectory, last_quarter, tested_times
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
-from junction.solving.method import Method
+from junction.solving.method import NamedMethod, Request, Style
+from junction.solving.palette import ORANGE
 from junction.solving.workload import Workload
+from junction.states.trajectory import Trajectory, last_quarter, tested_times
 from kb_solver.one_time.motions import Motions
 
 _TESTED_TIMES = 6
@@ -79,10 +80,15 @@ def _cost(workload: Workload) -> Cost:
     return work + workload.lead_samples(2 * samples + 200) + workload.output(1, streamed=True)
 
 
-ONE_TIME = Method(
-    "one-time",
-    "One-time",
-    lambda r: evolve(r.junction.model, r.times, r.workload.tol),
-    _cost,
-    exact=True,
-)
+class OneTime(NamedMethod):
+    name, label, style = "one-time", "One-time", Style(ORANGE, (0, (1, 1)), 1.5, "*")
+    automatic = True
+
+    def run(self, request: Request) -> Iterator[Trajectory]:
+        return evolve(request.junction.model, request.times, request.workload.tol)
+
+    def work(self, workload: Workload) -> Cost:
+        return _cost(workload)
+
+
+ONE_TIME = OneTime()

@@ -26,9 +26,9 @@ from junction.model import Model
 from junction.numerics.arrays import Array, batches
 from junction.numerics.inversion import BromwichLine
 from junction.response.green import Green
-from junction.results.trajectory import Trajectory
 from junction.runtime.progress import track
 from junction.runtime.threads import in_threads
+from junction.states.trajectory import Trajectory
 
 _PIECE = 24  # grid points that one Gauss rule covers, at most
 _BLOCK = 96  # grid points that are held, and freed, together

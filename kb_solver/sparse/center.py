@@ -33,7 +33,7 @@ class Center:
     """
 
     def __init__(self, model: Model) -> None:
-        self.order = np.argsort(model.slices.levels, kind="stable")
+        self.order = np.argsort(model.center.slices.levels, kind="stable")
         self.atoms = self.order.size
         self.place = (3 * np.argsort(self.order)[:, None] + range(3)).ravel()[: model.size]
         entries = scipy.sparse.coo_array(model.matrix)

@@ -21,7 +21,7 @@ _BEYOND = 1.4  # of the span: how far the series reaches, of which the last part
 
 
 def moment_count(model: Model, span: float) -> int:
-    return math.ceil(_BEYOND * span * math.sqrt(model.highest_square) / 2) + 60
+    return math.ceil(_BEYOND * span * math.sqrt(model.center.highest_square) / 2) + 60
 
 
 def excited_columns(model: Model) -> Array:
@@ -48,7 +48,7 @@ class LeadForces:
             moment_count(model, max(count * step, 40 / model.top_frequency)),
             accuracy,
         )
-        green, h = Green(model), 2 / math.sqrt(model.highest_square)
+        green, h = Green(model), 2 / math.sqrt(model.center.highest_square)
         self._moved = np.empty((z.size, channels, self.excited.size), complex)
         self._memory = [
             np.empty((z.size, *[c.stop - c.start] * 2), complex) for c in model.channels
@@ -105,7 +105,7 @@ def _moments(model: Model, center: Center, count: int, accuracy: float) -> Array
     columns = center.contacts.shape[1] + center.impulses.shape[1]
     moments = np.empty((count, center.contacts.shape[1], columns))
     recurrence, none = (
-        np.array([-4 / model.highest_square, 2.0]),
+        np.array([-4 / model.center.highest_square, 2.0]),
         np.zeros((1, 32 * center.touched.size)),
     )
 

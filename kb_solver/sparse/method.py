@@ -1,29 +1,33 @@
 """``sparse`` as a method: its tiles, its error check and its cost."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from junction.numerics.arrays import Array, batches, largest
-from junction.numerics.sparse import entries, upper_pairs
-from junction.results.description import fingerprint
-from junction.results.pair_form import pair_form_of
-from junction.results.trajectory import LocalTrajectory, last_quarter
-from junction.results.transient import LOCAL_GROUPS
+from junction.numerics.matrices.sparse import entries, upper_pairs
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.runtime.progress import track
 from junction.runtime.threads import in_threads, single_threaded_blas, usable_threads
-from junction.solving.method import Method, Request
+from junction.solving.method import NamedMethod, Request, Style
+from junction.solving.palette import PURPLE
 from junction.solving.workload import Workload
+from junction.states.pair_form import pair_form_of
+from junction.states.series import LOCAL_GROUPS
+from junction.states.trajectory import LocalTrajectory, last_quarter
+from junction.storage.checkpoint import CheckpointFile
+from junction.storage.description import fingerprint
 from kb_solver.sparse import scheme
 from kb_solver.sparse.center import LANES, Center
-from kb_solver.sparse.checkpoint import Checkpoint
 from kb_solver.sparse.forces import excited_columns, moment_count
 from kb_solver.sparse.stepper import Stepper, Sums
 
 _HIGHEST_DEGREE = 7
 _UPPER = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+
+_CHECKPOINT_FORMAT = 4
 
 
 def _accuracy(workload: Workload) -> float:
@@ -61,12 +65,14 @@ class _Run:
         kicks = 0 if self._model.impulses is None else self._model.impulses.shape[1]
         unit = np.eye(self._model.shape[1] + kicks)[:, excited]
         tiles = [unit[:, part] for part in batches(excited.size, 1, LANES)]
-        identity = (
-            request.checkpoint
-            and f"{fingerprint(self._junction)} sparse {tol!r} {request.times.tolist()}"
-        )
-        checkpoint = Checkpoint(request.checkpoint, str(identity))
-        saved, resumed = checkpoint.arrays, int(checkpoint.arrays.get("tiles", 0))
+        checkpoint = None
+        if request.checkpoint is not None:
+            identity = f"{fingerprint(self._junction)} sparse {tol!r} {request.times.tolist()}"
+            inputs = "junction, method, tol or list of times"
+            checkpoint = CheckpointFile(request.checkpoint, identity, inputs)
+        # It holds the sums of the tiles that are finished.
+        saved: dict[str, Array] = (checkpoint and checkpoint.read(dict)) or {}
+        resumed = int(saved.get("tiles", 0))
         sums = {name[4:]: values for name, values in saved.items() if name.startswith("sum.")}
         degree, errors = (
             (int(saved["degree"]), saved["errors"]) if saved else self._tested_degree(unit)
@@ -86,11 +92,10 @@ class _Run:
                 sums[name] = np.add(sums[name], values, out=sums[name]) if name in sums else values
             del part, values
             missed = max(missed, miss)
-            facts = {"tiles": done, "degree": degree, "errors": errors, "missed": missed}
-            arrays = {**facts, **{f"sum.{name}": own for name, own in sums.items()}}
-            checkpoint.save(
-                {name: np.asarray(own) for name, own in arrays.items()}, done == len(tiles)
-            )
+            if checkpoint and (done == len(tiles) or checkpoint.due()):
+                facts = {"tiles": done, "degree": degree, "errors": errors, "missed": missed}
+                arrays = {f"sum.{name}": total for name, total in sums.items()}
+                checkpoint.write(_CHECKPOINT_FORMAT, {**facts, **arrays})
 
         series = self._series(sums, stepper.center if stepper else Center(self._model), True)
         sizes = np.array([max(map(largest, group)) for group in self._observed(series)])
@@ -230,7 +235,7 @@ def _cost(workload: Workload) -> Cost:
 
     def reached(time: float) -> float:
         """The mean share of the center behind a front that crosses a level in three radians."""
-        depth = (time * top / 3 + 20) / (model.slices.levels.max() + 1)
+        depth = (time * top / 3 + 20) / (model.center.slices.levels.max() + 1)
         return float(depth / 2 if depth < 1 else 1 - 0.5 / depth)
 
     sweep = 18 * 32 * blocks
@@ -251,4 +256,15 @@ def _cost(workload: Workload) -> Cost:
     ) + Cost(workload.lead_samples(frequencies + 600).seconds, 0.0)
 
 
-SPARSE = Method("sparse", "Sparse", _solve, _cost, exact=True, local=True)
+class Sparse(NamedMethod):
+    name, label, style = "sparse", "Sparse", Style(PURPLE, (0, (3, 1, 1, 1)), 1.3, "d")
+    options, local, automatic = ("checkpoint",), True, True
+
+    def run(self, request: Request) -> Iterable[LocalTrajectory]:
+        return _solve(request)
+
+    def work(self, workload: Workload) -> Cost:
+        return _cost(workload)
+
+
+SPARSE = Sparse()

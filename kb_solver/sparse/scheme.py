@@ -14,7 +14,7 @@ import scipy
 from numpy.polynomial import Chebyshev, Polynomial
 
 from junction.numerics.arrays import Array
-from junction.numerics.sparse import Matrix
+from junction.numerics.matrices.sparse import Matrix
 
 PHASE = 1.2
 """ω_max h. Products then turn by 2.4 in a step, which leaves room to integrate them."""

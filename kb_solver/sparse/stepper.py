@@ -6,7 +6,7 @@ import numpy as np
 
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import blocks_between
+from junction.numerics.matrices.sparse import blocks_between
 from junction.runtime.threads import stop_if_cancelled
 from kb_solver.sparse import scheme
 from kb_solver.sparse.center import LANES, Center, Motion, kernels

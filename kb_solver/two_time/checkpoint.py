@@ -4,28 +4,25 @@ It is a NumPy archive without pickles. For each pass it holds the mesh, the fitt
 state of the stepper and the diagonal of every panel so far, from which any times can be read.
 """
 
-import hashlib
-import time
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from junction.errors import InputError, warn
+from junction.errors import warn
 from junction.model import Model
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
-from junction.reading.archives import UNREADABLE, open_archive, write_archive
-from junction.runtime.files import Location, require_writable
-from kb_solver.sparse import checkpoint as sparse_checkpoint
+from junction.runtime.files import Location
+from junction.storage.checkpoint import CheckpointFile
 from kb_solver.two_time.mesh import Mesh, Stretch
 from kb_solver.two_time.panel import FINE
 
 FORMAT_VERSION = 3
 """Formats 2 and 3 add the ``further`` arrays of an anharmonic run. Other runs write format 1."""
 _SECONDS_BETWEEN_SAVES = 1.0
-_UNREADABLE = (*UNREADABLE, KeyError, TypeError)
+_INPUTS = "junction, method, tol or step"
 
 
 @dataclass(frozen=True)
@@ -53,14 +50,8 @@ class SavedPass:
         return ExponentialSum(self.rates, self.residues)
 
 
-def _digest(identity: str) -> str:
-    return hashlib.sha256(identity.encode()).hexdigest()
-
-
 def belongs_to(path: Location, identity: str) -> bool:
-    with suppress(*_UNREADABLE), open_archive(require_writable(path)) as archive:
-        return str(archive["identity"]) == _digest(identity)
-    return False
+    return CheckpointFile(path, identity, _INPUTS).is_ours()
 
 
 class Checkpoint:
@@ -73,24 +64,19 @@ class Checkpoint:
     def __init__(
         self, path: Location, identity: str, model: Model, end: float, earlier_identity: str = ""
     ) -> None:
-        self._path = require_writable(path)
-        self._identity, self._earlier_identity = (
-            _digest(identity),
-            _digest(earlier_identity or identity),
+        self._file = CheckpointFile(
+            path, identity, _INPUTS, _SECONDS_BETWEEN_SAVES, earlier_identity
         )
         self._model, self._end = model, end
         self._sampled: tuple[Mesh, Array] | None = None
         self.passes: dict[int, SavedPass] = {}
-        self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
-        if self._path.exists() and self._path.stat().st_size:
-            self._read()
+        if (saved := self._file.read(_unpacked)) is not None:
+            self._resume(*saved)
 
     def due(self) -> bool:
-        """Whether it is time to save; saving takes a twentieth of the run at most."""
-        return time.monotonic() >= self._next_save
+        return self._file.due()
 
     def save(self, number: int, state: SavedPass) -> None:
-        began = time.monotonic()
         self.passes[number] = state
         arrays: dict[str, Any] = {
             f"pass{n}.{name}": values
@@ -100,47 +86,12 @@ class Checkpoint:
             ).items()
             if name != "further"
         }
-        arrays |= {
-            "format_version": FORMAT_VERSION if state.further else 1,
-            "identity": self._identity,
-            "end": self._end,
-            "time_dependence": self._time_dependence(self.passes),
-        }
-        write_archive(self._path, arrays)
-        now = time.monotonic()
-        self._next_save = now + max(_SECONDS_BETWEEN_SAVES, 20 * (now - began))
+        arrays |= {"end": self._end, "time_dependence": self._time_dependence(self.passes)}
+        self._file.write(FORMAT_VERSION if state.further else 1, arrays)
 
-    def _read(self) -> None:
-        try:
-            with open_archive(self._path) as archive:
-                version = int(archive["format_version"])
-                if version == sparse_checkpoint.FORMAT_VERSION:
-                    raise InputError(
-                        f"The checkpoint {self._path} belongs to the method 'sparse'; it was left "
-                        "as it is. Give another name, or delete it."
-                    )
-                if version > FORMAT_VERSION:
-                    raise InputError(
-                        f"The checkpoint {self._path} has format {version}; upgrade phonoflux."
-                    )
-                end, recorded = float(archive["end"]), archive["time_dependence"]
-                same = str(archive["identity"]) in (self._identity, self._earlier_identity)
-                numbers = {
-                    int(name[4:].split(".")[0]) for name in archive if name.startswith("pass")
-                }
-                passes = {n: _saved_pass(archive, f"pass{n}.") for n in numbers}
-        except InputError:
-            raise
-        except _UNREADABLE:
-            raise InputError(
-                f"{self._path} is not a phonoflux checkpoint, or it is damaged; it was left as it "
-                "is. Give another name, or delete it."
-            ) from None
-        if not same or not np.allclose(recorded, self._time_dependence(passes), 1e-11, 1e-12):
-            raise InputError(
-                f"The checkpoint {self._path} belongs to another junction, method, tol or step; it "
-                "was left as it is. Give another name, or delete it."
-            )
+    def _resume(self, end: float, recorded: Array, passes: dict[int, SavedPass]) -> None:
+        if not np.allclose(recorded, self._time_dependence(passes), 1e-11, 1e-12):
+            self._file.refuse_as_foreign()
         if all(self._end <= saved.horizon for saved in passes.values()):
             self.passes, self._end = passes, max(end, self._end)
             return
@@ -172,3 +123,9 @@ def _saved_pass(archive: Any, prefix: str) -> SavedPass:
         name.removeprefix(prefix): archive[name] for name in archive if name.startswith(prefix)
     }
     return SavedPass(**arrays, further=further)
+
+
+def _unpacked(archive: Mapping[str, Array]) -> tuple[float, Array, dict[int, SavedPass]]:
+    numbers = {int(name[4:].split(".")[0]) for name in archive if name.startswith("pass")}
+    passes = {n: _saved_pass(archive, f"pass{n}.") for n in numbers}
+    return float(archive["end"]), archive["time_dependence"], passes

@@ -49,7 +49,7 @@ def _rounding_error(problem: Problem) -> float:
 
 def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
     model = problem.model
-    frequency = problem.variant.top_frequency(model)
+    frequency = problem.collision_terms.top_frequency(model)
     mesh = adaptive_mesh(
         model, problem.end, frequency, first_phase(model, tol), max(tol, 1e-11) / 30
     )
@@ -92,12 +92,12 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
 def _at_step(problem: Problem, step: float) -> tuple[Pass, float]:
     """The kernels are fitted to rounding error here, so that the step alone sets the error."""
     mesh = fixed_mesh(problem.model, problem.end, step)
-    phase = problem.variant.top_frequency(problem.model) * mesh.step * NODES
+    phase = problem.collision_terms.top_frequency(problem.model) * mesh.step * NODES
     if phase > np.pi * NODES:
         raise StepTooLongError
     # A coarser pass is the cheaper check, where there are enough panels to take some away.
     if mesh.stretches[0].panels >= 8 and len(mesh.stretches) <= 2 and phase < 5:
-        coarser = float(np.clip(problem.variant.checking_phase / phase, REFINEMENT, 2.0))
+        coarser = float(np.clip(problem.collision_terms.checking_phase / phase, REFINEMENT, 2.0))
         checking = problem.started(mesh.rescaled(1 / coarser), 300 * FINEST_ACCURACY, 1, check=True)
         share = 1 / _TRUSTED_GAIN / (coarser / REFINEMENT) ** 4
     else:

@@ -5,6 +5,7 @@ from scipy.linalg import expm
 
 from junction.model import Model
 from junction.numerics.arrays import Array
+from junction.response.markovian import damped_generator
 from kb_solver.two_time.operators import PanelOperators
 from kb_solver.two_time.panel import COARSE, NODES
 
@@ -19,12 +20,12 @@ class EffectiveResponse:
     """
 
     def __init__(self, model: Model, operators: PanelOperators, length: float) -> None:
-        rate = length * model.wide_band_generator()
+        rate = length * damped_generator(model)
         nodes = COARSE.nodes[:, None, None]
         self._weights = operators.weights
         self._across = expm(rate)
         self._to_nodes = np.linalg.solve(operators.motion.propagator[:NODES], expm(nodes * rate))
-        launched = -(expm(-nodes * rate) @ model.kicks).transpose(2, 0, 1)
+        launched = -(expm(-nodes * rate) @ model.force_input).transpose(2, 0, 1)
         self.rows: Array = launched.reshape(-1, len(rate)) @ self._to_nodes.mT
         self._fresh = (self._weights.moments[-1] @ launched).swapaxes(0, 1)
 

@@ -9,9 +9,9 @@ from scipy.linalg import expm
 
 from junction.model import Model, generator
 from junction.numerics.arrays import EPSILON, Array, largest
-from junction.numerics.gauss import apply
+from junction.numerics.quadrature.gauss import apply
+from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.panel import COARSE, FINE, NODES, STOPS
-from kb_solver.two_time.variants import Variant
 
 _TO_STOPS = FINE.interpolation(STOPS)
 _RUNNING_INTEGRAL = FINE.integration(FINE.nodes)
@@ -32,10 +32,12 @@ class FreeMotion:
         Uᵀ [V g; 0], which reads the contact displacements off φ̃.
     """
 
-    def __init__(self, model: Model, variant: Variant, start: float, length: float) -> None:
+    def __init__(
+        self, model: Model, collision_terms: CollisionTerms, start: float, length: float
+    ) -> None:
         times = start + length * FINE.nodes
         vectors = model.contacts * model.switches(times)[:, None, :]
-        static, friction = variant.instantaneous(model)
+        static, friction = collision_terms.instantaneous(model)
         damping = model.contacts @ friction @ model.contacts.T
         if model.time_dependent:
             stiffness = model.stiffness + vectors @ static @ vectors.mT

@@ -5,10 +5,10 @@ import numpy as np
 from junction.model import Model
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
+from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.free_motion import FreeMotion
 from kb_solver.two_time.history import ColumnStep
 from kb_solver.two_time.panel import NODES
-from kb_solver.two_time.variants import Variant
 from kb_solver.two_time.weights import KernelWeights
 
 
@@ -35,14 +35,14 @@ class PanelOperators:
     def __init__(
         self,
         model: Model,
-        variant: Variant,
+        collision_terms: CollisionTerms,
         kernels: ExponentialSum,
         weights: KernelWeights,
         motion: FreeMotion,
     ) -> None:
         self.weights, self.motion = weights, motion
-        self.convolves = 0.0 if variant.local_memory else 1.0
-        self.memory: Array = self.convolves * kernels.residues[:, 0]
+        self.convolved = collision_terms.memory.convolved
+        self.memory: Array = np.ascontiguousarray(self.convolved(kernels.residues[:, 0]))
         self.source: Array = np.ascontiguousarray(kernels.residues[:, ::-1].swapaxes(0, 1))
 
         response = motion.response[:NODES]
@@ -53,7 +53,7 @@ class PanelOperators:
         self.lasting = own = NODES * (
             1 + int(np.flatnonzero(kernels.residues.any(axis=(0, 1, 2))).max(initial=0))
         )
-        future = self.convolves * (weights.causal[:own] - weights.past[0, :, :own])
+        future = self.convolved(weights.causal[:own] - weights.past[0, :, :own])
         looped = future @ self.echo
         inverse = np.linalg.inv(np.eye(own) - looped[..., :own])
         self.closure: Array = np.concatenate([inverse, inverse @ looped[..., own:]], axis=2)
@@ -63,7 +63,7 @@ class PanelOperators:
     def _column_step(self, model: Model, feedback: Array) -> ColumnStep:
         weights, motion = self.weights, self.motion
         width, size = self.probe.shape
-        causal = self.convolves * weights.causal
+        causal = self.convolved(weights.causal)
         value = np.eye(size, width + size, width)
         collision = np.linalg.solve(
             np.eye(width) + causal @ feedback, np.hstack([np.eye(width), causal @ self.probe])

@@ -9,7 +9,7 @@ on a finer rule. The *step* is the mean distance of the nodes.
 import numpy as np
 
 from junction.numerics.arrays import Array
-from junction.numerics.gauss import GaussRule
+from junction.numerics.quadrature.gauss import GaussRule
 
 NODES = 12
 _FINE_NODES = 32

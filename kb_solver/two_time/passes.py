@@ -10,15 +10,15 @@ import numpy as np
 from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
 from junction.numerics.exponentials import ExponentialSum
-from junction.results.trajectory import Trajectory
 from junction.runtime.threads import ThreadTeam, single_threaded_blas, stop_if_cancelled
+from junction.states.trajectory import Trajectory
 from kb_solver.two_time.checkpoint import Checkpoint, SavedPass
+from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.free_motion import FreeMotion
 from kb_solver.two_time.mesh import Mesh
 from kb_solver.two_time.panel import NODES
 from kb_solver.two_time.sampling import DiagonalSampler, PlaneSampler
 from kb_solver.two_time.stepper import PanelDiagonal, Stepper
-from kb_solver.two_time.variants import Variant
 
 FIT_REACH = 4.0
 """Kernels are fitted this far beyond the end, so that a saved run can be extended."""
@@ -47,7 +47,7 @@ class Problem:
     """What every pass of one solution shares."""
 
     model: Model
-    variant: Variant
+    collision_terms: CollisionTerms
     times: Array
     with_plane: bool = False
     checkpoint: Checkpoint | None = None
@@ -67,7 +67,7 @@ class Problem:
         return FIT_REACH * self.end
 
     def _kernels(self, accuracy: float) -> ExponentialSum:
-        return self.variant.kernels(self.model, self.horizon, accuracy)
+        return self.collision_terms.kernels(self.model, self.horizon, accuracy)
 
     @property
     def sampled_times(self) -> Array:
@@ -154,8 +154,8 @@ class Problem:
         self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, plane_times: Array | None
     ) -> tuple[Stepper, DiagonalSampler, PlaneSampler | None]:
         return (
-            Stepper(self.model, self.variant, mesh, kernels, accuracy),
-            DiagonalSampler(self.model, self.variant, self.sampled_times),
+            Stepper(self.model, self.collision_terms, mesh, kernels, accuracy),
+            DiagonalSampler(self.model, self.collision_terms, self.sampled_times),
             None if plane_times is None else PlaneSampler(self.model, plane_times),
         )
 
@@ -170,7 +170,7 @@ class Problem:
             for (start, length), record in zip(stepper.mesh, records, strict=False):
                 if length != previous or self.model.time_dependent:
                     motion, previous = (
-                        FreeMotion(stepper.model, self.variant, start, length),
+                        FreeMotion(stepper.model, self.collision_terms, start, length),
                         length,
                     )
                 sampler.read(PanelDiagonal(start, length, motion, *record))

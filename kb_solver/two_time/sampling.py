@@ -4,11 +4,11 @@ import numpy as np
 
 from junction.model import Model
 from junction.numerics.arrays import Array, batches
-from junction.results.trajectory import Trajectory
+from junction.states.trajectory import Trajectory
+from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.history import advance_columns
 from kb_solver.two_time.panel import COARSE, NODES
 from kb_solver.two_time.stepper import PanelDiagonal, SolvedPanel, diagonal_values
-from kb_solver.two_time.variants import Variant
 
 
 def times_within(times: Array, done: int, panel: PanelDiagonal) -> tuple[slice, Array]:
@@ -24,8 +24,8 @@ class DiagonalSampler:
     sudden = True
     """The leads' forces begin at zero."""
 
-    def __init__(self, model: Model, variant: Variant, times: Array) -> None:
-        self._model, self._variant, self._times = model, variant, times
+    def __init__(self, model: Model, collision_terms: CollisionTerms, times: Array) -> None:
+        self._model, self._collision_terms, self._times = model, collision_terms, times
         size, channels = model.phase_shape
         self._rho = np.full((times.size, size, size), np.nan, complex)
         self._forces = np.zeros((2, times.size, channels, size))
@@ -49,9 +49,9 @@ class DiagonalSampler:
     def trajectory(self) -> Trajectory:
         model, (force, rate) = self._model, self._forces
         self._forces[:, (self._times == 0) & self.sudden] = 0.0
-        if not self._variant.wide_band:
+        if (at_once := self._collision_terms.memory.instantaneous(model)) is None:
             return Trajectory(self._rho, force, rate)
-        static, friction = self._variant.instantaneous(model)
+        static, friction = at_once  # such a force has no rate, and so its lead has no current
         contacts = model.switches(self._times)[:, :, None] * model.contacts.T
         law = np.concatenate([static @ contacts, friction @ contacts], axis=2)
         return Trajectory(self._rho, force - law @ self._rho.real, None)

@@ -11,6 +11,7 @@ from junction.numerics.exponentials import ExponentialSum
 from junction.runtime.progress import track
 from junction.runtime.threads import ThreadTeam, single_threaded_blas, usable_threads
 from kb_solver.two_time.checkpoint import SavedPass
+from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.effective_response import EffectiveResponse
 from kb_solver.two_time.free_motion import FreeMotion
 from kb_solver.two_time.history import History
@@ -18,7 +19,6 @@ from kb_solver.two_time.mesh import Mesh
 from kb_solver.two_time.operators import PanelOperators
 from kb_solver.two_time.panel import NODES
 from kb_solver.two_time.triangle import SYMMETRY, Triangle
-from kb_solver.two_time.variants import Variant
 from kb_solver.two_time.weights import KernelWeights
 
 
@@ -69,9 +69,19 @@ class Stepper:
     """Steps ∂_t P = A P − [0; I] over the panels of a mesh."""
 
     def __init__(
-        self, model: Model, variant: Variant, mesh: Mesh, kernels: ExponentialSum, accuracy: float
+        self,
+        model: Model,
+        collision_terms: CollisionTerms,
+        mesh: Mesh,
+        kernels: ExponentialSum,
+        accuracy: float,
     ) -> None:
-        self.model, self.variant, self.mesh, self.kernels = model, variant, mesh, kernels
+        self.model, self.collision_terms, self.mesh, self.kernels = (
+            model,
+            collision_terms,
+            mesh,
+            kernels,
+        )
         self._accuracy = accuracy
         initial = model.initial_state()
         size, channels = model.phase_shape
@@ -103,16 +113,16 @@ class Stepper:
         self, panels: list[tuple[float, float]]
     ) -> Iterator[tuple[PanelOperators, EffectiveResponse | None]]:
         """Yield each panel's operators, building only what changes."""
-        model, variant, previous = self.model, self.variant, None
+        model, collision_terms, previous = self.model, self.collision_terms, None
         for start, length in panels:
             if length != previous:
                 weights = KernelWeights(self.kernels, length)
             if length != previous or model.time_dependent:
-                motion = FreeMotion(model, variant, start, length)
-                operators = PanelOperators(model, variant, self.kernels, weights, motion)
+                motion = FreeMotion(model, collision_terms, start, length)
+                operators = PanelOperators(model, collision_terms, self.kernels, weights, motion)
                 effective = (
                     EffectiveResponse(model, operators, length)
-                    if variant.effective_source
+                    if collision_terms.effective_source
                     else None
                 )
             previous = length

@@ -131,7 +131,7 @@ class Triangle:
         own = self._operators.lasting
         reached = past.shape[-2] * own // past.shape[-1]
         total, past = np.zeros((*past.shape[:-1], self.rows.shape[-1])), past[..., :reached, :own]
-        total[:, :, :reached] = (self._operators.convolves * SYMMETRY) * (
+        total[:, :, :reached] = SYMMETRY * self._operators.convolved(
             past[0] @ self.rows[:, :, :own]
         )
         total[:, :, :reached] += past[::-1] @ self._response[:, :own]

@@ -1,71 +1,132 @@
-"""The variants of the two-time equation: each is a choice of its two collision terms."""
+"""The harmonic two-time methods: Full, and its variants with other leads or collision terms."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
+from junction.errors import InputError, NoSteadyStateError, choice
+from junction.leads.base import Lead
+from junction.leads.wide_band import wide_band
 from junction.model import Model
-from junction.numerics.arrays import Array
-from junction.numerics.exponentials import ExponentialSum, compress
+from junction.runtime.limits import Cost
+from junction.solving.method import Request
+from junction.solving.palette import BLACK, BLUE, GREEN, PURPLE
+from junction.solving.workload import Workload
+from junction.storage.description import fingerprint
+from junction.system import Junction
+from kb_solver.two_time.collisions import CollisionTerms, Convolution, LocalMemory
+from kb_solver.two_time.correlations import with_correlations
+from kb_solver.two_time.method import TwoTimeMethod, harmonic_cost, solved
+from kb_solver.two_time.passes import Pass, Problem
+
+_MEMORIES = {"convolution": Convolution(), "local": LocalMemory()}
 
 
-@dataclass(frozen=True)
-class Variant:
-    """Which self-energy is used, and which collision terms are replaced."""
+class Variant(TwoTimeMethod):
+    """The two-time equation with other leads or other collision terms: a method of your own.
 
-    wide_band: bool = False
-    """Γ = ωΓ₀' below the cut-off, instead of the lead's exact Γ."""
-    local_memory: bool = False
-    """The memory term is Λ₀ P_u + γ P_p, instead of a convolution."""
-    effective_source: bool = False
-    """D^A in the source term comes from Ω_eff, instead of from P itself."""
-    checking_phase: float = 0.0
-    """Where passes are dear, that which checks a fixed step may have an ω_max H of up to this."""
+    WB is ``Variant("wb", lead=wide_band)``. WB-1 adds ``source="effective"``, and WB-2
+    ``memory="local"``. Both replacements together give the closed formula.
 
-    def kernels(self, model: Model, horizon: float, accuracy: float) -> ExponentialSum:
-        """Return π^R(t) and Re C(t) of all channels, with residues of shape (terms, 2, r, r)."""
-        exact = [lead.kernels(horizon, accuracy, self.wide_band) for lead in model.reservoirs]
-        fits = compress(exact, horizon, accuracy)
-        count = model.shape[1]
-        residues = np.zeros((fits[0].rates.size, 2, count, count), complex)
-        for fit, channels in zip(fits, model.channels, strict=True):
-            residues[..., channels, channels] = fit.residues
-        return ExponentialSum(fits[0].rates, residues)
+    Parameters
+    ----------
+    name
+        Shown in results and tables.
+    lead
+        A function from a lead to the lead whose self-energy is to stand for it. The temperature,
+        the switch and the counter-term stay those of the junction's own.
+    memory
+        "convolution", or "local" for Λ₀ P_u + γ P_p.
+    source
+        "exact", or "effective" for the D^A of Ω_eff.
+    label
+        Shown in plots. By default it is the name.
+    style
+        Its colour, dashes, line width and marker, or the first few of these.
 
-    def instantaneous(self, model: Model) -> tuple[Array, Array]:
-        """Return the parts of the memory term that act at once on u and on p, in channel space."""
-        nothing = np.zeros((model.shape[1],) * 2)
-        if self.local_memory:
-            return model.static, model.friction
-        if not self.wide_band:
-            return nothing, nothing
-        # This static term keeps Π^R(ω = 0) = Λ₀ for the causal cut-off kernel.
-        return model.static + 2 / np.pi * model.channel_cutoffs[:, None] * model.friction, nothing
+    See Also
+    --------
+    wide_band, Method, compare
 
-    def top_frequency(self, model: Model) -> float:
-        """Return the fastest rate that the step must resolve, without a drive."""
-        if not self.wide_band:
-            centre = np.sqrt(model.highest_square)
-            band_top = max(lead.spectrum.band_top for lead in model.reservoirs)
-            return float(max(centre, band_top))
-        if model.large:  # a bound, so that an estimate of the cost needs no dense matrix
-            strength = max(lead.strength for lead in model.reservoirs) ** 2
-            static, damping = (
-                strength * np.linalg.norm(own, 2)
-                for own in (self.instantaneous(model)[0], model.friction)
+    Examples
+    --------
+    >>> mine = pf.Variant("local memory", memory="local")
+    >>> dimer = pf.spring_chain(2, k_center=1 / 3, k_coupling=1 / 4)
+    >>> list(pf.compare(dimer, np.linspace(0, 10, 11), ["wb-2", mine]))
+    ['wb-2', 'local memory']
+    """
+
+    instantaneous_leads = True
+
+    def __init__(
+        self,
+        name: str,
+        lead: Callable[[Lead], Lead] | None = None,
+        memory: str = "convolution",
+        source: str = "exact",
+        *,
+        label: str = "",
+        style: Iterable[Any] | None = None,
+    ) -> None:
+        super().__init__(name, label, style)
+        if lead is not None and not callable(lead):
+            raise InputError(f"lead is {lead!r}; give a function from a lead to a lead, or None.")
+        self.lead, self.memory = lead, choice("memory", memory, _MEMORIES)
+        self.source = choice("source", source, ["exact", "effective"])
+        self._terms = CollisionTerms(_MEMORIES[self.memory], self.source == "effective")
+        # Both replacements assume constant Λ₀ and γ.
+        self.time_dependent = self._terms == CollisionTerms()
+        self.exact = self.coupled_starts = self.time_dependent and lead is None
+
+    def _model(self, model: Model) -> Model:
+        return model if self.lead is None else model.with_leads(self.lead)
+
+    def stepped(self, request: Request, with_plane: bool) -> Pass:
+        model = self._model(request.junction.model)
+        name = self.fingerprint(request.junction) if request.checkpoint else self.name
+        # A drive acts on all of the state before t = 0, and the plane shows all of it.
+        if not (model.coupled and (with_plane or model.drive is not None)):
+            last = solved(Problem(model, self._terms, request.times, with_plane), request, name)
+            return replace(last, trajectory=replace(last.trajectory, model=model))
+        rho = request.rho_before("The two-time plane" if with_plane else "A drive")
+        problem = Problem(model.uncoupled, self._terms, request.times, with_plane)
+        workload = replace(request.workload, tol=request.workload.tol / 2)
+        return with_correlations(
+            solved(problem, replace(request, workload=workload), name), request, rho
+        )
+
+    def work(self, workload: Workload) -> Cost:
+        return harmonic_cost(self._terms, replace(workload, model=self._model(workload.model)))
+
+    def settling(self, model: Model, quantity: str) -> Model:
+        if not self.exact:
+            raise NoSteadyStateError(
+                f"The method {self.name!r} has no {quantity}: it is only defined by stepping in "
+                "time, and the cut-off gives 'wb' an undamped pole. Use 'analytic' or 'full'."
             )
-            return float(
-                max(np.sqrt(model.highest_square + static), damping, *model.channel_cutoffs)
-            )
-        static = model.contacts @ self.instantaneous(model)[0] @ model.contacts.T
-        centre = np.sqrt(np.linalg.norm(model.stiffness + static, 2))
-        damping = np.linalg.norm(model.damping, 2)
-        return float(max(centre, damping, *(lead.cutoff for lead in model.reservoirs)))
+        return model
+
+    def obstacle(self, junction: Junction) -> str | None:
+        if obstacle := super().obstacle(junction):
+            return obstacle
+        try:
+            model = self._model(junction.model)
+            if not self.time_dependent:
+                model.require_friction()
+        except InputError as error:
+            return str(error)
+        return None
+
+    def fingerprint(self, junction: Junction) -> str:
+        if any(vars(self) == vars(known) for known in PAPER_VARIANTS):
+            return self.name
+        leads = self._model(junction.model).reservoirs
+        return f"{self.name} {self.memory} {self.source} {fingerprint(junction, leads)}"
 
 
-VARIANTS = {
-    "full": Variant(),
-    "wb": Variant(wide_band=True),
-    "wb-1": Variant(wide_band=True, effective_source=True),
-    "wb-2": Variant(wide_band=True, local_memory=True),
-}
+FULL = Variant("full", label="Full", style=(BLACK, "-", 2.0, "o"))
+FULL.automatic = True
+WB = Variant("wb", wide_band, label="WB", style=(GREEN, (0, (6, 2)), 1.3, "s"))
+WB_1 = Variant("wb-1", wide_band, source="effective", label="WB-1", style=(BLUE, "-.", 1.3, "^"))
+WB_2 = Variant("wb-2", wide_band, "local", label="WB-2", style=(PURPLE, (0, (2, 1.2)), 1.5, "v"))
+PAPER_VARIANTS = FULL, WB, WB_1, WB_2

@@ -10,7 +10,7 @@ from ase.vibrations import VibrationsData
 from phonopy.structure.atoms import PhonopyAtoms
 
 import phonoflux as pf
-from junction.results.description import fingerprint
+from junction.storage.description import fingerprint
 from tests.oracles import error
 
 ATOMS = Atoms("C6", np.outer(np.arange(6), [1.3, 0, 0]))

@@ -6,7 +6,7 @@ from ase.calculators.tersoff import Tersoff, TersoffParameters
 
 import phonoflux as pf
 from atomistic.calculators.by_name import listed_calculator
-from comparison.studies.ribbon import _TERSOFF_CARBON
+from comparison.studies.materials.ribbon import _TERSOFF_CARBON
 
 pytestmark = pytest.mark.benchmark(group="published values")
 

@@ -8,7 +8,7 @@ import pytest
 import phonoflux as pf
 from atomistic.anharmonic.kernels import contract
 from atomistic.anharmonic.vertex import SelfEnergy, Vertex
-from comparison.studies import scattering
+from comparison.studies.materials import scattering
 from junction.units import PHYSICAL
 from tests.atomistic.anharmonic.models import on_bonds
 from tests.benchmarks.molecular_dynamics import kinetic_energies, shape_rates

@@ -6,7 +6,7 @@ import runpy
 import pytest
 
 import phonoflux as pf
-from comparison.studies.fork import graphene_fork
+from comparison.studies.materials.fork import graphene_fork
 from tests.oracles import ROOT
 
 

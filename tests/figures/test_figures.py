@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
-from comparison.studies.claims import Claim
+from comparison.studies.paper.claims import Claim
 from figures import catalogue
 from figures.drawing import Drawing
 from figures.plots import style

@@ -12,7 +12,7 @@ import pytest
 
 import phonoflux as pf
 from atomistic.interfaces import scattering
-from junction.results.description import fingerprint
+from junction.storage.description import fingerprint
 from phonoflux.cli import main
 from tests.oracles import DATA, ROOT
 

@@ -1,7 +1,6 @@
 """Solves a region on ever finer grids, until what scattering adds to the current has settled."""
 
 import math
-import time
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count, islice
@@ -19,6 +18,7 @@ from junction.reading.archives import ArrayStore
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost, memory_limit
 from junction.runtime.progress import track
 from junction.runtime.threads import single_threaded_blas, usable_threads
+from junction.storage.checkpoint import Throttle
 
 _SAVE_AFTER = 20.0  # seconds
 _ROUNDS = 20  # between two looks at the currents; modes that carry no heat may never settle
@@ -113,19 +113,18 @@ def _solved(
 
     Return the spectra, and the relative residual if the currents did not settle, or else 0.
     """
-    grid, last_saved = equations.grid, time.monotonic()
+    grid, throttle = equations.grid, Throttle(_SAVE_AFTER)
     rounds = iter(
         track(count(), f"scattering on {math.prod(grid.mesh)} waves, {grid.count} frequencies")
     )
 
     def update(unknowns: Array) -> Array:
-        nonlocal last_saved
         next(rounds)
-        if time.monotonic() - last_saved > _SAVE_AFTER:
+        if throttle.due():
             state = {"gains": gains, "unknowns": unknowns.reshape(equations.shape)}
-            with suppress(OSError, InputError):  # a worker of a cluster may not see the folder
+            # A worker of a cluster may not see the folder.
+            with throttle.saving(), suppress(OSError, InputError):
                 task.store.write(task.unfinished, state)
-            last_saved = time.monotonic()
         return equations(unknowns)
 
     unknowns, before, most = start, np.inf, _ROUNDS

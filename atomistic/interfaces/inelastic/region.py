@@ -11,10 +11,10 @@ from atomistic.anharmonic.regions import fitted_locally, with_sum_rule
 from atomistic.anharmonic.symmetry import Operation, obeyed
 from atomistic.constants.force_constants import ForceConstants
 from atomistic.constants.hessians import coordinates_of
+from atomistic.interfaces.cells.unfolding import Layer
 from atomistic.interfaces.inelastic.grids import require_region_fits
 from atomistic.interfaces.scatterers import Scatterers
 from atomistic.interfaces.slab import Slab
-from atomistic.interfaces.unfolding import Layer
 from atomistic.structures.connectivity import locate, pairs_within
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, adjoint, batches, largest

@@ -10,7 +10,7 @@ from atomistic.constants.source import in_unit
 from atomistic.interfaces.inelastic.convergence import Task, converged, usual_cost
 from atomistic.interfaces.inelastic.region import Region
 from atomistic.interfaces.waves import WaveRunner
-from junction.errors import AccuracyWarning, warn
+from junction.errors import warn_if_missed
 from junction.leads import bose
 from junction.numerics.arrays import Array, largest
 from junction.runtime.display import Summarised, Summary
@@ -135,10 +135,7 @@ def with_scattering(
         tuple(meshes),
         region.report,
     )
-    if (error := largest(report.errors / (values + 1e-300))) > tol:
-        warn(
-            f"The inelastic conductance reached an error of {error:.1e}, not tol = {tol:g}; finer "
-            "grids would exceed the limits of memory or time.",
-            AccuracyWarning,
-        )
+    error = largest(report.errors / (values + 1e-300))
+    cause = "Finer grids would exceed the limits of memory or time."
+    warn_if_missed("The inelastic conductance", error, tol, cause)
     return report

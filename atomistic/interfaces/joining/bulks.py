@@ -8,8 +8,8 @@ import numpy as np
 
 from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.crystal import Crystal
+from atomistic.interfaces.cells.planes import normal_of, plane_cell
 from atomistic.interfaces.joining.relaxation import relaxed
-from atomistic.interfaces.planes import normal_of, plane_cell
 from atomistic.structures.cells import call_spglib, primitive_lattice, smaller_cell
 from atomistic.structures.connectivity import in_one_piece, neighbours, reduced_vectors
 from atomistic.structures.kinds import kinds_of

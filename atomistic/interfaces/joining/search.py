@@ -12,11 +12,11 @@ import numpy as np
 from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.crystal import Crystal
 from atomistic.constants.finite_differences import DISPLACEMENT
+from atomistic.interfaces.cells.planes import ranked_gaps, terminated
 from atomistic.interfaces.joining.bulks import Bulk, common_reach, cut_at
 from atomistic.interfaces.joining.cells import LARGEST_CELL, CommonCell, common_cells
 from atomistic.interfaces.joining.size import Size
 from atomistic.interfaces.joining.stacking import Half, Stacking, continuation, lateral_shifts
-from atomistic.interfaces.planes import ranked_gaps, terminated
 from atomistic.structures.connectivity import require_neighbours
 from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest

@@ -15,6 +15,8 @@ from junction.numerics.arrays import Array, largest
 from junction.response.anharmonic.equilibrium import in_equilibrium, window_error
 from junction.response.anharmonic.hartree import first_springs
 from junction.response.anharmonic.second_born import REACH, between_leads
+from junction.response.anharmonic.stiffening import stiffened_top
+from junction.response.markovian import damping_matrix
 from junction.response.zero_modes import has_finite_part, mobility
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.runtime.threads import blas_threads_for
@@ -63,7 +65,7 @@ def past_cost(model: Model, tol: float, memory: float) -> Cost:
 
 
 def _cost(model: Model, reach: float) -> Cost:
-    points = reach * REACH * model.stiffened_top
+    points = reach * REACH * stiffened_top(model)
     size = max(model.size, len(model.all_terms))
     return Cost(
         points * 60 * (30 * size**3 + 4e3 * size**2) / OPERATIONS_PER_SECOND, 500 * points * size**2
@@ -90,7 +92,7 @@ def stationary(model: Model, tol: float, memory: float) -> Correlations:
         )
         drag = temperatures[:, None] * model.friction @ model.contacts.T @ mobility(harmonic)
         # The zero modes must have lost their velocity within the reach.
-        slowest = np.linalg.eigvalsh(free.T @ model.damping @ free)[0]
+        slowest = np.linalg.eigvalsh(free.T @ damping_matrix(model) @ free)[0]
         reach = max(reach, min(-1.6 * math.log(tol) / slowest, _LONGEST_REACH))
     with blas_threads_for(model.size):
         if len({lead.temperature for lead in model.reservoirs}) == 1:

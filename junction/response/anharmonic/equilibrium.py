@@ -17,6 +17,7 @@ from junction.numerics.fixed_point import fixed_point
 from junction.response.anharmonic.grid import Grid
 from junction.response.anharmonic.hartree import first_springs, stiffened
 from junction.response.anharmonic.second_born import REACH, Equations, no_solution
+from junction.response.anharmonic.stiffening import stiffened_top
 from junction.response.equilibrium import equilibrium_state
 
 _SHIFT = 7.0  # over the reach; with a period of four reaches, what wraps round is below 1e-8
@@ -24,7 +25,7 @@ _SHIFT = 7.0  # over the reach; with a period of four reaches, what wraps round 
 
 class _Thermal(Equations):
     def __init__(self, model: Model, memory: float, reach: float) -> None:
-        top = REACH * model.stiffened_top
+        top = REACH * stiffened_top(model)
         grid = Grid(top, scipy.fft.next_fast_len(math.ceil(4 * reach * top / (2 * np.pi))))
         super().__init__(model, grid, np.zeros(model.size), memory)
         self._shift, self._window = _SHIFT / reach, taper(grid.times, reach)

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from junction.anharmonic import TermValues
 from junction.errors import NoSteadyStateError
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.numerics.fixed_point import fixed_point
-from junction.response.steady_state import SteadyParts, steady_parts
+from junction.response.steady_parts import SteadyParts
+from junction.response.steady_state import steady_parts
 from junction.units import Units
 
 
@@ -56,16 +58,14 @@ def with_terms(
     stretch, spread = mean @ terms.vectors, terms.spread(parts.rho)
     whole = np.append(mean, np.zeros(size))
     force = -collision - np.outer(terms.slope(stretch, spread, cumulants[0]), whole)
-    extras = {
-        "mean": whole,
-        "potential": terms.potential(stretch, spread, *cumulants),
-        "stiffening": terms.stiffening(stretch, spread),
-        "term_current": terms.currents(force[:, size:]),
-        "virial": (terms.vectors * force[:, :size].T).sum(axis=1),
-    }
-    return replace(
-        parts, rho=parts.rho + np.outer(whole, whole), extras=extras | (parts.extras or {})
+    values = TermValues(
+        whole,
+        terms.potential(stretch, spread, *cumulants),
+        terms.stiffening(stretch, spread),
+        terms.currents(force[:, size:]),
     )
+    virial = (terms.vectors * force[:, :size].T).sum(axis=1)
+    return replace(parts, rho=parts.rho + np.outer(whole, whole), terms=values, virial=virial)
 
 
 def hartree_parts(model: Model, tol: float, scale: Units) -> SteadyParts:
@@ -75,7 +75,7 @@ def hartree_parts(model: Model, tol: float, scale: Units) -> SteadyParts:
 
     def update(springs: Array) -> Array:
         nonlocal mean
-        solved[:] = [steady_parts(stiffened(model, springs), False, max(tol / 100, 1e-12), scale)]
+        solved[:] = [steady_parts(stiffened(model, springs), max(tol / 100, 1e-12), scale)]
         spread = terms.spread(solved[0].rho)
         mean = mean_displacement(model, mean, spread, nothing[0])
         return terms.stiffening(mean @ terms.vectors, spread)

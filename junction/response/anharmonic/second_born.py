@@ -20,7 +20,8 @@ from junction.response.anharmonic.hartree import (
     stiffened,
     with_terms,
 )
-from junction.response.steady_state import SteadyParts
+from junction.response.anharmonic.stiffening import stiffened_top
+from junction.response.steady_parts import MomentumSpectrum, SteadyParts
 
 REACH = 4.5  # of the highest frequency; the kernel's main part ends at 3
 _FIRST_COUNT = 512
@@ -148,13 +149,12 @@ class _BetweenLeads(Equations):
         thermal = grid.integral(
             excess.diagonal(0, 1, 2) + (self._ground[:, 0] - 0.5) * densities, 2
         )
-        extras = {
-            "frequencies": grid.omega,
-            "momentum_weights": densities * (grid.omega**2 * grid.spacing / np.pi)[:, None],
-        }
+        spectrum = MomentumSpectrum(
+            grid.omega, densities * (grid.omega**2 * grid.spacing / np.pi)[:, None]
+        )
         lost = largest(grid.integral(spectral, 1) - np.eye(model.size))
         parts = SteadyParts(
-            rho, thermal, currents, np.zeros((model.size, 0)), "", False, lost, extras
+            rho, thermal, currents, np.zeros((model.size, 0)), "", False, lost, spectrum=spectrum
         )
         collisions = np.hstack([grid.integral(collision), grid.integral(1j * collision, 1)])
         return with_terms(model, parts, self.mean, np.array([self._third, fourth]), collisions)
@@ -180,10 +180,10 @@ def between_leads(
 
     The error includes what the iteration left.
     """
-    top, size, count = REACH * model.stiffened_top, model.size, len(model.all_terms)
+    top, size, count = REACH * stiffened_top(model), model.size, len(model.all_terms)
     first = max(_FIRST_COUNT, scipy.fft.next_fast_len(math.ceil(period * top / (4 * np.pi))))
     grid, springs, mean = Grid(top, first), first_springs(model), np.zeros(size)
-    width = _FIRST_DAMPING * grid.omega * np.exp(-((grid.omega / model.stiffened_top) ** 4) / 2)
+    width = _FIRST_DAMPING * grid.omega * np.exp(-((grid.omega / stiffened_top(model)) ** 4) / 2)
     occupation = bose.fluctuation(
         grid.omega, float(np.mean([lead.temperature for lead in model.reservoirs]))
     )
@@ -221,9 +221,8 @@ def between_leads(
     if reached < 1:
         raise no_solution(reached)
     if not error < 0.3:
-        name = "hartree" if memory == 0 else "second-born"
         raise NoSteadyStateError(
-            f"The steady state of {name!r} did not converge: its error is {error:.1g} on "
+            f"The self-consistent steady state did not converge: its error is {error:.1g} on "
             f"{grid.count:,} frequencies. It cannot resolve a mode that is hardly damped, and has "
             "none if the terms are strong beside a soft mode. Try 'langevin'."
         )

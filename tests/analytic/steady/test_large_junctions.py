@@ -124,7 +124,7 @@ def strip(length, width=14):
 @pytest.mark.parametrize(("length", "detuning"), [(3, 0), (60, 0), (60, 1e-9)])
 def test_a_condensed_center_against_a_dense_inverse(length, detuning, all_large):
     junction = as_sparse(dense := strip(length))
-    runs = junction.model.slices._substructures.values()
+    runs = junction.model.center.slices._substructures.values()
     assert bool(runs) == (length > 3)
     # A substructure's own frequencies are its poles, where it must not be used.
     poles = np.sqrt([value for run in runs for value in run.eigenvalues[[0, 7]]])

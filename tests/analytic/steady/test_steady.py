@@ -4,7 +4,7 @@ from scipy import constants
 from scipy.integrate import quad
 
 import phonoflux as pf
-from junction.numerics.adaptive import adapted_rule
+from junction.numerics.quadrature.adaptive import adapted_rule
 from junction.response.green import Green
 from junction.response.grids import resolving_grid
 from tests.oracles import free_pair, landauer, reference_junction

@@ -4,7 +4,7 @@ from ase import Atoms
 from ase.calculators.morse import MorsePotential
 
 import phonoflux as pf
-from comparison.studies.scattering import kicked_tetrahedron
+from comparison.studies.materials.scattering import kicked_tetrahedron
 from tests.atomistic.anharmonic.models import lattice
 
 DEPTH, LENGTH, STEEPNESS = 0.8, 2.5, 1.6

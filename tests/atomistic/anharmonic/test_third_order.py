@@ -19,7 +19,7 @@ from scipy.spatial.transform import Rotation
 import phonoflux as pf
 from atomistic.anharmonic.symmetry import obeyed
 from atomistic.anharmonic.vertex import SelfEnergy, Vertex
-from junction.numerics.tetrahedra import delta_weights, tetrahedra
+from junction.numerics.quadrature.tetrahedra import delta_weights, tetrahedra
 from tests.atomistic.anharmonic.models import lattice, on_bonds
 from tests.oracles import PUBLIC
 

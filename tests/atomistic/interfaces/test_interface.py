@@ -11,9 +11,9 @@ from ase.calculators.emt import EMT
 from scipy import constants
 
 import phonoflux as pf
-from atomistic.interfaces.interface import capacities
+from atomistic.interfaces.sums import capacities
 from comparison.cases.interfaces import usual_wave_count
-from junction.results.description import fingerprint
+from junction.storage.description import fingerprint
 from tests.oracles import EXTENSIONS, PUBLIC
 
 THZ = 15.633304

@@ -5,7 +5,7 @@ import pytest
 
 import phonoflux as pf
 from junction.reading.matrix_file import is_square, read_matrix
-from junction.results.description import fingerprint
+from junction.storage.description import fingerprint
 from tests.oracles import ROOT
 
 CLEAN = (ROOT / "examples" / "dimer.toml").read_text()

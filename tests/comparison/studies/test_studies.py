@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
-from comparison.studies.anharmonic import anharmonic_length_study
+from comparison.studies.models.anharmonic import anharmonic_length_study
 from tests.oracles import reference_junction
 
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import phonoflux as pf
-from junction.results.netcdf import read_dataset, write_dataset
+from junction.storage.netcdf import read_dataset, write_dataset
 
 SCRIPT = """
 import multiprocessing, loky.backend.context
@@ -52,7 +52,7 @@ def test_a_worker_of_another_version_is_refused(monkeypatch):
 
 @pytest.mark.parametrize("largest", [100, 2000])
 def test_large_sweeps_and_long_integers_are_written(largest, case_file, monkeypatch):
-    monkeypatch.setattr("junction.results.netcdf._LARGEST_FIXED", largest)
+    monkeypatch.setattr("junction.storage.netcdf._LARGEST_FIXED", largest)
     grid = {"center.disorder.seed": [1, 2**40], "center.disorder.spread": [0.1, 0.2]}
     swept = pf.sweep(case_file, grid, times=np.arange(40.0), workers=1)
     write_dataset(swept, "s.nc")

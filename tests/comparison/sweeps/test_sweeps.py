@@ -9,7 +9,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import phonoflux as pf
-from junction.results.netcdf import read_dataset
+from junction.storage.netcdf import read_dataset
 from tests.oracles import DATA, ROOT
 
 GRID = {"center.sites": [2, 3], "leads.*.coupling": [0.1, 0.2, 0.3]}

@@ -135,7 +135,7 @@ def test_steady_energies_are_the_limit_although_the_wire_drifts(start):
     late = pf.solve(junction.replace(start=start), [4e4], "one-time").atom_energies()[0]
     assert steady.atom_energies() == pytest.approx(late, rel=1e-4)
     assert np.abs(late / steady.atom_energies("paper") - 1).max() > 0.1
-    stored_without = replace(steady, parts=replace(steady.parts, extras=None))
+    stored_without = replace(steady, parts=replace(steady.parts, finite_uu=None))
     assert stored_without.atom_energies() == pytest.approx(late, rel=1e-4)
 
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import phonoflux as pf
-from junction.results.description import fingerprint
+from junction.storage.description import fingerprint
 from tests.oracles import DATA, ROOT, as_periodic, error, reference_junction
 
 JUNCTIONS = {

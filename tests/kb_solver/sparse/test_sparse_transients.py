@@ -79,7 +79,7 @@ def test_a_kick_in_the_steady_state(kind, all_large, tmp_path, monkeypatch):
     dense = chain(kind).replace(start="steady", kick={3: 0.5, 7: 0.2})
     pf.solve(as_sparse(dense), TIMES, "sparse", 1e-5).save(tmp_path / "kick.nc")
     expected = observables(pf.solve(dense, TIMES, "one-time", 1e-7))
-    monkeypatch.setattr("junction.results.before.steady_parts_of", None)  # the file has it
+    monkeypatch.setattr("junction.states.starts.steady_parts_of", None)  # the file has it
     for found, exact in zip(observables(pf.load(tmp_path / "kick.nc")), expected, strict=True):
         assert_close(found, exact, 1e-5)
 

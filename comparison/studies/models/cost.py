@@ -10,8 +10,8 @@ from comparison.methods.table import METHODS
 from comparison.methods.transient import solve
 from junction.errors import AccuracyWarning, ignoring
 from junction.numerics.arrays import Array, largest
-from junction.results.observables import dimensionless
 from junction.runtime.progress import track
+from junction.states.formulas import dimensionless
 from junction.system import Junction
 
 
@@ -35,14 +35,16 @@ def cost_study(
     """
     with ignoring(AccuracyWarning):
         references = {
-            name: dimensionless(solve(junction, times, name, 1e-11).rho, junction.frequency_scale)
-            for name in ("one-time", "full")
+            method: dimensionless(
+                solve(junction, times, method, 1e-11).rho, junction.frequency_scale
+            )
+            for method in (METHODS["one-time"], METHODS["full"])
         }
     table = {}
     for name, method in METHODS.items():
         if method.anharmonic or method.local:
             continue
-        rows, exact = [], references["full" if name == "one-time" else "one-time"]
+        rows, exact = [], next(rho for other, rho in references.items() if other is not method)
         for tol in track(tolerances if method.exact else tolerances[:2], name):
             began = time.perf_counter()
             result = solve(junction, times, name, tol)

@@ -12,16 +12,16 @@ import xarray as xr
 
 from junction.errors import InputError, NoSteadyStateError, PhonofluxWarning, ignoring
 from junction.numerics.arrays import Array
-from junction.numerics.sparse import is_sparse, upper_pairs
-from junction.response.steady_state import SteadyParts
-from junction.results.anharmonic import STANDARD_ERROR, WHOLE_STANDARD_ERROR
-from junction.results.before import Stationary
-from junction.results.description import describe
+from junction.numerics.matrices.sparse import is_sparse, upper_pairs
 from junction.results.steady import Steady
 from junction.results.tables import steady_tables
-from junction.results.transient import KEEPABLE, Transient
+from junction.results.transient import Transient
 from junction.runtime.files import Location, atomic
 from junction.runtime.limits import require_unpacked_fits
+from junction.states.series import KEEPABLE, STANDARD_ERROR, WHOLE_STANDARD_ERROR
+from junction.states.starts import StationaryStart
+from junction.storage.description import describe
+from junction.storage.steady_parts import add_parts
 from junction.system import Junction
 from junction.version import VERSION
 
@@ -98,8 +98,8 @@ def to_dataset(result: Transient) -> xr.Dataset:
 
     case = _add_junction(result.junction, variables)
     kept = result.past is not None or (result.junction.sparse and result.exact)
-    if kept and isinstance(result.before, Stationary):
-        case["before"] = _add_parts(result.before.steady.parts, variables)  # dear to compute again
+    if kept and isinstance(result.before, StationaryStart):
+        case["before"] = add_parts(result.before.steady.parts, variables)  # dear to compute again
     coordinates: dict[str, Any] = {
         "time": ("time", result.times, {"units": units.label("time")}),
         "site": np.arange(result.junction.size, dtype=np.int32),
@@ -165,31 +165,10 @@ def steady_dataset(state: Steady) -> xr.Dataset:
         "error_estimate": state.error_estimate,
     }
     facts |= {
-        "details": _add_parts(state.parts, variables),
+        "details": add_parts(state.parts, variables),
         **_add_junction(state.junction, variables),
     }
     return xr.Dataset(variables, attrs=facts)
-
-
-def _add_parts(integrals: SteadyParts, variables: dict[str, Any]) -> str:
-    """Put their arrays among the variables, and return the rest as JSON."""
-    scalars = {}
-    parts = {name: values for name, values in vars(integrals).items() if name != "extras"}
-    parts |= {f"extra_{name}": values for name, values in (integrals.extras or {}).items()}
-    for name, values in parts.items():
-        if not isinstance(values, np.ndarray):
-            scalars[name] = values
-            continue
-        axes = [f"part_{name}_axis{axis}" for axis in range(values.ndim)]
-        halves = (
-            {"": values.real, "_imag": values.imag} if np.iscomplexobj(values) else {"": values}
-        )
-        variables |= {
-            f"part_{name}{end}": (axes, half, {"units": "dimensionless"})
-            for end, half in halves.items()
-            if half.size
-        }
-    return json.dumps(scalars)
 
 
 def _add_junction(junction: Junction, variables: dict[str, Any]) -> dict[str, str]:

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from junction.anharmonic import TermValues
 from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
-from junction.results import observables
+from junction.response.steady_parts import SteadyParts
+from junction.states import formulas
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Trajectory:
     rho: Array
     """Complex, shape (times, 2N, 2N)."""
     force: Array
-    """Re<f φ>, shape (times, channels, 2N)."""
+    """Re<f φ>, shape (times, channels, 2N). A method that gives only ρ has no channels."""
     force_rate: Array | None
     """Re<(df/dt) φ>, from the methods with exact leads."""
     error: float = 0.0
@@ -27,12 +29,17 @@ class Trajectory:
     """How the solver got there: its step, its number of exponentials."""
     observable_errors: Array | None = None
     """The absolute errors of the flows, the energies and <p²> in the last quarter of the run."""
-    extras: dict[str, Array] = field(default_factory=dict)
-    """From an anharmonic method: ``mean``, ``potential``, ``stiffening`` and ``term_current``."""
+    terms: TermValues | None = None
     batches: tuple["Trajectory", ...] = ()
     """From a method that samples: the means of equal, independent parts."""
     start: "Trajectory | None" = None
     """If the values are whole although the start is coupled: those just before t = 0."""
+    model: Model | None = None
+    """The one that was stepped, if its leads are not the junction's own."""
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.rho).all() and np.isfinite(self.force).all())
 
     def distance(self, other: "Trajectory") -> float:
         """Return the largest difference to another solution, relative to the largest of ρ."""
@@ -43,8 +50,8 @@ class Trajectory:
     def gap(self, other: "Trajectory") -> float:
         """Return the largest difference to another solution."""
         gaps = [largest(self.rho - other.rho), largest(self.force - other.force)]
-        shared = self.extras.keys() & other.extras.keys()
-        gaps += [largest(self.extras[name] - other.extras[name]) for name in shared]
+        if self.terms is not None and other.terms is not None:
+            gaps += map(largest, self.terms.less(other.terms))
         if self.force_rate is not None and other.force_rate is not None:
             gaps.append(largest(self.force_rate - other.force_rate) / 2)
         return float(np.max(gaps)) if np.isfinite(gaps).all() else np.inf
@@ -52,9 +59,9 @@ class Trajectory:
     def select(self, which: Array) -> "Trajectory":
         """Return the trajectory at some of its times."""
         rate = None if self.force_rate is None else self.force_rate[which]
-        extras = {name: values[which] for name, values in self.extras.items()}
+        terms = None if self.terms is None else self.terms.at(which)
         return replace(
-            self, rho=self.rho[which], force=self.force[which], force_rate=rate, extras=extras
+            self, rho=self.rho[which], force=self.force[which], force_rate=rate, terms=terms
         )
 
     def observable_errors_from(
@@ -66,19 +73,19 @@ class Trajectory:
         """
         late = np.flatnonzero(last_quarter(times))
         late = late[spread_indices(late.size, 24)]
-        own, theirs = (one.select(late).observed(model, times[late]) for one in (self, other))
-        gaps = [largest(a - b) for a, b in zip(own, theirs, strict=True)]
-        return np.array([gap + floor * largest(own[2]) for gap in gaps])
+        mine, theirs = (one.select(late).observed(model, times[late]) for one in (self, other))
+        gaps = [largest(a - b) for a, b in zip(mine, theirs, strict=True)]
+        return np.array([gap + floor * largest(mine[2]) for gap in gaps])
 
     def observed(self, model: Model, times: Array) -> tuple[Array, Array, Array]:
         """Return all flows, the energies with the contacts' share, and <p²>."""
         power, current, contact = lead_flows(model, times, self.force, self.force_rate)
         j, k = np.nonzero(np.triu(model.stiffness, 1))
-        flows = [power, observables.bond_currents(self.rho, model.stiffness, j, k)]
+        flows = [power, formulas.bond_currents(self.rho, model.stiffness, j, k)]
         return (
             np.hstack(flows if current is None else [*flows, current]),
-            observables.site_energies(self.rho, model.stiffness) + contact,
-            observables.momentum_squares(self.rho),
+            formulas.site_energies(self.rho, model.stiffness) + contact,
+            formulas.momentum_squares(self.rho),
         )
 
 
@@ -118,3 +125,33 @@ def last_quarter(times: Array) -> Array:
     """Return which of the times are late; there the ringing of the start no longer hides errors."""
     late: Array = times >= 0.75 * times[-1]
     return late
+
+
+def past_and_change(model: Model, whole: Trajectory) -> tuple[SteadyParts, Trajectory]:
+    """Part an anharmonic coupled start, whose stationary state no other method knows."""
+    start, size = whole.start, model.size
+    assert start is not None and start.force_rate is not None and start.terms and whole.terms
+    _, current, (contact,) = lead_flows(model, np.zeros(1), start.force, start.force_rate)
+    assert current is not None
+    (rho,), terms = start.rho, start.terms.at(0)
+    squares = formulas.momentum_squares(rho)
+    past = SteadyParts(
+        rho,
+        squares,
+        current[0],
+        np.zeros((size, 0)),
+        "",
+        False,
+        whole.error,
+        finite_uu=rho.real[:size, :size],
+        terms=terms,
+        virial=2 * (formulas.site_energies(rho, model.stiffness) + contact - squares),
+    )
+    return past, replace(
+        whole,
+        rho=whole.rho - rho,
+        force=whole.force - start.force,
+        force_rate=whole.force_rate - start.force_rate,
+        terms=whole.terms.less(terms),
+        start=None,
+    )

@@ -8,12 +8,12 @@ import numpy as np
 from analytic.wide_band.formula import shifted_times
 from comparison.methods.transient import solve
 from comparison.side_by_side import Distance
-from comparison.studies.validity import even_times
+from comparison.studies.paper.validity import even_times
 from junction.chains import spring_chain
 from junction.leads.band_kernels import ohmic_kernels
 from junction.numerics.arrays import Array, largest
 from junction.numerics.exponentials import ExponentialSum
-from junction.results import observables
+from junction.states import formulas
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ def time_shift_study(
         Further arguments of ``spring_chain``.
     """
     junction, times = spring_chain(sites, k_center, k_coupling, **chain), even_times(end, points)
-    j, k = observables.middle_bonds(junction.model.stiffness)[0]
+    j, k = formulas.middle_bonds(junction.model.stiffness)[0]
     half = junction.model.stiffness[j, k] / 2 * junction.scale.power
 
     def terms(method: str, moments: Array) -> Array:

@@ -1,10 +1,8 @@
 """Energies and currents as linear functions of ρ; any leading axes are kept."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from junction.anharmonic import TermValues
 from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.runtime import checks
@@ -13,10 +11,13 @@ from junction.system import Junction
 
 def site_energies(rho: Array, stiffness: Array) -> Array:
     """Return ε_j = ½ (ρ_{p_j p_j} + Σ_k K_jk Re ρ_{u_j u_k})."""
+    return momentum_squares(rho) / 2 + potential_energies(rho, stiffness)
+
+
+def potential_energies(rho: Array, stiffness: Array) -> Array:
+    """Return the second term of ``site_energies``."""
     size = stiffness.shape[-1]
-    potential = np.einsum("...jk,...jk->...j", stiffness, rho.real[..., :size, :size])
-    energies: Array = (momentum_squares(rho) + potential) / 2
-    return energies
+    return np.asarray(np.einsum("...jk,...jk->...j", stiffness, rho.real[..., :size, :size]) / 2)
 
 
 def momentum_squares(rho: Array) -> Array:
@@ -83,21 +84,22 @@ def dimensionless(rho: Array, frequency: float) -> Array:
 def mode_energies(rho: Array, stiffness: Array, modes: Array) -> Array:
     """Return ``site_energies`` in the basis whose vectors are the columns of ``modes``."""
     size = len(modes)
-    kinetic = np.einsum("...jn,jn->...n", rho.real[..., size:, size:] @ modes, modes)
-    potential = np.einsum(
-        "...jn,...jn->...n", rho.real[..., :size, :size] @ modes, stiffness @ modes
-    )
-    energies: Array = (kinetic + potential) / 2
-    return energies
+    kinetic = np.einsum("...jn,jn->...n", rho.real[..., size:, size:] @ modes, modes) / 2
+    return np.asarray(kinetic + potential_mode_energies(rho, stiffness, modes))
 
 
-def with_units(extras: Mapping[str, Array], junction: Junction) -> dict[str, Array]:
-    """Give what an anharmonic method adds to ρ the junction's units."""
+def potential_mode_energies(rho: Array, stiffness: Array, modes: Array) -> Array:
+    """Return the potential part of ``mode_energies``."""
+    squares = rho.real[..., : len(modes), : len(modes)]
+    return np.asarray(np.einsum("...jn,...jn->...n", squares @ modes, stiffness @ modes) / 2)
+
+
+def with_units(terms: TermValues, junction: Junction) -> TermValues:
+    """Give the values of an anharmonic method the junction's units."""
     scale, frequency = junction.scale, junction.frequency_scale
-    units: dict[str, Any] = {
-        "mean": np.repeat([frequency**-0.5, frequency**0.5], junction.size),
-        "potential": scale.energy,
-        "stiffening": frequency**2,
-        "term_current": scale.power,
-    }
-    return {name: values * units[name] for name, values in extras.items()}
+    return TermValues(
+        terms.mean * np.repeat([frequency**-0.5, frequency**0.5], junction.size),
+        terms.potential * scale.energy,
+        terms.stiffening * frequency**2,
+        terms.term_current * scale.power,
+    )

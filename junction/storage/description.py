@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,10 @@ from junction.anharmonic import Anharmonic
 from junction.errors import InputError
 from junction.leads.densities import DENSITIES
 from junction.leads.kinds import LEAD_KINDS
+from junction.model import Reservoir
 from junction.numerics.arrays import Array
-from junction.numerics.piecewise import Piecewise
-from junction.numerics.sparse import is_sparse
+from junction.numerics.matrices.sparse import is_sparse
+from junction.numerics.quadrature.piecewise import Piecewise
 from junction.protocols import SHAPES, Drive
 from junction.structure import Structure
 from junction.system import Junction
@@ -115,13 +116,24 @@ def rebuild(text: str, arrays: Mapping[Any, Any]) -> Junction:
     return junction
 
 
-def fingerprint(junction: Junction) -> str:
-    """Return a hash of everything that ``describe`` holds."""
+def fingerprint(junction: Junction, approximations: Iterable[Reservoir] = ()) -> str:
+    """Return a hash of all that ``describe`` holds, and of what stands in for its leads."""
     text, arrays = describe(junction, remarks=False)
     digest = hashlib.sha256(text.encode())
-    for values in arrays.values():
+    for values in (*arrays.values(), *map(_sampled, approximations)):
         digest.update(np.ascontiguousarray(values, "<f8").tobytes())
     return digest.hexdigest()
+
+
+def _sampled(reservoir: Reservoir) -> Array:
+    """Return numbers that tell a lead from any other, whatever its class."""
+    spectrum = reservoir.spectrum
+    frequencies = spectrum.band_top * np.append(
+        1j * np.geomspace(1e-3, 30, 8), np.linspace(0, 1.2, 24) + 0.03j
+    )
+    values = spectrum.self_energy(frequencies)
+    numbers = reservoir.contacts, values.real, values.imag, spectrum.bands, reservoir.cutoff
+    return np.concatenate([np.ravel(part) for part in numbers])
 
 
 def holds_python_function(junction: Junction) -> bool:

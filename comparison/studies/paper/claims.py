@@ -12,9 +12,10 @@ import xarray as xr
 
 from comparison.methods.long_times import steady_state
 from comparison.side_by_side import Comparison, Distance
-from comparison.studies.cutoff import CutoffStudy
-from comparison.studies.time_shift import TimeShiftStudy
+from comparison.studies.paper.cutoff import CutoffStudy
+from comparison.studies.paper.time_shift import TimeShiftStudy
 from junction.numerics.arrays import Array, largest
+from junction.response.markovian import damped_generator
 from junction.results.result import Result
 
 
@@ -114,8 +115,7 @@ def cutoff_claims(
     starts, ends = [s.full[0] for s in studies], [s.steady_full for s in studies]
     seen = [_dominant_frequency(s.times, s.analytic[max(s.analytic)]) for s in studies]
     expected = [
-        float(np.ptp(np.linalg.eigvals(s.junction.model.wide_band_generator()).imag))
-        for s in studies
+        float(np.ptp(np.linalg.eigvals(damped_generator(s.junction.model)).imag)) for s in studies
     ]
     gaps = np.abs(np.array(list(strong.steady_analytic.values())) - strong.steady_full)
     rises = np.diff([*far.values()]) / np.diff(np.log([*far]))

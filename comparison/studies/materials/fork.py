@@ -8,7 +8,7 @@ import scipy
 from atomistic.calculators.by_name import listed_calculator
 from junction.errors import AccuracyError
 from junction.numerics.arrays import Array, largest
-from junction.numerics.sparse import with_diagonal
+from junction.numerics.matrices.sparse import with_diagonal
 from junction.runtime import checks
 from junction.runtime.extras import optional
 

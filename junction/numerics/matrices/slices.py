@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from junction.numerics.arrays import Array
-from junction.numerics.sparse import Matrix, level_sets
-from junction.numerics.substructures import Substructure, remaining_slices, substructures
+from junction.numerics.matrices.sparse import Matrix, level_sets
+from junction.numerics.matrices.substructures import Substructure, remaining_slices, substructures
 
 _THINNEST = 24  # coordinates; a thinner slice costs more in calls than it saves in work
 

@@ -9,7 +9,7 @@ import numpy as np
 from analytic.steady.transport import spectral_function
 from comparison.methods.long_times import steady_state
 from comparison.methods.transient import solve
-from comparison.studies.validity import even_times
+from comparison.studies.paper.validity import even_times
 from junction.chains import spring_chain
 from junction.leads import bose
 from junction.numerics.arrays import Array

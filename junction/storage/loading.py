@@ -1,6 +1,5 @@
 """Reads a result back from its file."""
 
-import dataclasses
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from junction.errors import InputError
-from junction.response.steady_state import SteadyParts
-from junction.results.description import rebuild
-from junction.results.netcdf import SERIES, read_dataset, stored_suffix
 from junction.results.result import Result, SteadyState
-from junction.results.series import Series
 from junction.runtime.files import Location
+from junction.states.series import Series
+from junction.storage.description import rebuild
+from junction.storage.netcdf import SERIES, read_dataset, stored_suffix
+from junction.storage.steady_parts import parts_in
 from junction.system import Junction
 
 
@@ -73,34 +72,15 @@ def from_dataset(dataset: xr.Dataset) -> Result:
         float(facts["error_estimate"]),
         json.loads(facts["details"]),
         series,
-        past=_parts_in(dataset, junction, "before") if "before" in facts else None,
+        past=parts_in(dataset, junction.size, "before") if "before" in facts else None,
     )
 
 
 def _steady_in(dataset: xr.Dataset) -> SteadyState:
     junction = _junction_in(dataset)
     return SteadyState(
-        junction, str(dataset.attrs["method"]), _parts_in(dataset, junction, "details")
+        junction, str(dataset.attrs["method"]), parts_in(dataset, junction.size, "details")
     )
-
-
-def _parts_in(dataset: xr.Dataset, junction: Junction, attribute: str) -> SteadyParts:
-    parts = {
-        "undamped": np.zeros((junction.size, 0)),
-        "rho": np.zeros((0, 0)),
-        **json.loads(dataset.attrs[attribute]),
-    }
-    for item in dataclasses.fields(SteadyParts):
-        if (name := f"part_{item.name}") in dataset:
-            parts[item.name] = np.array(dataset[name], float)
-        if f"{name}_imag" in dataset:
-            parts[item.name] = parts[item.name] + 1j * dataset[f"{name}_imag"].to_numpy()
-    extras = {
-        str(name).removeprefix("part_extra_"): np.array(values, float)
-        for name, values in dataset.items()
-        if str(name).startswith("part_extra_")
-    }
-    return SteadyParts(**parts, extras=extras or None)
 
 
 def _junction_in(dataset: xr.Dataset) -> Junction:

@@ -15,7 +15,7 @@ import scipy
 
 from junction.errors import choice
 from junction.numerics.arrays import Array, batches, largest
-from junction.numerics.sparse import Matrix, blocks_between, entries, upper_pairs
+from junction.numerics.matrices.sparse import Matrix, blocks_between, entries, upper_pairs
 from junction.system import Junction
 
 _FREE = 0.1  # a rotation is free if the energies of its pairs cancel to this share

@@ -1,0 +1,1 @@
+"""The cells of two crystals: their planes, their match, and waves unfolded from it."""

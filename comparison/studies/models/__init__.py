@@ -1,0 +1,1 @@
+"""Studies of models that go beyond the paper."""

@@ -1,0 +1,1 @@
+"""Rules for integrals over frequency and over a zone."""

@@ -1,0 +1,26 @@
+"""An estimate of how far anharmonic terms raise the frequencies."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from junction.leads import bose
+from junction.model import Model
+
+
+@lru_cache(maxsize=4)
+def stiffened_top(model: Model) -> float:
+    """Return about the highest frequency, with the Hartree springs of the hottest part."""
+    terms, springs = model.all_terms, np.zeros(len(model.all_terms))
+    hottest = max(model.temperature, *(lead.temperature for lead in model.reservoirs))
+    hottest += np.trace(model.kicked_state()) / 2
+    for _ in range(30):
+        squares, modes = np.linalg.eigh(model.stiffness + terms.springs(springs))
+        spread = (
+            bose.fluctuation(np.sqrt(squares), hottest) / np.sqrt(squares)
+        ) @ terms.mode_shares(modes)
+        springs = (
+            springs + np.abs(terms.quartic) * spread / 2 + np.abs(terms.cubic) * np.sqrt(spread) / 2
+        ) / 2
+    return max(math.sqrt(squares[-1]), *(lead.spectrum.band_top for lead in model.reservoirs))

@@ -1,0 +1,1 @@
+"""Results, junctions and unfinished work in files. Only this package knows the stored names."""
