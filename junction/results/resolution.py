@@ -27,6 +27,7 @@ def flows_are_faint(junction: Junction, error: float) -> bool:
     return (
         model.imprecise_leads
         or model.large
+        or any(lead.spectrum.obstacle for lead in model.reservoirs)
         or 0 < largest(landauer_currents(model, 1e-2)) * junction.scale.power < 1e3 * error
     )
 

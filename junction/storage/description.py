@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +12,12 @@ import numpy as np
 import scipy
 
 from junction.anharmonic import Anharmonic
-from junction.errors import InputError
-from junction.leads.densities import DENSITIES
+from junction.errors import AccuracyWarning, InputError, warn
+from junction.leads.base import Lead
+from junction.leads.densities import DENSITIES, SpectralDensity
 from junction.leads.kinds import LEAD_KINDS
+from junction.leads.stored import StoredLead, StoredSpectrum, fitted_poles
+from junction.leads.wide_band import WideBandLead
 from junction.model import Reservoir
 from junction.numerics.arrays import Array
 from junction.numerics.matrices.sparse import is_sparse
@@ -21,6 +25,7 @@ from junction.numerics.quadrature.piecewise import Piecewise
 from junction.protocols import SHAPES, Drive
 from junction.structure import Structure
 from junction.system import Junction
+from junction.units import unit_system
 from junction.version import LATER_FIELD, REMARK
 
 
@@ -41,6 +46,9 @@ class UnsavedFunction:
 _TYPES: dict[str, Any] = {
     "junction": Junction,
     **LEAD_KINDS,
+    "wide-band-lead": WideBandLead,
+    "stored-lead": StoredLead,
+    "stored-spectrum": StoredSpectrum,
     "structure": Structure,
     "anharmonic": Anharmonic,
     "function": UnsavedFunction,
@@ -48,12 +56,16 @@ _TYPES: dict[str, Any] = {
     **DENSITIES,
     **SHAPES,
 }
+_GOOD_FIT = 1e-7
 _SPARSE_PARTS = ("data", "indices", "indptr")
 _NAMES = {kind: name for name, kind in _TYPES.items()}
 
 
 def describe(junction: Junction, remarks: bool = True) -> tuple[str, dict[str, Array]]:
-    """Return the junction as JSON, and by name the arrays that the JSON refers to."""
+    """Return the junction as JSON, and by name the arrays that the JSON refers to.
+
+    Without ``remarks`` it only has to tell junctions apart, and need not be read again.
+    """
     arrays: dict[str, Array] = {}
 
     def encode(value: Any, name: str) -> Any:
@@ -63,6 +75,9 @@ def describe(junction: Junction, remarks: bool = True) -> tuple[str, dict[str, A
         if is_sparse(value):
             parts = {key: encode(getattr(value, key), f"{name}_{key}") for key in _SPARSE_PARTS}
             return {"type": "sparse", "shape": list(map(int, value.shape)), **parts}
+        if isinstance(value, Lead) and not can_be_rebuilt(value):
+            number = [lead is value for lead in junction.leads].index(True)
+            return encode((_stand_in if remarks else _traits)(junction, number), name)
         if type(value) in _NAMES:
             prefix = f"{name}_" if name else ""
             fields = [
@@ -85,11 +100,64 @@ def describe(junction: Junction, remarks: bool = True) -> tuple[str, dict[str, A
             return encode(
                 UnsavedFunction(tuple(map(float, getattr(value, "breakpoints", ())))), name
             )
+        if isinstance(value, np.generic):
+            return value.item()
         if value is None or isinstance(value, str | int | float):
             return value
         raise InputError(f"{name} is a {type(value).__name__}, which a file cannot hold.")
 
     return json.dumps(encode(junction, "")), arrays
+
+
+def can_be_rebuilt(lead: Lead) -> bool:
+    """Return whether a file can name the lead's class and those of its parts."""
+    parts = [part for part in vars(lead).values() if isinstance(part, Lead | SpectralDensity)]
+    return type(lead) in _NAMES and all(
+        can_be_rebuilt(part) if isinstance(part, Lead) else type(part) in _NAMES for part in parts
+    )
+
+
+def _traits(junction: Junction, number: int) -> list[Any]:
+    lead, reservoir = junction.leads[number], junction.model.reservoirs[number]
+    shared = lead.temperature, lead.switch, lead.probe, lead.stiffens, lead.stiffens_as_switched
+    return [type(lead).__qualname__, *shared, junction.frequency_scale, _sampled(reservoir)]
+
+
+def _stand_in(junction: Junction, number: int) -> StoredLead:
+    lead, reservoir = junction.pinned_leads[number], junction.model.reservoirs[number]
+    spectrum, slope = reservoir.spectrum, None
+    with suppress(InputError):
+        slope = spectrum.friction()
+    poles, weights, error = fitted_poles(spectrum, junction.model.top_frequency)
+    if error > max(_GOOD_FIT, 10 * spectrum.resolution):
+        warn(
+            f"The file holds the self-energy of {lead.title(number)} only to {error:.1e}, which "
+            "limits the local temperatures and the equilibrium that are read from it. Is it "
+            "analytic above the real axis, and do its bands cover all of its Γ?",
+            AccuracyWarning,
+        )
+    stored = StoredSpectrum(
+        type(lead).__name__,
+        np.asarray(spectrum.bands, float),
+        spectrum.static(),
+        slope,
+        spectrum.instantaneous(),
+        np.array([poles.real, poles.imag]),
+        np.array([weights.real, weights.imag]),
+        (spectrum.static_error, spectrum.noise_frequency, spectrum.resolution),
+    )
+    return StoredLead(
+        reservoir.contacts,
+        stored,
+        lead.band_top_in(unit_system(junction.units)),
+        reservoir.cutoff,
+        (lead.stiffens, lead.stiffens_as_switched),
+        lead.imaginary_frequency,
+        lead.temperature,
+        lead.switch,
+        lead.probe,
+        lead.name,
+    )
 
 
 def rebuild(text: str, arrays: Mapping[Any, Any]) -> Junction:
@@ -138,7 +206,7 @@ def _sampled(reservoir: Reservoir) -> Array:
 
 def holds_python_function(junction: Junction) -> bool:
     """Return whether part of the junction is invisible to ``fingerprint``."""
-    return '{"type": "function"' in describe(junction)[0]
+    return '{"type": "function"' in describe(junction, remarks=False)[0]
 
 
 def _unused(owner: object, item: "dataclasses.Field[Any]", remarks: bool) -> bool:

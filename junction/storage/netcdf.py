@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from junction.errors import InputError, NoSteadyStateError, PhonofluxWarning, ignoring
+from junction.leads.kinds import LEAD_KINDS
 from junction.numerics.arrays import Array
 from junction.numerics.matrices.sparse import is_sparse, upper_pairs
 from junction.results.steady import Steady
@@ -20,12 +21,12 @@ from junction.runtime.files import Location, atomic
 from junction.runtime.limits import require_unpacked_fits
 from junction.states.series import KEEPABLE, STANDARD_ERROR, WHOLE_STANDARD_ERROR
 from junction.states.starts import StationaryStart
-from junction.storage.description import describe
+from junction.storage.description import can_be_rebuilt, describe
 from junction.storage.steady_parts import add_parts
 from junction.system import Junction
 from junction.version import VERSION
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 """The latest. Only a file that needs it is stamped with it, so older releases open the others."""
 
 # For each series: its name in the file, its axes after time, its unit, and what it is.
@@ -67,6 +68,11 @@ def stamp(
 
 
 def _lowest_version(junction: Junction, series: Collection[str]) -> int:
+    only_rho = bool(series) and "lead_power" not in series
+    if only_rho or not all(
+        type(lead) in LEAD_KINDS.values() and can_be_rebuilt(lead) for lead in junction.leads
+    ):
+        return 5
     structure, coupled = junction.structure, junction.model.coupled
     matrices = junction.force_constants, *(getattr(own, "coupling", None) for own in junction.leads)
     found_leads = structure is not None and structure.layers is not None
@@ -97,9 +103,11 @@ def to_dataset(result: Transient) -> xr.Dataset:
         variables["energy"] = ("time", result.energy(), attributes)
 
     case = _add_junction(result.junction, variables)
-    kept = result.past is not None or (result.junction.sparse and result.exact)
+    # The state before t = 0 is dear to compute again, or cannot be without the leads' code.
+    rebuilt = all(map(can_be_rebuilt, result.junction.leads))
+    kept = result.past is not None or (result.junction.sparse and result.exact) or not rebuilt
     if kept and isinstance(result.before, StationaryStart):
-        case["before"] = add_parts(result.before.steady.parts, variables)  # dear to compute again
+        case["before"] = add_parts(result.before.steady.parts, variables)
     coordinates: dict[str, Any] = {
         "time": ("time", result.times, {"units": units.label("time")}),
         "site": np.arange(result.junction.size, dtype=np.int32),
