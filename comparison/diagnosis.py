@@ -239,7 +239,9 @@ def diagnose(
     sparse = model.large and (junction.sparse or model.size > _MOST_MODES)
     modes = np.zeros(0) if sparse else signed_root(model.center.normal_modes[0])
     spectra = [lead.spectrum for lead in model.reservoirs]
-    bands = [own.bands if _quick_to_search(model) else own.rough_bands for own in spectra]
+    bands = [
+        spectrum.bands if _quick_to_search(model) else spectrum.rough_bands for spectrum in spectra
+    ]
     in_band = np.column_stack([((b[:, :1] <= modes) & (modes <= b[:, 1:])).any(0) for b in bands])
     stable = junction.instability is None
     with blas_threads_for(junction.size):

@@ -62,7 +62,7 @@ class Inspection(Summarised):
         return along, crystal.frequencies(path.kpts), marks, names
 
     def summary(self) -> Summary:
-        material, own, source = self.material, self.smallest, self.material.source
+        material, smallest, source = self.material, self.smallest, self.material.source
         atoms, molecule = material.atoms, isinstance(material, Molecule)
         masses = sorted(
             set(zip(atoms.get_chemical_symbols(), atoms.get_masses().round(5), strict=True))
@@ -71,21 +71,21 @@ class Inspection(Summarised):
         asymmetry = max(source.asymmetry, material.constants.asymmetry())
         drift, strongest = largest(material.constants.drift()), largest(sizes) or 1.0
         unit = "cm-1" if molecule else "THz"
-        shown = own.frequencies(unit=unit)
+        shown = smallest.frequencies(unit=unit)
         # Beside Γ a bending branch may dip, and elsewhere any branch.
         waves = [
             np.array(q) / 12
             for q in product(
                 *(
-                    [0, 0.3, 1, 2, 4, 6, -4] if a in getattr(own, "axes", ()) else [0]
+                    [0, 0.3, 1, 2, 4, 6, -4] if a in getattr(smallest, "axes", ()) else [0]
                     for a in range(3)
                 )
             )
         ]
         every = (
             shown
-            if molecule or own.gamma_only or len(own.atoms) > 60
-            else own.frequencies(waves, unit)
+            if molecule or smallest.gamma_only or len(smallest.atoms) > 60
+            else smallest.frequencies(waves, unit)
         )
         soft = (
             f"imaginary, down to {-every.min():.4g}i {unit} ({-every.min() / every.max():.2%} of "
@@ -95,7 +95,9 @@ class Inspection(Summarised):
             f"Format: {source.format}, from {', '.join(source.files) or 'no file'}",
             f"Units in the file: {source.units}",
             f"{type(material).__name__}: {atoms.get_chemical_formula()}, {len(atoms)} atoms"
-            + ("" if own is material else f", and {len(own.atoms)} in its primitive cell"),
+            + (
+                "" if smallest is material else f", and {len(smallest.atoms)} in its primitive cell"
+            ),
             "Masses (u): " + ", ".join(f"{name} {mass:.7g}" for name, mass in masses[:12]),
             *(f"Assumed: {line}" for line in source.assumed),
             f"Asymmetry: {asymmetry:.2g} eV/Å², beside {strongest:.3g} for the strongest bond",
@@ -106,14 +108,14 @@ class Inspection(Summarised):
             f"the strongest, and {distances.max(initial=0):.3g} Å in all",
         ]
         if not molecule:
-            cell = ", ".join(f"{value:.5g}" for value in own.atoms.cell.cellpar())
+            cell = ", ".join(f"{value:.5g}" for value in smallest.atoms.cell.cellpar())
             lines.append(f"Primitive cell (Å, degrees): {cell}")
             lines.append(
                 "Supercell: "
                 + (
                     "too small for a dispersion or a lead; the file holds Γ only"
-                    if own.gamma_only
-                    else f"couplings at its edge reach {own.unresolved:.1%} of the strongest"
+                    if smallest.gamma_only
+                    else f"couplings at its edge reach {smallest.unresolved:.1%} of the strongest"
                 )
             )
             lines += self._third_order()
@@ -152,12 +154,12 @@ class Inspection(Summarised):
 
     def case(self, given: Mapping[str, Any]) -> str:
         """Return a case that runs; ``given`` has the keys that say how to read the file."""
-        own = self.smallest
+        smallest = self.smallest
         with ignoring(ValidityWarning):
             entries, leads, build = (
-                _between_baths if isinstance(own, Molecule) else _along_an_axis
-            )(own)
-            if own is not self.material:
+                _between_baths if isinstance(smallest, Molecule) else _along_an_axis
+            )(smallest)
+            if smallest is not self.material:
                 entries["primitive"] = True
             try:
                 build().require_stable()
@@ -166,7 +168,7 @@ class Inspection(Summarised):
                     raise
                 entries["pinning"] = float(remedy[1])
                 pinned = str(error).partition(". ")[0]
-        lines = ["tol = 1e-4", f"[{type(own).__name__.lower()}]"]
+        lines = ["tol = 1e-4", f"[{type(smallest).__name__.lower()}]"]
         lines += [
             f"{key} = {_toml(value)}"
             for key, value in {**given, **entries}.items()

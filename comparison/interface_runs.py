@@ -84,7 +84,7 @@ def report_of_files(
     calls: dict[str, Any] = where | {"store": where.get("store") and Path(where["store"], "forces")}
 
     if is_case:
-        if given or any(own is not None for own in masses):
+        if given or any(side_masses is not None for side_masses in masses):
             raise InputError(
                 "The axis, the mismatch, the termination, the masses and the calculator of a case "
                 "stand in its file; leave these options out."
@@ -170,8 +170,8 @@ def _crystals(paths: Sequence[Path], masses: Sequence[Any], cubic: Sequence[Path
     try:
         with ignoring(ValidityWarning, SUM_RULE_REMEDY):  # an interface enforces it
             return [
-                read_force_constants(path, masses=own, third_order=third)
-                for path, own, third in zip(
+                read_force_constants(path, masses=side_masses, third_order=third)
+                for path, side_masses, third in zip(
                     paths, masses, [*cubic, *cubic, None, None], strict=False
                 )
             ]
@@ -186,9 +186,9 @@ def _crystals(paths: Sequence[Path], masses: Sequence[Any], cubic: Sequence[Path
 
 def _in_primitive_cells(written: list[Any], given: dict[str, Any]) -> tuple[list[Any], Any]:
     """Return them, and the plane in them. ``--miller`` refers to the cells as they are written."""
-    if not all(isinstance(own, Crystal) for own in written):
+    if not all(isinstance(path, Crystal) for path in written):
         return written, 0
-    crystals = [own.primitive() for own in written]
+    crystals = [path.primitive() for path in written]
 
     def converted(indices: Any, old: Crystal, new: Crystal, name: str) -> Array:
         return whole_indices(new.atoms.cell.complete() @ normal_of(old.atoms, indices, name))
@@ -197,7 +197,7 @@ def _in_primitive_cells(written: list[Any], given: dict[str, Any]) -> tuple[list
         _refuse({"axis"} & set(given), "and --miller say the same; give one")
         both = np.broadcast_to(miller_of(given["miller"]), (2, 3))
         return crystals, [
-            converted(*own, "--miller") for own in zip(both, written, crystals, strict=True)
+            converted(*side, "--miller") for side in zip(both, written, crystals, strict=True)
         ]
     left = crystals[0]
     axis = numbers("--axis", given["axis"]).squeeze() if "axis" in given else [*left.axes, 0][0]
@@ -236,10 +236,10 @@ def _matched(crystals: list[Any], axis: Any, given: dict[str, Any]) -> Interface
         )
     except MismatchError as error:
         with suppress(InputError), ignoring(ValidityWarning):
-            own = _estimate(crystals, axis, [300], 1e-2)
+            estimate = _estimate(crystals, axis, [300], 1e-2)
             error.args = (
                 f"{error} The diffuse mismatch model needs no common cell, and gives "
-                f"{own.diffuse_mismatch[0]:.3g} {own.unit} at 300 K; --estimate prints it at every "
+                f"{estimate.diffuse_mismatch[0]:.3g} {estimate.unit} at 300 K; --estimate prints it at every "
                 "temperature, with both ballistic limits.",
             )
         raise

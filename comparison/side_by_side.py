@@ -219,9 +219,11 @@ def compare(
 
     def rho_distance(result: Result) -> float:
         pair = result, shown[reference]
-        if not all(own.holds("rho") for own in pair):
+        if not all(method.holds("rho") for method in pair):
             return float("nan")
-        rho, exact = (formulas.dimensionless(own.rho, junction.frequency_scale) for own in pair)
+        rho, exact = (
+            formulas.dimensionless(method.rho, junction.frequency_scale) for method in pair
+        )
         return largest(rho - exact) / (largest(exact) or 1.0)
 
     return Comparison(

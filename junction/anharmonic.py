@@ -46,13 +46,13 @@ class Anharmonic:
     def __post_init__(self) -> None:
         if sum(place is not None for place in (self.site, self.bond, self.vector)) != 1:
             raise InputError("An anharmonic term needs exactly one of site, bond and vector.")
-        own = vars(self)
+        attributes = vars(self)
         for name in ("cubic", "quartic"):
-            own[name] = marked_quantity(name, own[name], name)
+            attributes[name] = marked_quantity(name, attributes[name], name)
         if self.site is not None:
-            own["site"] = checks.integer("An anharmonic term's site", self.site)
+            attributes["site"] = checks.integer("An anharmonic term's site", self.site)
         if self.bond is not None:
-            own["bond"] = ends = tuple(
+            attributes["bond"] = ends = tuple(
                 checks.integer("An anharmonic bond's end", end)
                 for end in checks.array("bond", self.bond).flat
             )
@@ -62,7 +62,7 @@ class Anharmonic:
             vector = checks.array("vector", self.vector)
             if vector.ndim not in (1, 2) or not vector.any():
                 raise InputError("vector is zero or no list; give a weight for each coordinate.")
-            own["vector"] = tuple(vector.ravel().tolist())
+            attributes["vector"] = tuple(vector.ravel().tolist())
 
     def direction(self, size: int) -> Array:
         """Return the weights of the true displacements in x.

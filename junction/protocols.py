@@ -249,15 +249,15 @@ def sample_drive(drive: Callable[[float], ArrayLike], times: Array, size: int) -
         changes = checks.array("drive", values)
         if changes.shape[1:] == (size, size) and np.array_equal(changes, changes.mT):
             return changes
-    found = []
+    samples = []
     for time, value in zip(times, values, strict=True):
-        found.append(checks.symmetric_matrix(f"drive({time:g})", value))
-        if len(found[-1]) != size:
+        samples.append(checks.symmetric_matrix(f"drive({time:g})", value))
+        if len(samples[-1]) != size:
             raise InputError(
-                f"drive({time:g}) has shape {found[-1].shape}; return a matrix of the center's "
+                f"drive({time:g}) has shape {samples[-1].shape}; return a matrix of the center's "
                 f"shape, {(size, size)}."
             )
-    return np.array(found)
+    return np.array(samples)
 
 
 def common_period(shapes: Sequence[object]) -> float:

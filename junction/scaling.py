@@ -55,12 +55,12 @@ def dimensionless_model(junction: "Junction") -> Model:
         stiffness = dense(stiffness) / np.outer(root, root)
     stiffness = with_diagonal(stiffness, np.full(junction.size, pinning)) if pinning else stiffness
     for reservoir in (r for lead, r in zip(leads, reservoirs, strict=True) if lead.stiffens):
-        own, block = reservoir.touched, reservoir.at_contact(reservoir.spectrum.static())
+        sites, block = reservoir.touched, reservoir.at_contact(reservoir.spectrum.static())
         if is_sparse(stiffness):
-            places = own.repeat(own.size), np.tile(own, own.size)
+            places = sites.repeat(sites.size), np.tile(sites, sites.size)
             stiffness = stiffness - scipy.sparse.csr_array((block.ravel(), places), stiffness.shape)
         else:
-            stiffness[np.ix_(own, own)] -= block
+            stiffness[np.ix_(sites, sites)] -= block
     length = math.sqrt(unit_system(junction.units).energy)  # a spring's unit is energy/length²
     protocols = [junction.drive, *(lead.switch for lead in leads)]
     kinks = set(junction.breakpoints).union(*(getattr(f, "breakpoints", ()) for f in protocols))

@@ -28,7 +28,10 @@ def instability(
             "its cell, enforce the acoustic sum rule, or use thicker layers."
         )
 
-    highest, none = model.center.highest_square, [0 * own for own in model.contact_self_energies(0)]
+    highest, none = (
+        model.center.highest_square,
+        [0 * static for static in model.contact_self_energies(0)],
+    )
     if not model.center.lies_above(none, 1e-14 * abs(highest)):
         lowest = model.center.lowest_eigenvalue(none)
         frequency = scale.show_frequency(math.sqrt(max(0.0, -lowest)), imaginary=True)

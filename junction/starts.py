@@ -43,11 +43,11 @@ def checked_kick(
 def _checked_place(place: object, size: int, atoms: bool) -> int | str:
     kind = "site"
     if isinstance(place, str):
-        if (found := _PLACE.fullmatch(place)) is None:
+        if (matched := _PLACE.fullmatch(place)) is None:
             raise InputError(f"kick names {place!r}; give a coordinate, 'atom 3' or 'mode 12'.")
         kind, place = (
-            choice("place of a kick", found[1] or kind, ["site", "atom", "mode"]),
-            int(found[2]),
+            choice("place of a kick", matched[1] or kind, ["site", "atom", "mode"]),
+            int(matched[2]),
         )
     if kind == "atom" and not atoms:
         raise InputError(

@@ -371,15 +371,17 @@ class Junction(Summarised):
     @cached_property
     def instability(self) -> str | None:
         """Which part has an imaginary mode and at what frequency, or None if all is stable."""
-        found = instability(
+        reason = instability(
             self.model, self.fully_coupled, self.pinned_leads, self.scale, self.frequency_scale
         )
-        if found is None or self.structure is None or not self.model.imprecise_leads:
-            return found
+        if reason is None or self.structure is None or not self.model.imprecise_leads:
+            return reason
         rate = (
             growth_rate(self.model, self.pinned_leads, self.frequency_scale) * self.scale.frequency
         )
-        return f"{found} {pinning_remedy(math.hypot(curing_pinning(rate), self.structure.pinning))}"
+        return (
+            f"{reason} {pinning_remedy(math.hypot(curing_pinning(rate), self.structure.pinning))}"
+        )
 
     def require_stable(self) -> None:
         """Raise ``InputError`` if any part of the junction has an imaginary mode.
@@ -398,7 +400,7 @@ class Junction(Summarised):
         :meta private:
         """
         if not isinstance(lead, str) or (
-            lead.strip().isdecimal() and all(lead != own.name for own in self.leads)
+            lead.strip().isdecimal() and all(lead != other.name for other in self.leads)
         ):
             return checks.index(
                 name,
@@ -406,13 +408,13 @@ class Junction(Summarised):
                 len(self.leads),
                 "the junction's leads",
             )
-        names = [own.name for own in self.leads]
+        names = [other.name for other in self.leads]
         if len(names) > 1 and names[:2] == [None, None] and not {"left", "right"} & set(names):
             names[:2] = "left", "right"
         wanted = (
             lead
             if lead in names
-            else choice(name, lead, [own or str(n) for n, own in enumerate(names)])
+            else choice(name, lead, [title or str(n) for n, title in enumerate(names)])
         )
         if names.count(wanted) > 1:
             raise InputError(f"{name} is {lead!r}, which several leads are called; give an index.")

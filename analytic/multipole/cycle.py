@@ -81,9 +81,9 @@ def periodic_state(
     def worst(fine: _Cycle, coarse: _Cycle, accuracy: float) -> float:
         """Both ρ must be good to ``tol``, and the mean heat to three digits."""
         nonlocal error, uncertainty
-        (found, heat), size = fine, largest(fine[0].rho)
-        error = found.error + found.distance(coarse[0]) + accuracy
-        uncertainty = largest(heat - coarse[1]) + found.error * size / length + 1e-14 * size
+        (cycle, heat), size = fine, largest(fine[0].rho)
+        error = cycle.error + cycle.distance(coarse[0]) + accuracy
+        uncertainty = largest(heat - coarse[1]) + cycle.error * size / length + 1e-14 * size
         return error if uncertainty <= 1e-3 * largest(heat) else math.inf
 
     with blas_threads_for(junction.size), np.errstate(over="ignore", invalid="ignore"):
@@ -133,12 +133,12 @@ def _cycle(request: Request, length: float, accuracy: float) -> _Cycle:
         weights.append((panel.stop - panel.start) / length * _MEAN.weights)
     covariance, error = _limit(request.junction, system, motion, gain, length)
     times, places = np.unique(np.concatenate([request.times, *nodes]), return_inverse=True)
-    found = system.read(propagation.covariances(covariance, times))
-    power, current, _ = lead_flows(model, times, found.force, found.force_rate)
+    trajectory = system.read(propagation.covariances(covariance, times))
+    power, current, _ = lead_flows(model, times, trajectory.force, trajectory.force_rate)
     assert current is not None
     # −dH_lead/dt. Unlike <p·F>, it leaves out the work of the lead's own switch.
     heat = np.concatenate(weights) @ (2 * current - power)[places[request.times.size :]]
-    return replace(found.select(places[: request.times.size]), error=error), heat
+    return replace(trajectory.select(places[: request.times.size]), error=error), heat
 
 
 def _limit(
@@ -161,7 +161,9 @@ def _limit(
     while length < 4 * system.horizon and best[0] > 1e-14:
         motion, gain, length = motion @ motion, gain + motion @ gain @ motion.T, 2 * length
         remembered = motion @ initial @ motion.T
-        change = max(largest(system.outputs @ own[:, :centre]) for own in (gain - last, remembered))
+        change = max(
+            largest(system.outputs @ flow[:, :centre]) for flow in (gain - last, remembered)
+        )
         best, last = (
             min(
                 best,

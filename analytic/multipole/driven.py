@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from junction.auxiliary.propagation import Propagation
-from junction.auxiliary.stationary import Past
+from junction.auxiliary.stationary import StationaryPast
 from junction.auxiliary.system import AuxiliarySystem
 from junction.numerics.refinement import refine
 from junction.solving.method import Request
@@ -18,7 +18,7 @@ _TESTED_TIMES = 40
 class _Run(NamedTuple):
     whole: Trajectory
     tested: Trajectory
-    past: Past | None
+    past: StationaryPast | None
     floor: float
     """The error that two runs may share."""
 
@@ -31,7 +31,7 @@ def evolve_driven(request: Request) -> Trajectory:
     rho = request.rho_before("A drive") if model.coupled else None
 
     def run(accuracy: float, check: bool) -> _Run:
-        past = None if rho is None else Past.of(model, rho, end, accuracy)
+        past = None if rho is None else StationaryPast.of(model, rho, end, accuracy)
         system = past.system if past else AuxiliarySystem(model, end, accuracy)
         initial = (
             past.covariance + system.embedded(model.kicked_state())
@@ -40,11 +40,11 @@ def evolve_driven(request: Request) -> Trajectory:
         )
         with np.errstate(over="ignore", invalid="ignore"):
             when = moments[tested] if check else moments
-            found = system.read(Propagation(system, accuracy).covariances(initial, when))
+            sampled = system.read(Propagation(system, accuracy).covariances(initial, when))
         floor = max(accuracy, 1e-13, 1e-15 * end) + (past.error if past else 0.0)
-        return _Run(found, found if check else found.select(tested), past, floor)
+        return _Run(sampled, sampled if check else sampled.select(tested), past, floor)
 
     fine, coarse, error = refine(run, lambda a, b, _: a.tested.distance(b.tested) + a.floor, tol)
     errors = fine.tested.observable_errors_from(coarse.tested, model, moments[tested], fine.floor)
-    found = fine.past.change(fine.whole) if fine.past else fine.whole
-    return replace(found.select(repeats), error=error, observable_errors=errors)
+    trajectory = fine.past.change(fine.whole) if fine.past else fine.whole
+    return replace(trajectory.select(repeats), error=error, observable_errors=errors)

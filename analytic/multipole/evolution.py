@@ -44,16 +44,16 @@ def _by_propagation(system: AuxiliarySystem, times: Array) -> Trajectory:
 
 def _evaluate(system: AuxiliarySystem, times: Array, tol: float, exact: ExactLimit) -> Trajectory:
     basis = Eigenbasis(system)
-    found = system.trajectory(basis.transient(times) + basis.constant)
-    scale = max(largest(found.rho), 1e-300)
+    trajectory = system.trajectory(basis.transient(times) + basis.constant)
+    scale = max(largest(trajectory.rho), 1e-300)
     if not basis.rounding < max(tol, 1e-11) / 4 * scale:
         return _by_propagation(system, times)
-    found = replace(found, error=basis.rounding / scale)
+    trajectory = replace(trajectory, error=basis.rounding / scale)
     if not basis.settles:
-        return found
+        return trajectory
     return (
-        exact.imposed(found, system.trajectory(basis.constant[None].copy()), tol / 3 * scale)
-        or found
+        exact.imposed(trajectory, system.trajectory(basis.constant[None].copy()), tol / 3 * scale)
+        or trajectory
     )
 
 
@@ -68,12 +68,12 @@ def evolve(model: Model, times: Array, tol: float) -> Trajectory:
     def run(accuracy: float, check: bool) -> tuple[Trajectory, Trajectory]:
         """Return the trajectory, and the same at the tested times with the fit's own error."""
         system = AuxiliarySystem(model, horizon, accuracy)
-        found = _evaluate(system, moments[tested] if check else moments, tol, exact)
-        error = found.error + max(accuracy, 1e-13)
+        trajectory = _evaluate(system, moments[tested] if check else moments, tol, exact)
+        error = trajectory.error + max(accuracy, 1e-13)
         if times[-1] > horizon and not check:
             late = _evaluate(system, horizon * np.array([0.31, 0.57, 1.0]), tol, exact)
             error += late.select(np.array([0, 1])).distance(late.select(np.array([2, 2])))
-        return found, replace(found if check else found.select(tested), error=error)
+        return trajectory, replace(trajectory if check else trajectory.select(tested), error=error)
 
     (fine, sample), (_, coarse), error = refine(
         run, lambda a, b, _: a[1].distance(b[1]) + a[1].error, tol

@@ -25,9 +25,9 @@ def exact_time(model: Model, weights: Array, allowed: float) -> float:
             (centre.T @ weights @ centre.conj()) * basis.source / np.where(lasting, np.inf, sums)
         )
         signal = ExponentialSum(sums.ravel(), terms.ravel())
-        found = Deviation(signal, band_tops, horizon).last_excursion(allowed)
-        if found is not None:
-            return found
+        time = Deviation(signal, band_tops, horizon).last_excursion(allowed)
+        if time is not None:
+            return time
         if horizon >= LONGEST_FIT:
             raise too_slow()
         horizon = min(30 * horizon, LONGEST_FIT)

@@ -33,9 +33,9 @@ class Deviation:
         self._single = np.ones(rates.size, bool)
         self._tails = []
         for edge in sorted({0.0, *edges}):
-            own = self._single & (np.abs(rates.imag - edge) <= -2 * rates.real)
-            self._tails.append((edge, rates[own] - 1j * edge, residues[own]))
-            self._single &= ~own
+            at_edge = self._single & (np.abs(rates.imag - edge) <= -2 * rates.real)
+            self._tails.append((edge, rates[at_edge] - 1j * edge, residues[at_edge]))
+            self._single &= ~at_edge
 
     def envelope(self, time: float) -> float:
         """Return a bound on the signal around ``time``."""
@@ -56,15 +56,15 @@ class Deviation:
             order = np.argsort(sizes)
             kept = order[np.cumsum(sizes[order]) > _NEGLECTED * allowed]
             alive = ExponentialSum(self._terms.rates[kept], self._terms.residues[kept])
-            found = _search(alive, allowed, start, end)
-            if found is not None:
-                if bound > max(_FULLY_SEARCHED, 1.001 * found):
+            crossing = _search(alive, allowed, start, end)
+            if crossing is not None:
+                if bound > max(_FULLY_SEARCHED, 1.001 * crossing):
                     warn(
                         "This relaxation time spans too many oscillations to look at each; the "
-                        f"last excursion may be up to {bound / found - 1:.1%} later.",
+                        f"last excursion may be up to {bound / crossing - 1:.1%} later.",
                         AccuracyWarning,
                     )
-                return found
+                return crossing
             end = start
         return 0.0
 

@@ -139,8 +139,8 @@ def _conductances(
         if lead.temperature is None and n not in np.ravel(pairs)
     ]
     with blas_threads_for(junction.size):
-        found = None if floating else _by_transmission(green, scaled, pairs, tol)
-        values, error = found or _by_states(green, scaled, pairs, floating, tol)
+        by_transmission = None if floating else _by_transmission(green, scaled, pairs, tol)
+        values, error = by_transmission or _by_states(green, scaled, pairs, floating, tol)
     warn_if_missed("The conductance", error, tol, junction.model.center.UNRESOLVED)
     return np.reshape(
         values * junction.scale.power / junction.scale.temperature, (*given.shape, -1)
@@ -206,10 +206,10 @@ def _by_states(
             )
             for omega, weights, *solved in kept.over(rule)
         )
-        for own, matrix in zip(values, np.asarray(matrices), strict=True):
+        for at_temperature, matrix in zip(values, np.asarray(matrices), strict=True):
             laplacian = (np.diag(matrix.sum(axis=1)) - matrix)[np.ix_(floating, floating)]
             warming = np.linalg.lstsq(laplacian, matrix[floating][:, sources], rcond=None)[0]
-            own += (matrix[floating][:, drains] * warming).sum(axis=0)
+            at_temperature += (matrix[floating][:, drains] * warming).sum(axis=0)
     return values, float(rule.errors[:-1].max())
 
 

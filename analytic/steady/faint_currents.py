@@ -27,7 +27,9 @@ class ExactLimit:
     def _parts(self) -> SteadyParts:
         return steady_parts(self._model, 1e-8)
 
-    def imposed(self, found: Trajectory, limit: Trajectory, allowed: float) -> Trajectory | None:
+    def imposed(
+        self, trajectory: Trajectory, limit: Trajectory, allowed: float
+    ) -> Trajectory | None:
         """Return ``found`` with the exact flows in place of those of its own ``limit``.
 
         No entry changes by more than ``allowed``, which is its error. The answer is None if that
@@ -36,7 +38,7 @@ class ExactLimit:
         model, size, once = self._model, self._model.size, np.ones(1)
         if model.coupled and any(lead.before != model.temperature for lead in model.reservoirs):
             return None  # heat flowed before, and the change does not tend to the steady flows
-        last = found.select(np.array([-1])).observed(model, once)[0]
+        last = trajectory.select(np.array([-1])).observed(model, once)[0]
         if np.abs(last[last != 0]).min(initial=np.inf) > 1e4 * allowed or model.zero_modes.size:
             return None
         if largest(limit.observed(model, once)[0]) > 1e4 * allowed:
@@ -46,13 +48,15 @@ class ExactLimit:
         gaps = self._parts.lead_currents - np.vstack([power, power if current is None else current])
         if max(largest(loops), largest(gaps)) > allowed:
             return None
-        found.rho.real[:, size:, :size] += loops
-        found.rho.real[:, :size, size:] += loops.T
+        trajectory.rho.real[:, size:, :size] += loops
+        trajectory.rho.real[:, :size, size:] += loops.T
         for lead, channels, (more_power, more_current) in zip(
             model.reservoirs, model.channels, gaps.T, strict=True
         ):
             unit = lead.contacts.T / max(float(np.sum(lead.contacts**2)), 1e-300)
-            found.force[:, channels, size:] += more_power * unit
-            if found.force_rate is not None:
-                found.force_rate[:, channels, :size] += (more_power - 2 * more_current) * unit
-        return replace(found, error=found.error + largest(loops) / largest(found.rho))
+            trajectory.force[:, channels, size:] += more_power * unit
+            if trajectory.force_rate is not None:
+                trajectory.force_rate[:, channels, :size] += (more_power - 2 * more_current) * unit
+        return replace(
+            trajectory, error=trajectory.error + largest(loops) / largest(trajectory.rho)
+        )

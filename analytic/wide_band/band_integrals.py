@@ -71,8 +71,8 @@ class BoseBand:
         at_poles, shares = self._partial_fractions(poles)
         plain = (high - low) * np.sinc((high - low) * times / (2 * np.pi))
         plain = self._slope * plain * np.exp(0.5j * (high + low) * times)
-        own, thermal = integrals[:, : poles.size], integrals[:, poles.size :]
-        values: Array = (at_poles * own + thermal @ shares + plain[:, None]) / (2 * np.pi)
+        vacuum, thermal = integrals[:, : poles.size], integrals[:, poles.size :]
+        values: Array = (at_poles * vacuum + thermal @ shares + plain[:, None]) / (2 * np.pi)
         return values
 
     def magnitude(self, poles: Array) -> Array:

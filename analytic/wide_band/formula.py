@@ -37,21 +37,21 @@ def evolve(
         raise InputError(
             "A coupled start has no closed form; use evaluation='auto' or 'quadrature'."
         )
-    found = (
+    trajectory = (
         None if evaluation == "quadrature" or model.coupled else _closed_form(model, start, times)
     )
-    if evaluation == "closed-form" and found is None:
+    if evaluation == "closed-form" and trajectory is None:
         raise AccuracyError(
             "The closed form is ill-conditioned here (Ω_eff is defective, or a temperature is "
             "close to 0); use evaluation='auto' or 'quadrature'."
         )
-    if found is None or (evaluation == "auto" and found.error > min(tol, 1e-9)):
+    if trajectory is None or (evaluation == "auto" and trajectory.error > min(tol, 1e-9)):
         floor = quadrature.rounding_error(model, float(times[-1]))
-        if found is None or floor < found.error / 2:
-            found = _quadrature(model, start, times, tol, floor)
-    found.rho[times == 0] = model.initial_state()
-    found.force[times == 0] = local_force(model, model.initial_state())
-    return found
+        if trajectory is None or floor < trajectory.error / 2:
+            trajectory = _quadrature(model, start, times, tol, floor)
+    trajectory.rho[times == 0] = model.initial_state()
+    trajectory.force[times == 0] = local_force(model, model.initial_state())
+    return trajectory
 
 
 def _closed_form(model: Model, start: Array, times: Array) -> Trajectory | None:
@@ -62,17 +62,20 @@ def _closed_form(model: Model, start: Array, times: Array) -> Trajectory | None:
         return None
     scale, fading = largest(rho + form.steady), largest(rho[last_quarter(times)])
     error = form.rounding_error(float(times[-1]), scale)
-    found = replace(
+    trajectory = replace(
         _with_forces(model, rho + form.steady, noise),
         error=error,
         details={"evaluation": "closed-form"},
     )
     limit = _with_forces(model, form.steady[None], form.steady_noise[None])
-    exact = ExactLimit(model.with_markovian_leads).imposed(found, limit, error * scale)
+    exact = ExactLimit(model.with_markovian_leads).imposed(trajectory, limit, error * scale)
     # With a zero mode <uu> is by far the largest part of ρ, and the flows share only its rounding.
-    flows = error * (fading if exact else largest(found.rho[:, model.size :])) + 4 * EPSILON * scale
+    flows = (
+        error * (fading if exact else largest(trajectory.rho[:, model.size :]))
+        + 4 * EPSILON * scale
+    )
     return replace(
-        exact or found, observable_errors=np.array([flows, error * scale, error * scale])
+        exact or trajectory, observable_errors=np.array([flows, error * scale, error * scale])
     )
 
 
@@ -84,10 +87,10 @@ def _quadrature(model: Model, start: Array, times: Array, tol: float, floor: flo
     # The integrand is hardest at the last time, so a few times test the rule for all.
     tested = tested_times(times.size, 5)
     order = 28 if tol < 1e-7 else 24
-    found = _with_forces(model, *quadrature.integrate(model, start, times, order))
+    trajectory = _with_forces(model, *quadrature.integrate(model, start, times, order))
     finer = _with_forces(model, *quadrature.integrate(model, start, times[tested], order + 8))
-    error = 2 * found.select(tested).distance(finer) + floor
-    return replace(found, error=error, details={"evaluation": "quadrature"})
+    error = 2 * trajectory.select(tested).distance(finer) + floor
+    return replace(trajectory, error=error, details={"evaluation": "quadrature"})
 
 
 def shifted_times(junction: Junction, times: object, lead: int = 0) -> Array:

@@ -17,10 +17,10 @@ def wide_band_time(model: Model, weights: Array, allowed: float, slip: bool) -> 
     """Return the last time at which the paper's formula is ``allowed`` away from its limit."""
     cutoffs = [lead.cutoff for lead in model.reservoirs]
     deviation = Deviation(_wide_band_deviation(model, weights, slip), cutoffs, _LATEST)
-    found = deviation.last_excursion(allowed)
-    if found is None:
+    time = deviation.last_excursion(allowed)
+    if time is None:
         raise too_slow()
-    return found
+    return time
 
 
 def _wide_band_deviation(model: Model, weights: Array, slip: bool) -> ExponentialSum:

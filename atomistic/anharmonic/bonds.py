@@ -65,29 +65,31 @@ def bonds_of_calculator(atoms: Any, center: Array, calls: ForceCalls, noise: Noi
 def bonds_of_tensor(center: Any, harmonic: ForceConstants, third: ForceConstants) -> Terms:
     """Take g₃ from third-order constants. They hold no g₄, so it is that of a Morse bond."""
     pairs, directions, vectors = _near_bonds(center)
-    harmonic, third = (own.placed(center, partly=True) for own in (harmonic, third.symmetrised()))
+    harmonic, third = (
+        tensor.placed(center, partly=True) for tensor in (harmonic, third.symmetrised())
+    )
 
     def along(constants: ForceConstants, *reached: int) -> Array:
         """Return each bond's block whose later atoms are its near (0) or far (1) end."""
-        found = np.zeros(len(pairs))
+        strengths = np.zeros(len(pairs))
         for number, (pair, direction, vector) in enumerate(
             zip(pairs, directions, vectors, strict=True)
         ):
-            own = constants.selected(constants.sites[:, 0] == pair[0])
-            block = own.values[
-                np.abs(own.vectors - np.outer(reached, vector)).max(axis=(1, 2)) < 0.05
+            of_atom = constants.selected(constants.sites[:, 0] == pair[0])
+            block = of_atom.values[
+                np.abs(of_atom.vectors - np.outer(reached, vector)).max(axis=(1, 2)) < 0.05
             ].sum(axis=0)
             for _ in range(constants.order):
                 block = block @ direction
-            found[number] = block
-        return found
+            strengths[number] = block
+        return strengths
 
     cubic, springs = (along(third, 0, 1) - along(third, 1, 1)) / 2, -along(harmonic, 1)
 
     def mixed(one: Array, other: Array) -> Array:
-        found, (a, b, c) = np.zeros(one.shape), third.sites.T
-        np.add.at(found, a, np.einsum("nijk,nj,nk->ni", third.values, one[b], other[c]))
-        return found
+        mixture, (a, b, c) = np.zeros(one.shape), third.sites.T
+        np.add.at(mixture, a, np.einsum("nijk,nj,nk->ni", third.values, one[b], other[c]))
+        return mixture
 
     quartic = _MORSE * cubic**2 / np.maximum(springs, 0.01 * largest(springs))
     origin = "cubic from third-order constants, and quartic as of a Morse bond"

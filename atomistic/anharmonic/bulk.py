@@ -34,12 +34,12 @@ def gruneisen(crystal: Crystal, waves: Array) -> Array:
     springs = ForceConstants(harmonic, cubic.sites[:, :2], cubic.offsets[:, :1], change)
     # Without the sum rule, the parameters of long waves would grow as 1/q².
     strained = replace(crystal, blocks=with_self_terms(springs.symmetrised()).blocks, dipoles=None)
-    found = []
+    parameters = []
     for wave, omega, modes in zip(waves.reshape(-1, 3), *_modes(crystal, waves), strict=True):
         _warn_if_left_out(wave, omega)
         shifts = (modes.conj() * (strained.dynamical_matrix(wave) @ modes)).sum(axis=0).real
-        found.append(_shared(-shifts / (2 * omega**2), omega))
-    return np.reshape(found, (*waves.shape[:-1], 3 * len(harmonic)))
+        parameters.append(_shared(-shifts / (2 * omega**2), omega))
+    return np.reshape(parameters, (*waves.shape[:-1], 3 * len(harmonic)))
 
 
 def linewidths(
@@ -70,13 +70,13 @@ def linewidths(
         return np.where(np.isinf(omega), 0.0, omega), filled, modes / np.sqrt(2 * omega[:, None])
 
     first, n, one = lines(grid)
-    found = []
-    for wave, own, modes in track(
+    linewidths_by_wave = []
+    for wave, at_wave, modes in track(
         zip(waves.reshape(-1, 3), *_modes(crystal, waves), strict=True),
         "linewidths",
         waves.size // 3,
     ):
-        _warn_if_left_out(wave, own)
+        _warn_if_left_out(wave, at_wave)
         second, m, other = lines(wave - grid)
         strengths = vertex.strengths(wave, mesh, modes, one, other)
         sums, gaps = first[:, :, None] + second[:, None], first[:, :, None] - second[:, None]
@@ -85,10 +85,12 @@ def linewidths(
             np.sum(
                 strength * (decay * delta(sums - w) + merging * (delta(gaps + w) - delta(gaps - w)))
             )
-            for w, strength in zip(np.minimum(own, 1e9), strengths, strict=True)
+            for w, strength in zip(np.minimum(at_wave, 1e9), strengths, strict=True)
         ]
-        found.append(_shared(np.pi * np.array(widths) / (4 * own * len(grid)), own))
-    return np.asarray(terahertz * np.reshape(found, (*waves.shape[:-1], size)))
+        linewidths_by_wave.append(
+            _shared(np.pi * np.array(widths) / (4 * at_wave * len(grid)), at_wave)
+        )
+    return np.asarray(terahertz * np.reshape(linewidths_by_wave, (*waves.shape[:-1], size)))
 
 
 def mean_gruneisen(crystal: Crystal, kelvin: float = 300.0) -> tuple[float, float, float]:
@@ -103,7 +105,7 @@ def mean_gruneisen(crystal: Crystal, kelvin: float = 300.0) -> tuple[float, floa
 
 def _modes(crystal: Crystal, waves: Array) -> tuple[Array, Array]:
     """A mode that is too slow gets an infinite frequency, so that it drops out of every sum."""
-    matrices = [crystal.dynamical_matrix(own) for own in waves.reshape(-1, 3)]
+    matrices = [crystal.dynamical_matrix(wave) for wave in waves.reshape(-1, 3)]
     squares, modes = np.linalg.eigh(np.reshape(matrices, (-1, *[3 * len(crystal.atoms)] * 2)))
     least = _SLOWEST**2 * largest(crystal.constants.values) / crystal.atoms.get_masses().min()
     # Force constants that miss the sum rule give the translations at Γ some frequency.

@@ -93,11 +93,11 @@ def _dress(
     vertex: Array,
     summed: int,
     free: int,
-    found: Array,
+    onsite: Array,
 ) -> None:
     """Make X or Y as (neighbour, i, γ of c, β of b'); ``summed`` and ``free`` are P's strides."""
     for n in range(len(rows) - 1):
-        for own in range(3):
+        for axis in range(3):
             for far in range(3):
                 x0 = x1 = x2 = y0 = y1 = y2 = fma(0.0, 0.0, 0.0)
                 for block in range(rows[n], rows[n + 1]):
@@ -108,32 +108,32 @@ def _dress(
                             load(lines, start + k * summed * ENTRY + LANES),
                         )
                         a, b, c = (
-                            vertex[block, own, 0, k],
-                            vertex[block, own, 1, k],
-                            vertex[block, own, 2, k],
+                            vertex[block, axis, 0, k],
+                            vertex[block, axis, 1, k],
+                            vertex[block, axis, 2, k],
                         )
                         x0, x1, x2 = fma(a, x, x0), fma(b, x, x1), fma(c, x, x2)
                         y0, y1, y2 = fma(a, y, y0), fma(b, y, y1), fma(c, y, y2)
-                at = 3 * n * BLOCK + (own * summed + far * free) * ENTRY
+                at = 3 * n * BLOCK + (axis * summed + far * free) * ENTRY
                 for x, y in ((x0, y0), (x1, y1), (x2, y2)):
-                    store(found, at, x)
-                    store(found, at + LANES, y)
+                    store(onsite, at, x)
+                    store(onsite, at + LANES, y)
                     at += BLOCK
 
 
 @compiled
-def _symmetrise(summed: Array, images: Array, rotations: Array, found: Array) -> None:
-    found[:] = 0.0
+def _symmetrise(summed: Array, images: Array, rotations: Array, mirrored: Array) -> None:
+    mirrored[:] = 0.0
     for number, turn in enumerate(rotations):
         for pair, image in enumerate(images[number]):
             for entry in range(18):
                 i, j, part = entry // 6, entry // 2 % 3, entry % 2 * LANES
-                total = load(found, image * BLOCK + entry * LANES)
+                total = load(mirrored, image * BLOCK + entry * LANES)
                 for k in range(3):
                     for m in range(3):
-                        own = load(summed, pair * BLOCK + (3 * k + m) * ENTRY + part)
-                        total = fma(turn[k, i] * turn[m, j], own, total)
-                store(found, image * BLOCK + entry * LANES, total)
+                        lane_values = load(summed, pair * BLOCK + (3 * k + m) * ENTRY + part)
+                        total = fma(turn[k, i] * turn[m, j], lane_values, total)
+                store(mirrored, image * BLOCK + entry * LANES, total)
 
 
 @compiled

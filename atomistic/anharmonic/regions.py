@@ -64,8 +64,8 @@ def fitted_locally(
             ForceConstants.from_vectors(region, np.full(len(values), atom), arms[inside], values)
         )
     warn_if_poor(np.concatenate(felt), np.concatenate(fitted), cutoff)
-    found = parts[0].merged(*parts[1:]).symmetrised()
-    first, *others = (own.moved(found) for own in obeyed(found, _SCATTER))
+    merged = parts[0].merged(*parts[1:]).symmetrised()
+    first, *others = (operation.moved(merged) for operation in obeyed(merged, _SCATTER))
     return first.merged(*others).scaled(1 / (1 + len(others)))
 
 
@@ -79,7 +79,7 @@ def with_sum_rule(constants: ForceConstants) -> ForceConstants:
     # With the entries' numbers as values, a permutation says where each one goes.
     size, freedom = constants.values.size, np.sqrt(constants.sizes)
     numbered = replace(constants, values=np.arange(size).reshape(-1, 3, 3, 3))
-    orders = [numbered.permuted(own).merged().values.ravel() for own in permutations(range(3))]
+    orders = [numbered.permuted(order).merged().values.ravel() for order in permutations(range(3))]
     symmetric = scipy.sparse.csr_array(
         (np.ones(6 * size), (np.tile(range(size), 6), np.concatenate(orders)))
     )

@@ -29,14 +29,14 @@ class Operation:
 def obeyed(constants: ForceConstants, slack: float = 1e-4) -> list[Operation]:
     """Return the operations that keep the atoms, their masses and their constants."""
     atoms, group = constants.atoms, SpaceGroup.of(constants.atoms)
-    cell, found = np.array(atoms.cell.complete()), []
+    cell, operations = np.array(atoms.cell.complete()), []
     for rotation, shift in zip(group.rotations, group.shifts, strict=True):
         sites, cells, misses = locate(atoms, atoms.positions @ rotation + shift)
         if largest(misses) > 1e-2 or largest(atoms.get_masses()[sites] - atoms.get_masses()) > 1e-9:
             continue
-        own = Operation(
+        operation = Operation(
             rotation, (cell @ rotation @ np.linalg.inv(cell)).round().astype(int), sites, cells
         )
-        gaps = constants.merged(own.moved(constants).scaled(-1)).values
-        found += [own] * (largest(gaps) <= slack * largest(constants.values))
-    return found
+        gaps = constants.merged(operation.moved(constants).scaled(-1)).values
+        operations += [operation] * (largest(gaps) <= slack * largest(constants.values))
+    return operations

@@ -35,7 +35,7 @@ class Vertex:
         self.values: Array = constants.values * weights[:, None, None, None]
 
     def strengths(
-        self, wave: Array, mesh: list[int], own: Array, one: Array, other: Array
+        self, wave: Array, mesh: list[int], waves: Array, one: Array, other: Array
     ) -> Array:
         """Return |V|² for a wave's ``own`` modes, shape (modes, points, modes, modes).
 
@@ -46,12 +46,12 @@ class Vertex:
         cells = (self.offsets[:, 0] - self.offsets[:, 1]) % mesh
         np.add.at(table, (*cells.T, *self.sites.T), self.values * phases)
         table = scipy.fft.ifftn(table, axes=(0, 1, 2), norm="forward").reshape(-1, *table.shape[3:])
-        table = table.transpose(1, 4, 0, 2, 5, 3, 6).reshape(len(own), len(one), len(own), -1)
-        return np.asarray(np.abs(one.mT @ np.tensordot(own.conj(), table, (0, 0)) @ other) ** 2)
+        table = table.transpose(1, 4, 0, 2, 5, 3, 6).reshape(len(waves), len(one), len(waves), -1)
+        return np.asarray(np.abs(one.mT @ np.tensordot(waves.conj(), table, (0, 0)) @ other) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
-class SelfEnergy:
+class MeshSelfEnergy:
     """The self-energy of a vertex on a mesh of waves, at the frequencies 1, 2, ... times a spacing.
 
     Both grids are closed under addition, so energy and detailed balance hold on them exactly.
@@ -62,7 +62,9 @@ class SelfEnergy:
     """The arguments of ``kernels.contract``."""
 
     @classmethod
-    def of(cls, vertex: Vertex, mesh: Sequence[int], group: Sequence[Operation]) -> "SelfEnergy":
+    def of(
+        cls, vertex: Vertex, mesh: Sequence[int], group: Sequence[Operation]
+    ) -> "MeshSelfEnergy":
         """Only one of each set of pairs that the ``group`` takes into one another is summed."""
         points, count = np.indices(mesh).reshape(3, -1).T, vertex.count
 
@@ -78,12 +80,13 @@ class SelfEnergy:
         images = np.array(
             [
                 (
-                    flat(points[cell] @ own.lattice + own.cells[b] - own.cells[a]) * count
-                    + own.sites[a]
+                    flat(points[cell] @ operation.lattice + operation.cells[b] - operation.cells[a])
+                    * count
+                    + operation.sites[a]
                 )
                 * count
-                + own.sites[b]
-                for own in group
+                + operation.sites[b]
+                for operation in group
             ]
         )
         pairs, copies = np.unique(images.min(axis=0), return_counts=True)
@@ -100,7 +103,7 @@ class SelfEnergy:
                 pairs,
                 copies / (2 * len(group)),
                 images,
-                np.array([own.rotation for own in group]),
+                np.array([operation.rotation for operation in group]),
             ),
         )
 
@@ -139,8 +142,8 @@ class SelfEnergy:
 
         def to_frequency(part: slice) -> None:
             both = scipy.fft.ifft(values[:, :, part], length, axis=0)
-            found[0, :, :, part] = over_waves(scipy.fft.ifftn, both[1 : count + 1])
-            found[1, :, :, part] = over_waves(scipy.fft.ifftn, both[: -count - 1 : -1].conj())
+            sigma[0, :, :, part] = over_waves(scipy.fft.ifftn, both[1 : count + 1])
+            sigma[1, :, :, part] = over_waves(scipy.fft.ifftn, both[: -count - 1 : -1].conj())
 
         def product(start: int) -> None:
             contract(values[start : start + _TIMES_AT_ONCE], *self.tables)
@@ -148,7 +151,7 @@ class SelfEnergy:
         list(in_threads(to_time, rows, threads))
         list(in_threads(product, range(0, len(values), _TIMES_AT_ONCE), threads))
         values[[0, -1]] /= 2  # negative times are the adjoint of positive ones
-        found = np.empty((2, *greater.shape), complex)
+        sigma = np.empty((2, *greater.shape), complex)
         list(in_threads(to_frequency, rows, threads))
-        found *= spacing / (2 * np.pi)
-        return found[0] + adjoint(found[0]), found[1] + adjoint(found[1])
+        sigma *= spacing / (2 * np.pi)
+        return sigma[0] + adjoint(sigma[0]), sigma[1] + adjoint(sigma[1])

@@ -32,9 +32,13 @@ class SpaceGroup:
         boxed.cell, inverse = cell, np.linalg.inv(cell)
         with suppress(Exception):  # without it there are only more calls
             if not has_directed_traits(atoms):
-                found = call_spglib("get_symmetry", cell, atoms.positions, kinds_of(atoms), symprec)
+                symmetry = call_spglib(
+                    "get_symmetry", cell, atoms.positions, kinds_of(atoms), symprec
+                )
                 return cls(
-                    boxed, inverse @ found["rotations"].mT @ cell, found["translations"] @ cell
+                    boxed,
+                    inverse @ symmetry["rotations"].mT @ cell,
+                    symmetry["translations"] @ cell,
                 )
         return cls(boxed, np.eye(3)[None], np.zeros((1, 3)))
 
@@ -49,25 +53,29 @@ class SpaceGroup:
 
     def moved(self, operation: int, vectors: Array) -> Array:
         """Return the image of vectors on all atoms, shape (..., atoms, 3)."""
-        found = np.empty_like(vectors)
-        found[..., self.images(operation), :] = vectors @ self.rotations[operation]
-        return found
+        images = np.empty_like(vectors)
+        images[..., self.images(operation), :] = vectors @ self.rotations[operation]
+        return images
 
     def directions(self, site: Array) -> Array:
         """Return the fewest unit vectors whose images under ``site`` span space, in both senses."""
         rotations = self.rotations[site]
         frames = np.eye(3), self.atoms.cell[:] / self.atoms.cell.lengths()[:, None]
-        mixed = [own for own in product((1, 0, -1), repeat=3) if own > (0, 0, 0)]
+        mixed = [steps for steps in product((1, 0, -1), repeat=3) if steps > (0, 0, 0)]
         trials = np.vstack(
-            [*(sorted(mixed, key=np.count_nonzero) @ own for own in frames), [0.5, 0.27, 0.82]]
+            [*(sorted(mixed, key=np.count_nonzero) @ frame for frame in frames), [0.5, 0.27, 0.82]]
         )
         trials /= np.linalg.norm(trials, axis=1, keepdims=True)
         images = (trials @ rotations).swapaxes(0, 1)
         reversed_ = np.linalg.norm(images + trials[:, None], axis=2).min(axis=1) < 1e-3
         spreads = images.mT @ images / len(rotations)
-        sets = [list(own) for count in (1, 2) for own in combinations(range(len(trials)), count)]
-        sets = [own for own in sets if np.linalg.eigvalsh(spreads[own].sum(axis=0))[0] > 0.1]
-        best = min([*sets, [0, 1, 2]], key=lambda own: np.sum(2 - reversed_[own]))
+        sets = [
+            list(subset) for count in (1, 2) for subset in combinations(range(len(trials)), count)
+        ]
+        sets = [
+            subset for subset in sets if np.linalg.eigvalsh(spreads[subset].sum(axis=0))[0] > 0.1
+        ]
+        best = min([*sets, [0, 1, 2]], key=lambda subset: np.sum(2 - reversed_[subset]))
         return np.vstack([trials[best], -trials[best][~reversed_[best]]])
 
 
@@ -109,18 +117,18 @@ class Displacements:
         """Return shape (displaced, 3, atoms, 3), from −ΔF/step in each of the ``patterns``."""
         group, rows = self._group, {}
         for atom, orbit in self._orbits.items():
-            own = [n for n, call in enumerate(self._calls) if atom in call]
+            numbers = [n for n, call in enumerate(self._calls) if atom in call]
             felt, site = (
-                changes[own] * (self._distances[atom] < self._reach)[:, None],
+                changes[numbers] * (self._distances[atom] < self._reach)[:, None],
                 np.flatnonzero(orbit == atom),
             )
-            moves = np.vstack([self.patterns[own, atom] @ group.rotations[n] for n in site])
+            moves = np.vstack([self.patterns[numbers, atom] @ group.rotations[n] for n in site])
             # Each direction comes in both senses and equally often, so the even orders cancel.
             forces = np.concatenate([group.moved(n, felt) for n in site.tolist()])
             rows[atom] = np.tensordot(np.linalg.pinv(moves), forces, 1)
-        found = []
+        by_atom = []
         for atom in self._displaced.tolist():
             operation = int(np.argmax(self._orbits[self._source[atom]] == atom))
             moved = group.moved(operation, rows[self._source[atom]])
-            found.append(np.tensordot(group.rotations[operation].T, moved, 1))
-        return np.array(found)
+            by_atom.append(np.tensordot(group.rotations[operation].T, moved, 1))
+        return np.array(by_atom)

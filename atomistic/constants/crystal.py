@@ -255,7 +255,7 @@ class Crystal:
             Shape (..., 3n), for n atoms in the cell.
         """
         waves = self._waves(q)
-        squares = [np.linalg.eigvalsh(self.dynamical_matrix(own)) for own in waves.reshape(-1, 3)]
+        squares = [np.linalg.eigvalsh(self.dynamical_matrix(wave)) for wave in waves.reshape(-1, 3)]
         return in_unit(np.reshape(squares, (*waves.shape[:-1], 3 * len(self.atoms))), unit)
 
     def dynamical_matrix(self, q: Array) -> Array:
@@ -342,7 +342,9 @@ class Crystal:
 
     def _spread(self, mean: ForceConstants) -> float:
         """Return by how much the copies of a smaller cell differ from their ``mean``."""
-        before, after = (np.sum(own.values**2) / len(own.atoms) for own in (self.constants, mean))
+        before, after = (
+            np.sum(tensor.values**2) / len(tensor.atoms) for tensor in (self.constants, mean)
+        )
         return math.sqrt(max(0.0, 1 - after / before))
 
     def in_cell(self, lattice: Array) -> "Crystal":

@@ -20,7 +20,10 @@ class Deferred:
     @cached_property
     def value(self) -> ForceConstants:
         return self._function(
-            *(own.value if isinstance(own, Deferred) else own for own in self._arguments)
+            *(
+                argument.value if isinstance(argument, Deferred) else argument
+                for argument in self._arguments
+            )
         )
 
 

@@ -99,13 +99,13 @@ def hessian_and_noise(
     count, automatic = len(atoms), displacement is None or displacement is DISPLACEMENT
     plain = calculator.calculator if isinstance(calculator, ForceCalls) else calculator
     if automatic and "hessian" in getattr(plain, "implemented_properties", ()):
-        own = plain.get_property("hessian", as_calculated(atoms, plain))
-        own = own if is_sparse(own) else np.reshape(own, (3 * count, -1))
-        own = checks.square_matrix("The calculator's Hessian", own, sparse=True)
+        hessian = plain.get_property("hessian", as_calculated(atoms, plain))
+        hessian = hessian if is_sparse(hessian) else np.reshape(hessian, (3 * count, -1))
+        hessian = checks.square_matrix("The calculator's Hessian", hessian, sparse=True)
         if moving is not None:
             kept = np.isin(range(count), moving).repeat(3)
-            own = own[kept][:, kept]
-        return own, Noise()
+            hessian = hessian[kept][:, kept]
+        return hessian, Noise()
     forces = _Forces(atoms, calculator, displacement)
     if moving is not None:
         rows = forces.responses(moving.tolist())[:, :, moving]
@@ -141,9 +141,9 @@ def _within(forces: "_Forces", reach: float) -> Matrix:
         colours[atom] = np.argmin(np.bincount(taken + 1, minlength=taken.size + 2)[1:] > 0)
     (rows, columns), values = near.nonzero(), np.zeros((near.nnz, 3, 3))
     for colour in track(range(colours.max() + 1), "force constants"):
-        own = colours[rows] == colour
-        values[own] = forces.of_groups([np.flatnonzero(colours == colour)])[0][
-            :, columns[own]
+        of_colour = colours[rows] == colour
+        values[of_colour] = forces.of_groups([np.flatnonzero(colours == colour)])[0][
+            :, columns[of_colour]
         ].swapaxes(0, 1)
     values[np.abs(values) < 1e-11 * largest(values)] = 0.0  # rounding is no bond
     forces.drop_noise(rows, columns, values)
@@ -191,8 +191,8 @@ class _Forces:
         start[0, 0] = step  # so the probe leaves a neighbour list, and its rounding, alone
         points = ((0, 1), (3, -4), (1, -4), (4, 1), (2, 6))
         with self._calls.one_run():
-            found = self.at([start + x * line for x, _ in points])
-        fourth = sum(weight * own for (_, weight), own in zip(points, found, strict=True))
+            forces = self.at([start + x * line for x, _ in points])
+        fourth = sum(weight * force for (_, weight), force in zip(points, forces, strict=True))
         scatter = float(np.sqrt(np.mean(np.square(fourth)) / 70))
         if automatic and scatter > _EXACT:  # noise falls as 1/step, the anharmonic error as step²
             step = float(f"{min(0.01 * (scatter / 1e-5) ** (1 / 3), 0.03):.2g}")
@@ -200,22 +200,26 @@ class _Forces:
 
     def at(self, shifts: Iterable[Array], label: str = "") -> Array:
         structures = []
-        for own in shifts:
+        for shift in shifts:
             structures.append(self.atoms.copy())
-            structures[-1].positions = self.atoms.positions + own
-        return np.array([own["forces"] for own in self._calls.results(structures, label=label)])
+            structures[-1].positions = self.atoms.positions + shift
+        return np.array(
+            [answer["forces"] for answer in self._calls.results(structures, label=label)]
+        )
 
     def response(self, patterns: Iterable[Array], label: str = "") -> Array:
         """Return −dF/dx, where the atoms move by x times each pattern."""
         step = self.noise.displacement
-        found = self.at((sign * step * own for own in patterns for sign in (1, -1)), label)
-        return np.asarray(0.0 - found[::2] / (2 * step) + found[1::2] / (2 * step))
+        forces = self.at((sign * step * pattern for pattern in patterns for sign in (1, -1)), label)
+        return np.asarray(0.0 - forces[::2] / (2 * step) + forces[1::2] / (2 * step))
 
     def of_groups(self, groups: Sequence[Any], label: str = "") -> Array:
         """Return that for groups of atoms that move along x, y and z, as (groups, 3, atoms, 3)."""
         chosen = (np.isin(np.arange(len(self.atoms)), group) for group in groups)
-        found = self.response((np.outer(own, axis) for own in chosen for axis in np.eye(3)), label)
-        return found.reshape(len(groups), 3, -1, 3)
+        changes = self.response(
+            (np.outer(members, axis) for members in chosen for axis in np.eye(3)), label
+        )
+        return changes.reshape(len(groups), 3, -1, 3)
 
     def responses(self, displaced: Sequence[int], reach: float | None = None) -> Array:
         """Return that for each of some atoms, without what is rounding or noise."""
@@ -227,14 +231,16 @@ class _Forces:
             rest, *moved = self.at(
                 [0 * plan.patterns[0], *(step * plan.patterns)], "force constants"
             )
-            found = plan.responses((rest - np.array(moved)) / step)
+            displaced_rows = plan.responses((rest - np.array(moved)) / step)
         else:
-            found = self.of_groups(displaced, "force constants")
-        found[np.abs(found) < 1e-11 * largest(found)] = 0.0  # rounding is no bond
+            displaced_rows = self.of_groups(displaced, "force constants")
+        displaced_rows[np.abs(displaced_rows) < 1e-11 * largest(displaced_rows)] = (
+            0.0  # rounding is no bond
+        )
         rows, columns = np.meshgrid(displaced, range(len(self.atoms)), indexing="ij")
-        self.drop_noise(rows, columns, found.swapaxes(1, 2))
-        self._require_forces(np.array(displaced), found)
-        return found
+        self.drop_noise(rows, columns, displaced_rows.swapaxes(1, 2))
+        self._require_forces(np.array(displaced), displaced_rows)
+        return displaced_rows
 
     def _require_forces(self, displaced: Array, responses: Array) -> None:
         """Some potentials give an element that they lack no force at all."""

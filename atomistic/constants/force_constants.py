@@ -228,7 +228,7 @@ class ForceConstants:
         first, chosen = np.repeat(range(len(atoms)), list(map(len, rows))), np.concatenate(rows)
         if partly:
             misses = locate(atoms, atoms.positions[first, None] + self.vectors[chosen])[2]
-            first, chosen = (own[misses.max(axis=1) < 0.05] for own in (first, chosen))
+            first, chosen = (indices[misses.max(axis=1) < 0.05] for indices in (first, chosen))
         return self.from_vectors(atoms, first, self.vectors[chosen], self.values[chosen])
 
     def mapped(
@@ -314,10 +314,10 @@ class CellBlocks(Mapping[tuple[int, ...], Array]):
 
     @cached_property
     def _dense(self) -> dict[tuple[int, ...], Array]:
-        own, everyone = self.constants, np.arange(len(self.constants.atoms))
-        cells, which = np.unique(own.offsets[:, 0], axis=0, return_inverse=True)
+        constants, everyone = self.constants, np.arange(len(self.constants.atoms))
+        cells, which = np.unique(constants.offsets[:, 0], axis=0, return_inverse=True)
         return {
-            tuple(cell): own.selected(which.ravel() == number).cut(everyone, everyone)
+            tuple(cell): constants.selected(which.ravel() == number).cut(everyone, everyone)
             for number, cell in enumerate(cells.tolist())
         }
 

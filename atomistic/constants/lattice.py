@@ -45,8 +45,8 @@ def blocks_of_supercell(
             "neighbours. Use a larger supercell."
         )
     first, vectors, constants = map(np.concatenate, zip(*pairs, strict=True))
-    found = ForceConstants.from_vectors(atoms, first, vectors, constants)
-    return found.blocks, math.inf if gamma_only else shared / strongest
+    in_cell = ForceConstants.from_vectors(atoms, first, vectors, constants)
+    return in_cell.blocks, math.inf if gamma_only else shared / strongest
 
 
 def triplets_of_supercell(

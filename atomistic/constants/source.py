@@ -44,7 +44,8 @@ def weighed(atoms: Any, masses: object) -> Any:
             choice("element in masses", name, set(symbols)): mass for name, mass in masses.items()
         }
         masses = [
-            by_element.get(name, own) for name, own in zip(symbols, atoms.get_masses(), strict=True)
+            by_element.get(name, mass)
+            for name, mass in zip(symbols, atoms.get_masses(), strict=True)
         ]
     copy.set_masses(checks.masses("masses", quantities("masses", masses, "mass", True), len(atoms)))
     return copy

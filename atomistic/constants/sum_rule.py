@@ -89,12 +89,12 @@ class Blocks:
             free = (scipy.sparse.triu(split) if by_rows == by_columns else split).tocsr().tocoo()
             free.sum_duplicates()
             i, j, freedom = free.row.astype(int), free.col.astype(int), free.data
-            own = count + np.arange(i.size)
+            multipliers = count + np.arange(i.size)
             for groups, row, other in ((by_rows, i, j), (by_columns, j, i)):
                 equations += [offsets[group] + 3 * row + other % 3 for group in groups]
-                columns += [own] * len(groups)
+                columns += [multipliers] * len(groups)
                 entries += [freedom] * len(groups)
-            unknowns.append((i, j, own, freedom))
+            unknowns.append((i, j, multipliers, freedom))
             count += i.size
         position = np.concatenate(equations), np.concatenate(columns)
         system = scipy.sparse.coo_array(
@@ -106,10 +106,10 @@ class Blocks:
         )[0]
 
         mended = []
-        for (block, by_rows, by_columns), (i, j, own, freedom) in zip(
+        for (block, by_rows, by_columns), (i, j, multipliers, freedom) in zip(
             blocks, unknowns, strict=True
         ):
-            change = scipy.sparse.csr_array((freedom * solution[own], (i, j)), block.shape)
+            change = scipy.sparse.csr_array((freedom * solution[multipliers], (i, j)), block.shape)
             change = change if is_sparse(block) else dense(change)
             mended.append(block + change + (change.T if by_rows == by_columns else 0))
         return Blocks(mended[0], list(zip(mended[1::3], mended[2::3], mended[3::3], strict=True)))

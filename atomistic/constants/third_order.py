@@ -84,9 +84,9 @@ def of_displaced_pairs(
     group, size, solved = SpaceGroup.of(large, max(symprec, 1e-4)), len(large), {}
     for atom in {first[0] for first, _ in pairs}:
         site, moves, hessians = np.flatnonzero(group.orbit(atom) == atom), [], []
-        for (_, shift, forces), seconds in (own for own in pairs if own[0][0] == atom):
+        for (_, shift, forces), seconds in (pair for pair in pairs if pair[0][0] == atom):
             images = shift @ group.rotations[site]
-            felt = [(other, step, forces - own) for other, step, own in seconds]
+            felt = [(other, step, forces - of_first) for other, step, of_first in seconds]
             hessian = _hessian(
                 group, site[np.abs(images - shift).max(axis=1) < 1e-3 * largest(shift)], felt
             )
@@ -98,11 +98,11 @@ def of_displaced_pairs(
     fit = _basis(large, None, symprec, [3])
     basis, homes, rows = fit.basis_set[3], np.array(fit.p2s_map), []
     for home in homes:
-        found = [(a, n) for a in solved for n in np.flatnonzero(group.orbit(a) == home)[:1]]
-        if not found:
+        equivalents = [(a, n) for a in solved for n in np.flatnonzero(group.orbit(a) == home)[:1]]
+        if not equivalents:
             raise InputError(f"No atom like number {home + 1} was displaced.")
-        atom, operation = found[0]
-        moved = [_moved(group, operation, own) for own in solved[atom]]
+        atom, operation = equivalents[0]
+        moved = [_moved(group, operation, displacement) for displacement in solved[atom]]
         rows.append(np.tensordot(group.rotations[operation].T, moved, 1).transpose(1, 3, 0, 2, 4))
     tensor = np.array(rows)
     if cutoff is not None:
@@ -169,10 +169,10 @@ def random_shifts(count: int, atoms: int, noise: Noise) -> Array:
 def forces_at(atoms: Any, calls: ForceCalls, shifts: Array) -> Array:
     """Return the forces for each of the ``shifts``, shape (..., atoms, 3)."""
     structures = [atoms.copy() for _ in range(shifts.size // (3 * len(atoms)))]
-    for own, shift in zip(structures, shifts.reshape(len(structures), -1, 3), strict=True):
-        own.positions += shift
-    found = calls.results(structures, label="anharmonic constants")
-    return np.reshape([own["forces"] for own in found], shifts.shape)
+    for displaced, shift in zip(structures, shifts.reshape(len(structures), -1, 3), strict=True):
+        displaced.positions += shift
+    answers = calls.results(structures, label="anharmonic constants")
+    return np.reshape([answer["forces"] for answer in answers], shifts.shape)
 
 
 def even_forces(atoms: Any, calls: ForceCalls, shifts: Array) -> Array:

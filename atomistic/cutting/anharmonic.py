@@ -34,11 +34,13 @@ def with_anharmonic(
             np.pad(vectors, [(0, 3 - len(vectors)), (0, 0)]),
         )
         inner.pbc = np.arange(3) < len(vectors)
-        found, lines = bonds_of_tensor(inner, source.constants, source.required_third_order(_WORK))
+        bond_terms, lines = bonds_of_tensor(
+            inner, source.constants, source.required_third_order(_WORK)
+        )
     else:
         kept = KeptCalculator(source if hasattr(source, "get_forces") else None)
         kept = source.source.calculator if isinstance(source, Molecule) else kept
-        found, lines = bonds_of_calculator(atoms, center, kept.calls(_WORK), noise)
+        bond_terms, lines = bonds_of_calculator(atoms, center, kept.calls(_WORK), noise)
     return junction.replace(
-        anharmonic=found, structure=replace(structure, report=(*structure.report, *lines))
+        anharmonic=bond_terms, structure=replace(structure, report=(*structure.report, *lines))
     )

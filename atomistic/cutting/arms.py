@@ -282,15 +282,15 @@ class _Arm:
             -1, 3
         )
         ring = largest(period - period @ np.linalg.pinv(repeats) @ repeats) < MISPLACED
-        found, _, misses = locate(atoms if ring else self._atoms, sites)
+        matches, _, misses = locate(atoms if ring else self._atoms, sites)
         taken = misses < 0.3  # Å; the neighbours of a defect have moved a little
-        other = taken & (self._kinds[found] != np.tile(self._kinds[second], depth))
-        odd = other | ~taken if ring else other & (atoms.numbers[found] > 1)
+        other = taken & (self._kinds[matches] != np.tile(self._kinds[second], depth))
+        odd = other | ~taken if ring else other & (atoms.numbers[matches] > 1)
         if odd.any():
             return np.asarray(sites[odd.argmax()])
         extra = np.setdiff1d(
             beyond[heights[beyond] < (sites @ period).max(initial=-np.inf) / (period @ period)],
-            found,
+            matches,
         )
         return self._places[extra[0]] if ring and extra.size else None
 
@@ -300,8 +300,8 @@ class _Arm:
         It is 0 too if they never change.
         """
         steps = np.arange(3 * _MOST_PERIODS)[:, None, None] * period
-        found, _, misses = locate(self._atoms, self._places[layer] - steps)
-        kinds = np.where(misses < MISPLACED, self._kinds[found], -1)
+        matches, _, misses = locate(self._atoms, self._places[layer] - steps)
+        kinds = np.where(misses < MISPLACED, self._kinds[matches], -1)
         for count in range(2, _MOST_PERIODS + 1):
             thrice = kinds[: 3 * count].reshape(3, count, -1)
             if (thrice == thrice[0]).all() and thrice.min() >= 0 and np.ptp(thrice, axis=1).any():
@@ -323,7 +323,7 @@ class _Arm:
         """Yield vectors along the arm between like atoms near its end, the shortest first."""
         depths = (self._places[self._end] - self._places) @ self._direction
         near = np.flatnonzero(self._joined(depths < _DEEPEST_END + _LONGEST_PERIOD))
-        found = []
+        periods = []
         for depth in np.linspace(0, _DEEPEST_END, 4):
             seed = near[
                 np.linalg.norm(
@@ -338,10 +338,12 @@ class _Arm:
             # Most are no translation of the atoms around the seed, which is quick to see.
             around = near[np.linalg.norm(self._places[near] - self._places[seed], axis=1) < _AROUND]
             misses = locate(self._atoms, self._places[around] - vectors[:, None])[2]
-            found += list(vectors[misses.max(axis=1, initial=0) < MISPLACED])
-        found.sort(key=lambda own: (round(own @ self._direction, 1), np.linalg.norm(own)))
+            periods += list(vectors[misses.max(axis=1, initial=0) < MISPLACED])
+        periods.sort(
+            key=lambda period: (round(period @ self._direction, 1), np.linalg.norm(period))
+        )
         tried: list[Array] = []
-        for vector in found:
+        for vector in periods:
             if len(tried) < 200 and not any(largest(vector - other) < 1e-3 for other in tried):
                 tried.append(vector)
                 yield vector
@@ -374,9 +376,9 @@ class _Arm:
             if (wrong := np.append(wrong, np.setdiff1d(inner, copies))).size or not outer.size:
                 return int(wrong[0]) if wrong.size else self._end
             # A bond that closes a ring is far longer as it is written than it is.
-            own = np.flatnonzero(arm[a] & (depths[a] >= 0) & (depths[b] > depths[a] + cells))
-            written = self._places[b[own]] - self._places[a[own]]
-            true = shortest_vectors(self._constants.atoms, written) if own.size else written
+            deep_bonds = np.flatnonzero(arm[a] & (depths[a] >= 0) & (depths[b] > depths[a] + cells))
+            written = self._places[b[deep_bonds]] - self._places[a[deep_bonds]]
+            true = shortest_vectors(self._constants.atoms, written) if deep_bonds.size else written
             if not (np.abs((written - true) @ self._direction) < 1.0).any():
                 second = np.flatnonzero(arm & (depths >= 0) & (depths < cells))
                 first = locate(self._atoms, self._places[second] - cells * period)[0]
@@ -385,6 +387,6 @@ class _Arm:
 
     def _drift(self, first: Array, second: Array) -> float:
         """By how much these layers break the sum rule when they repeat, as they do near an end."""
-        onsite, hopping = (self._constants.cut(first, own) for own in (first, second))
+        onsite, hopping = (self._constants.cut(first, layer) for layer in (first, second))
         forces = (onsite + hopping + hopping.T).reshape(len(onsite), -1, 3).sum(axis=1)
         return largest(forces) / largest(onsite)

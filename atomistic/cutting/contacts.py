@@ -77,16 +77,16 @@ def between_baths(
     ]
     leads = []
     for contact, group in zip(contacts, groups, strict=True):
-        own = coordinates_of(group)
+        coordinates = coordinates_of(group)
         spring = checks.non_negative(
             "A contact's spring", quantity("A contact's spring", contact.spring, "spring", True)
         )
-        matrix[own, own] += spring / masses[own]
+        matrix[coordinates, coordinates] += spring / masses[coordinates]
         shared: Any = {
             key: getattr(contact, key) for key in ("temperature", "cutoff", "switch", "name")
         }
-        leads.append(Bath([{j: 1.0} for j in own], contact.density, **shared))
-        held[own] = 1.0
+        leads.append(Bath([{j: 1.0} for j in coordinates], contact.density, **shared))
+        held[coordinates] = 1.0
 
     findings = Findings(largest(molecule.hessian))
     findings.lines += (*molecule.source.assumed, *molecule.source.noise.report)

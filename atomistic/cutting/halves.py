@@ -87,16 +87,16 @@ def _compact(crystal: Crystal, axis: int) -> Crystal:
 def _slab(crystal: Crystal, axis: int, shape: list[int]) -> tuple[Any, ForceConstants]:
     """Return a block of cells that is open along ``axis``, and closed into a ring across it."""
     cells = np.array(sorted(product(*map(range, shape)), key=lambda cell: cell[axis]))
-    own, count, place = crystal.constants, len(crystal.atoms), np.zeros(shape, int)
+    constants, count, place = crystal.constants, len(crystal.atoms), np.zeros(shape, int)
     place[tuple(cells.T)] = range(len(cells))
     atoms = crystal.atoms[np.tile(np.arange(count), len(cells))]
     shifts = cells @ np.array(crystal.atoms.cell.complete())
     atoms.positions = (shifts[:, None] + crystal.atoms.positions).reshape(-1, 3)
     atoms.cell, atoms.pbc = crystal.atoms.cell, False
-    others = cells[:, None] + own.offsets[:, 0]
+    others = cells[:, None] + constants.offsets[:, 0]
     cell, block = np.nonzero((others[..., axis] >= 0) & (others[..., axis] < shape[axis]))
     ends = np.column_stack([cell, place[tuple((others[cell, block] % shape).T)]])
-    sites = count * ends + own.sites[block]
+    sites = count * ends + constants.sites[block]
     return atoms, ForceConstants(
-        atoms, sites, 0 * own.offsets[block], own.values[block] + 0.0
+        atoms, sites, 0 * constants.offsets[block], constants.values[block] + 0.0
     ).merged()

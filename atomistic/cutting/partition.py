@@ -116,15 +116,15 @@ def atomistic_junction(
     constants, noise, sparse = constants_of(
         atoms, force_constants, hessian_units, displacement, parts
     )
-    found: list[str] = []
+    remarks: list[str] = []
     if leads is None:
-        center, leads, found = find_leads(
+        center, leads, remarks = find_leads(
             constants, weights, temperatures, directions, noise.constant
         )
         sparse |= 3 * len(center) > LARGE and len(constants.sites) < len(atoms) ** 2 / 5
     middle, layers = parts or checked_parts(atoms, center, leads)
     findings, average = Findings(largest(constants.values), noise.constant), constants.symmetrised()
-    findings.lines += [*noise.report, *found]
+    findings.lines += [*noise.report, *remarks]
     require_symmetric(asymmetry := constants.asymmetry(), findings.scale)
     part = "" if checks.flag("symmetrise", symmetrise) else " in the diagonal blocks"
     findings.add(f"Asymmetry of {findings.amount(asymmetry)} was symmetrised{part}.", asymmetry)
@@ -145,14 +145,14 @@ def atomistic_junction(
     blocks = _checked_sum_rule(blocks, checks.flag("sum_rule", sum_rule), noisy, findings)
     periodic = [
         PeriodicLead(
-            *own,
+            *lead_blocks,
             lead.temperature,
             lead.cutoff,
             np.repeat(weights[first], 3),
             lead.switch,
             lead.name,
         )
-        for own, lead, (first, _) in zip(blocks.leads, leads, layers, strict=True)
+        for lead_blocks, lead, (first, _) in zip(blocks.leads, leads, layers, strict=True)
     ]
     whole, across = opened(atoms, middle, layers)
     positions, symbols, cell = whole.get_positions(), atoms.get_chemical_symbols(), None
@@ -170,14 +170,14 @@ def atomistic_junction(
         cell=cell,
         layers=np.vstack(
             [
-                np.column_stack([positions[own], np.tile([n, m], (len(own), 1))])
+                np.column_stack([positions[layer], np.tile([n, m], (len(layer), 1))])
                 for n, pair in enumerate(layers)
-                for m, own in enumerate(pair)
+                for m, layer in enumerate(pair)
             ]
         )
-        if found
+        if remarks
         else None,
-        indices=middle if found else None,
+        indices=middle if remarks else None,
     )
     center_masses = np.repeat(weights[middle], 3)
     junction = Junction(
@@ -210,17 +210,17 @@ def _pinned(junction: Junction, pinning: object, findings: Findings) -> Junction
 
 def _checked_sum_rule(blocks: Blocks, enforce: bool, noisy: bool, findings: Findings) -> Blocks:
     violation = blocks.violation()
-    found = f"The acoustic sum rule is off by {findings.amount(violation)}"
+    finding = f"The acoustic sum rule is off by {findings.amount(violation)}"
     if not (enforce or noisy):
-        findings.add(f"{found}.", violation, "Set sum_rule to true to enforce it.")
+        findings.add(f"{finding}.", violation, "Set sum_rule to true to enforce it.")
         return blocks
     blocks = blocks.with_sum_rule()
     left = blocks.violation()
     if violation > SMALL_CORRECTION * findings.scale and not noisy:
         warn(
-            f"{found}, so enforcing it is no small correction, and changes the conductance. If "
+            f"{finding}, so enforcing it is no small correction, and changes the conductance. If "
             "the atoms are tied to a substrate, leave sum_rule out; otherwise converge the forces.",
             ValidityWarning,
         )
-    findings.add(f"{found}; it was enforced, to {left:.1e} eV/Å².", left, "Use thicker layers.")
+    findings.add(f"{finding}; it was enforced, to {left:.1e} eV/Å².", left, "Use thicker layers.")
     return blocks

@@ -133,8 +133,8 @@ def _constants(job: Job, order: int) -> tuple[ForceConstants, Array, Array, list
 
     listed, first, vectors, values, keys = root.first(tag), [], [], [], []
     for node in listed.children:
-        own, axis = node.values(2, "pair1")
-        home = homes[_index(node, own, len(homes))]
+        home_atom, axis = node.values(2, "pair1")
+        home = homes[_index(node, home_atom, len(homes))]
         ends = [
             [
                 _index(node, *given)

@@ -91,8 +91,8 @@ def _read(job: Job) -> Material:
         )
     # The cache does not say in which cell the atoms were displaced, but only there are they
     # pulled back: center_refcell=True takes the middle one.
-    own = np.einsum("acaii->c", rows.reshape(len(atoms), -1, len(atoms), 3, 3)).argmax()
-    origins = large.positions[own * len(atoms) :][: len(atoms)]
+    home_cell = np.einsum("acaii->c", rows.reshape(len(atoms), -1, len(atoms), 3, 3)).argmax()
+    origins = large.positions[home_cell * len(atoms) :][: len(atoms)]
     return job.from_supercell(atoms, large, origins, rows)
 
 

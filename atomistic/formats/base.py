@@ -67,19 +67,19 @@ class Job:
         folder = self.path.parent
         files = sorted(path for path in folder.iterdir() if path.is_file() and path != self.path)
         for pattern in patterns:
-            found = [p for p in files if fnmatch.fnmatch(plain_name(p), pattern.lower())]
-            found = [
+            matches = [p for p in files if fnmatch.fnmatch(plain_name(p), pattern.lower())]
+            matches = [
                 p
-                for p in found
+                for p in matches
                 if not holding or re.search(holding, head(p), re.IGNORECASE | re.MULTILINE)
             ]
-            if len(found) > 1:
+            if len(matches) > 1:
                 raise InputError(
                     f"{self.path} needs a companion, and it may be "
-                    f"{' or '.join(p.name for p in found[:4])}; give one as structure=."
+                    f"{' or '.join(p.name for p in matches[:4])}; give one as structure=."
                 )
-            if found:
-                return self.using(found[0])
+            if matches:
+                return self.using(matches[0])
         return None
 
     def using(self, path: Location) -> Path:

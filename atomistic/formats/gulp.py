@@ -90,19 +90,23 @@ def _atoms(output: Output) -> Any:
 
 def _read(job: Job) -> Material:
     output = Output(job.path)
-    own = bool(output.find_all(_BANNER))
+    is_output = bool(output.find_all(_BANNER))
     companion = job.given_file(*_OUTPUTS)
-    if companion is None and not own and job.structure is None:
+    if companion is None and not is_output and job.structure is None:
         companion = job.companion(*_OUTPUTS, holding=_BANNER)
     atoms = (
         _atoms(Output(companion) if companion else output)
-        if companion or (own and job.structure is None)
+        if companion or (is_output and job.structure is None)
         else job.atoms()
     )
     count = len(atoms)
-    if own and not output.find_all(_MATRIX) and (other := job.companion("force_constants_2nd")):
-        output, own = Output(other), False
-    if own:
+    if (
+        is_output
+        and not output.find_all(_MATRIX)
+        and (other := job.companion("force_constants_2nd"))
+    ):
+        output, is_output = Output(other), False
+    if is_output:
         start = output.find(_MATRIX, "a dynamical matrix; add the keyword dynamical_matrix")
         points = output.find_all(r"K point\s+\d+\s*=")
         gamma = [n for n in points if re.search(r"=(\s*-?0?\.0+){3}\s", output.lines[n])]

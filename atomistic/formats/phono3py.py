@@ -45,8 +45,8 @@ def _read(path: Path | None, data: dict[str, Any], cutoff: float | None) -> Forc
     converted = "angstrom" in str(data.get("physical_unit", {}).get("length"))
     length = 1.0 if converted else units.distance_to_A
     large = optional("ase", "atoms").Atoms(
-        [own["symbol"] for own in points],
-        scaled_positions=[own["coordinates"] for own in points],
+        [point["symbol"] for point in points],
+        scaled_positions=[point["coordinates"] for point in points],
         cell=np.array(data["supercell"]["lattice"]) * length,
         pbc=True,
     )
@@ -65,8 +65,8 @@ def _read(path: Path | None, data: dict[str, Any], cutoff: float | None) -> Forc
     if "displacement_pairs" not in data:
         listed = data.get("displacements") or []
         dataset = data.get("dataset") or {
-            "displacements": [[own["displacement"] for own in cell] for cell in listed],
-            "forces": [[own.get("force") for own in cell] for cell in listed],
+            "displacements": [[row["displacement"] for row in cell] for cell in listed],
+            "forces": [[row.get("force") for row in cell] for cell in listed],
         }
         forces = np.array(dataset["forces"], float) if table is None else table
         if not np.isfinite(forces).all():
@@ -78,21 +78,21 @@ def _read(path: Path | None, data: dict[str, Any], cutoff: float | None) -> Forc
     firsts = data["displacement_pairs"]
     seconds = [
         [
-            {**own, "displacement": shift}
-            for own in first["paired_with"]
-            for shift in own.get("displacements") or [own["displacement"]]
+            {**partner, "displacement": shift}
+            for partner in first["paired_with"]
+            for shift in partner.get("displacements") or [partner["displacement"]]
         ]
         for first in firsts
     ]
-    supercells = [*firsts, *(own for listed in seconds for own in listed)]
+    supercells = [*firsts, *(entry for listed in seconds for entry in listed)]
     if table is not None and len(table) != len(supercells):
         raise ValueError(f"it has {len(table)} supercells, where {len(supercells)} belong")
-    for own, forces in zip(supercells, [] if table is None else table, strict=False):
-        own["forces"] = forces
+    for supercell, forces in zip(supercells, [] if table is None else table, strict=False):
+        supercell["forces"] = forces
 
-    def displaced(own: dict[str, Any]) -> Displaced:
-        felt = np.reshape(own["forces"], (len(large), 3)) * force
-        return own["atom"] - 1, np.array(own["displacement"]) * length, felt
+    def displaced(entry: dict[str, Any]) -> Displaced:
+        felt = np.reshape(entry["forces"], (len(large), 3)) * force
+        return entry["atom"] - 1, np.array(entry["displacement"]) * length, felt
 
     pairs, missing = [], 0
     for first, listed in zip(map(displaced, firsts), seconds, strict=True):

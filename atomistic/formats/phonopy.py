@@ -87,8 +87,10 @@ def _harmonic_part(
 ) -> dict[str, Any]:
     """Return phono3py's tables as phonopy's. The harmonic part may have a supercell of its own."""
     forces, data = files.pop("forces", None), with_displacements(data, path)
-    own = "phonon_supercell_matrix" in data and not (forces and "fc3" in plain_name(forces))
-    prefix = "phonon_" * own
+    has_phonon_cell = "phonon_supercell_matrix" in data and not (
+        forces and "fc3" in plain_name(forces)
+    )
+    prefix = "phonon_" * has_phonon_cell
     tables: dict[str, Any] = {
         key: data[key]
         for key in ("physical_unit", "primitive_matrix", "unit_cell", *_CHARGES)
@@ -97,7 +99,11 @@ def _harmonic_part(
     tables |= {"phonopy": data["phono3py"], "supercell_matrix": data[f"{prefix}supercell_matrix"]}
     # Beside the pairs, older versions list the harmonic supercell's displacements without a prefix.
     pairs, others = data.get("displacement_pairs"), data.get("displacements")
-    listed = (data.get("phonon_displacements") or (pairs and others)) if own else pairs or others
+    listed = (
+        (data.get("phonon_displacements") or (pairs and others))
+        if has_phonon_cell
+        else pairs or others
+    )
     if f"{prefix}dataset" in data:
         tables["dataset"] = data[f"{prefix}dataset"]
     elif listed:
@@ -111,7 +117,7 @@ def _harmonic_part(
         if constants_file := _companion(job, path, "fc2.hdf5"):
             files["force_constants"] = constants_file
         else:
-            forces = _companion(job, path, "forces_fc2" if own else "forces_fc3")
+            forces = _companion(job, path, "forces_fc2" if has_phonon_cell else "forces_fc3")
     if not forces:
         return tables
     return _with_forces(tables, forces, len(data[f"{prefix}supercell"]["points"]))
@@ -137,16 +143,16 @@ def _yaml_beside(job: Job, third_order: bool) -> Path | None:
 
 def _data_beside(job: Job, path: Path) -> dict[str, Any]:
     for key, names in _DATA.items():
-        if found := _companion(job, path, *names):
-            return {key: found}
+        if companion := _companion(job, path, *names):
+            return {key: companion}
     for key, names in _DATA.items():
         # Two different tags are two different runs.
-        if not _tag(path) and (found := job.companion(f"{names[0]}*")):
+        if not _tag(path) and (companion := job.companion(f"{names[0]}*")):
             job.assumed.append(
-                f"The forces were taken from {found.name}. If they are of another run, give the "
+                f"The forces were taken from {companion.name}. If they are of another run, give the "
                 "right file, and this one as structure=."
             )
-            return {key: found}
+            return {key: companion}
     raise InputError(
         f"{path} holds neither forces nor force constants, and none of its run were found beside "
         "it; give their file, and this one as structure=."
@@ -174,7 +180,7 @@ def _read(job: Job) -> Material:
     if path is None or data is None:
         if "supercell" not in options and (large := job.companion("sposcar")):
             small = job.structure or job.companion(*tagged(job.path, "poscar"), *_CELLS)
-            cells = [read_structure(own).cell for own in (small or large, large)]
+            cells = [read_structure(cell).cell for cell in (small or large, large)]
             options["supercell"] = np.linalg.solve(cells[0].T, cells[1].T).round().astype(int)
         unit = job.structure or (
             "supercell" in options and job.companion(*tagged(job.path, "poscar"), *_CELLS)

@@ -87,12 +87,12 @@ def load_phonopy(source: Any, options: Mapping[str, Any]) -> tuple[Crystal, Arra
             pbc=True,
         )
 
-    large, own = as_ase(phonon.supercell), np.array(phonon.supercell.u2s_map)
-    rows = constants[own] * (_factor(factor, units.factor) / units_of("vasp").factor) ** 2
+    large, home_sites = as_ase(phonon.supercell), np.array(phonon.supercell.u2s_map)
+    rows = constants[home_sites] * (_factor(factor, units.factor) / units_of("vasp").factor) ** 2
     atoms, primitive = as_ase(phonon.unitcell), as_ase(phonon.primitive)
     equally_far = symprec * units.distance_to_A
     crystal = Crystal(
-        atoms, *blocks_of_supercell(atoms, large, large.positions[own], rows, equally_far)
+        atoms, *blocks_of_supercell(atoms, large, large.positions[home_sites], rows, equally_far)
     )
     if born is None and nac is None:
         inputs = (source, *map(given.get, _FILES))
@@ -139,7 +139,7 @@ def _read_born(path: Any, phonon: Any, symprec: float) -> Any:
         ) from None
 
 
-def _factor(own: float | None, usual: float) -> float:
+def _factor(stated: float | None, usual: float) -> float:
     """phonopy's factor gives THz, unless it was changed so as to print another unit."""
     terahertz = FREQUENCY_UNITS["THz"]
     printed = [
@@ -148,14 +148,14 @@ def _factor(own: float | None, usual: float) -> float:
         FREQUENCY_UNITS["meV"] / terahertz / 1000,
         *(size / terahertz for size in FREQUENCY_UNITS.values()),
     ]
-    if own is None or np.isclose(own / usual, printed, rtol=1e-3, atol=0).any():
+    if stated is None or np.isclose(stated / usual, printed, rtol=1e-3, atol=0).any():
         return usual
     warn(
-        f"phonopy's unit conversion factor is {own:g} here, not the calculator's {usual:g}; it is "
+        f"phonopy's unit conversion factor is {stated:g} here, not the calculator's {usual:g}; it is "
         "taken to give THz.",
         ValidityWarning,
     )
-    return own
+    return stated
 
 
 def _require_agreement(

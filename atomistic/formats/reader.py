@@ -124,12 +124,14 @@ def _format_of(path: Path, name: str | None, structure: Any, options: Mapping[st
     ):
         return FORMATS["shengbte"]
     text = head(path)
-    found = next(entry for entry in FORMATS.values() if entry.recognises(plain_name(path), text))
+    recognised = next(
+        entry for entry in FORMATS.values() if entry.recognises(plain_name(path), text)
+    )
     # ShengBTE's file of this name is phonopy's, for a supercell.
     return (
         FORMATS["phonopy"]
-        if found.name == "gulp" and options.get("supercell") is not None
-        else found
+        if recognised.name == "gulp" and options.get("supercell") is not None
+        else recognised
     )
 
 

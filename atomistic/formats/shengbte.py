@@ -35,18 +35,18 @@ class Control:
 
 
 def read_control(path: Path) -> Control:
-    output, found = Output(path), dict[str, list[tuple[str, str]]]()
+    output, entries = Output(path), dict[str, list[tuple[str, str]]]()
     text = "\n".join(re.sub(r"!.*|^\s*(&\w+|/)", "", line) for line in output.lines)
     parts = _ASSIGNMENT.split(text)[1:]
     for name, place, value in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-        found.setdefault(name.lower(), []).append((place or "", re.sub(r"[,\"'/]", " ", value)))
+        entries.setdefault(name.lower(), []).append((place or "", re.sub(r"[,\"'/]", " ", value)))
     index = output.find(r"&crystal", "&crystal")
 
     def words(name: str) -> str:
-        if name not in found:
+        if name not in entries:
             raise output.error(index, f"{name} is missing")
         ordered = sorted(
-            found[name], key=lambda entry: [int(n) for n in re.findall(r"\d+", entry[0])[::-1]]
+            entries[name], key=lambda entry: [int(n) for n in re.findall(r"\d+", entry[0])[::-1]]
         )
         return " ".join(value for _, value in ordered)
 
@@ -61,7 +61,7 @@ def read_control(path: Path) -> Control:
         """Fill Fortran's sections, like ``born(:,1,2)``, into an array of its axes reversed."""
         words(name)
         filled, places = start.flatten(), np.arange(start.size).reshape(start.shape)
-        for place, text in found[name]:
+        for place, text in entries[name]:
             values = parsed(text, None)
             try:
                 section = _section(place)
@@ -78,22 +78,22 @@ def read_control(path: Path) -> Control:
         return filled.reshape(start.shape)
 
     def flag(name: str) -> bool:  # both that matter here are on by default
-        return name not in found or words(name).strip(" .").lower().startswith("t")
+        return name not in entries or words(name).strip(" .").lower().startswith("t")
 
     kinds, elements = numbers("types", None).astype(int) - 1, words("elements").split()
     if not kinds.size or kinds.min() < 0 or kinds.max() >= len(elements):
         raise output.error(index, f"types do not fit the {len(elements)} elements")
-    scale = numbers("lfactor", 1) if "lfactor" in found else 1
+    scale = numbers("lfactor", 1) if "lfactor" in entries else 1
     cell = 10 * scale * array("lattvec", np.full((3, 3), np.nan))
     positions = array("positions", np.full((kinds.size, 3), np.nan)) @ cell
-    masses = numbers("masses", len(elements))[kinds] if "masses" in found else None
+    masses = numbers("masses", len(elements))[kinds] if "masses" in entries else None
     atoms = new_atoms(output, index, [elements[n] for n in kinds], positions, masses, cell)
     listed = atoms.get_masses()
     if flag("autoisotopes"):
         atoms.set_masses(None)
     born = None
-    if "born" in found and flag("nonanalytic"):
-        dielectric = array("epsilon", np.eye(3)) if "epsilon" in found else np.eye(3)
+    if "born" in entries and flag("nonanalytic"):
+        dielectric = array("epsilon", np.eye(3)) if "epsilon" in entries else np.eye(3)
         born = array("born", np.zeros((kinds.size, 3, 3))).mT, dielectric.T
     supercell = [output.count(index, str(n), 100) for n in numbers("scell", 3)]
     return Control(atoms, supercell, born, not np.allclose(listed, atoms.get_masses(), 1e-3))
@@ -141,8 +141,8 @@ def read_third_order(path: Path, cell: Path | None, atoms: Any) -> ForceConstant
     If that ``cell`` is missing or is another, those of the harmonic file stand in.
     """
     if cell is not None:
-        own = read_control(cell).atoms if is_control(head(cell)) else read_structure(cell)
-        atoms = own if locate(atoms, own.positions)[2].max() < 0.1 else atoms
+        cell_atoms = read_control(cell).atoms if is_control(head(cell)) else read_structure(cell)
+        atoms = cell_atoms if locate(atoms, cell_atoms.positions)[2].max() < 0.1 else atoms
     output = Output(path)
     start = output.find_all(r"\S")[:1] or [0]
     count = output.count(start[0])

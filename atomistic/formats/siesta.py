@@ -148,8 +148,8 @@ def _atoms(job: Job, fdf: _Fdf) -> Any:
         atoms = weighed(
             atoms,
             [
-                given.get(kind, own)
-                for kind, own in zip(table[:, 3], atoms.get_masses(), strict=True)
+                given.get(kind, mass)
+                for kind, mass in zip(table[:, 3], atoms.get_masses(), strict=True)
             ],
         )
     elif masses is None:

@@ -33,8 +33,12 @@ def harmonic_file(path: Path) -> Path | None:
     for pattern, names in _HARMONIC_FILES.items():
         if re.match(pattern, plain_name(path)):
             twin = path.with_name(path.name.replace("_thirdorder", ""))
-            if found := twin if twin != path and twin.is_file() else Job(path).companion(*names):
-                return found
+            if (
+                companion := twin
+                if twin != path and twin.is_file()
+                else Job(path).companion(*names)
+            ):
+                return companion
             raise InputError(
                 f"{path} holds third order alone, and no {names[0].strip('*')} lies beside it; "
                 "give the harmonic file, and this one as third_order=."
@@ -83,8 +87,8 @@ def _companion(job: Job, kind: str) -> Path | None:
             "\n".join(read_lines(description)),
             re.MULTILINE,
         )
-        own = tagged(description, *names)
-        return job.companion(*own, *names[: 2 - bool(with_forces)]) or (
+        tagged_file = tagged(description, *names)
+        return job.companion(*tagged_file, *names[: 2 - bool(with_forces)]) or (
             description if with_forces else None
         )
     return (
@@ -96,7 +100,7 @@ def _companion(job: Job, kind: str) -> Path | None:
 
 def _description(job: Job) -> Path | None:
     """Return phono3py's YAML file, if one was read."""
-    return next((own for own in job.files if re.match(r"\s*phono3py:", head(own))), None)
+    return next((file for file in job.files if re.match(r"\s*phono3py:", head(file))), None)
 
 
 def _reading(path: Path, job: Job, crystal: Crystal, cutoff: float | None = None) -> Deferred:
@@ -104,17 +108,21 @@ def _reading(path: Path, job: Job, crystal: Crystal, cutoff: float | None = None
     name, text = plain_name(path), head(path)
 
     def used(*patterns: str) -> Path | None:
-        known = (own for own in job.files for p in patterns if Path(plain_name(own)).match(p))
-        return (found := next(known, None) or search.companion(*patterns)) and found.absolute()
+        known = (file for file in job.files for p in patterns if Path(plain_name(file)).match(p))
+        return (
+            companion := next(known, None) or search.companion(*patterns)
+        ) and companion.absolute()
 
     if re.match(r"\s*phono3py:", text):
         return Deferred(phono3py.read_third_order, path, path, cutoff)
     if name.endswith(".hdf5") or name.startswith("forces_fc3") or text.startswith("# File"):
-        found = _description(job) or used("phono3py_disp.yaml", "phono3py.yaml", "phono3py*.yaml")
+        description = _description(job) or used(
+            "phono3py_disp.yaml", "phono3py.yaml", "phono3py*.yaml"
+        )
         return Deferred(
             phono3py.read_third_order,
             path,
-            _needed(path, found, "phono3py's YAML file").absolute(),
+            _needed(path, description, "phono3py's YAML file").absolute(),
             cutoff,
         )
     if cutoff is not None:
@@ -133,10 +141,10 @@ def _reading(path: Path, job: Job, crystal: Crystal, cutoff: float | None = None
     )
 
 
-def _needed(path: Path, found: Path | None, name: str) -> Path:
-    if found is None:
+def _needed(path: Path, companion: Path | None, name: str) -> Path:
+    if companion is None:
         raise InputError(f"{path} does not say which cell it is for; put {name} beside it.")
-    return found
+    return companion
 
 
 def _checked(constants: ForceConstants, crystal: Crystal, path: Path) -> ForceConstants:
@@ -146,10 +154,10 @@ def _checked(constants: ForceConstants, crystal: Crystal, path: Path) -> ForceCo
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     reaches, strongest = [], []
-    for own, share in ((cubic, 0.5), (harmonic, 0.1)):
-        norms = np.linalg.norm(own.values.reshape(len(own.values), -1), axis=1)
-        strongest.append(largest(norms[own.spans > 0]))
-        reaches.append(largest(own.spans[norms >= share * strongest[-1]]))
+    for tensor, share in ((cubic, 0.5), (harmonic, 0.1)):
+        norms = np.linalg.norm(tensor.values.reshape(len(tensor.values), -1), axis=1)
+        strongest.append(largest(norms[tensor.spans > 0]))
+        reaches.append(largest(tensor.spans[norms >= share * strongest[-1]]))
     if reaches[0] > 1.2 * reaches[1]:
         raise InputError(
             f"{path}: its strongest constants span {reaches[0]:.3g} Å, and the harmonic ones only "

@@ -48,7 +48,7 @@ def _coordinates(job: Job, output: Output) -> Any:
 
 def _masses(job: Job, control: Output, atoms: Any) -> None:
     """``$atoms`` gives masses only where they are not the usual ones."""
-    masses, chosen, found = atoms.get_masses(), [], False
+    masses, chosen, stated = atoms.get_masses(), [], False
     output, start, stop = (
         _group(job, control, "atoms") if control.find_all(r"^\$atoms") else (control, 0, 0)
     )
@@ -60,9 +60,9 @@ def _masses(job: Job, control: Output, atoms: Any) -> None:
             ]
             chosen = [atom - 1 for span in spans for atom in range(span[0], span[-1] + 1)]
         if mass := re.search(r"\bmass\s*=\s*([^\s\\]+)", output.lines[index]):
-            masses[chosen], found = output.values(index, 1, mass[1])[0], True
+            masses[chosen], stated = output.values(index, 1, mass[1])[0], True
     atoms.set_masses(checks.masses(f"The masses in {output.path}", masses, len(atoms)))
-    if not found:
+    if not stated:
         job.assume_standard_masses()
 
 

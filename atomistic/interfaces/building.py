@@ -96,8 +96,8 @@ def slab_of_crystals(
 
     def cut(rows: Array, columns: Array) -> Array:
         roots = [
-            np.sqrt(np.repeat([crystals[int(c >= 0)].atoms.get_masses() for c in own], 3))
-            for own in (rows, columns)
+            np.sqrt(np.repeat([crystals[int(c >= 0)].atoms.get_masses() for c in sites], 3))
+            for sites in (rows, columns)
         ]
         weighted: Array = np.block([[block(a, b) for b in columns] for a in rows]) / np.outer(
             *roots
@@ -114,7 +114,7 @@ def slab_of_crystals(
     weights = np.concatenate([crystals[n // 2].atoms.get_masses() + 1000 * n for n in range(4)])
     lattice, filled = np.array(sites.cell.complete()), crystals[0].in_one_piece()[1]
     filled[plane] = False
-    masses = np.repeat([own.atoms.get_masses() for own in crystals], 2 * thickness, axis=0)
+    masses = np.repeat([crystal.atoms.get_masses() for crystal in crystals], 2 * thickness, axis=0)
     slab = _slab(
         cut,
         offsets,
@@ -140,13 +140,14 @@ def slab_of_crystals(
     first = tuple(
         Layer(
             (
-                own.atoms.get_scaled_positions(False) + np.outer(cells, np.eye(3)[plane])[:, None]
+                crystal.atoms.get_scaled_positions(False)
+                + np.outer(cells, np.eye(3)[plane])[:, None]
             ).reshape(-1, 3)
             @ lattice,
-            np.tile(own.atoms.get_masses(), thickness),
+            np.tile(crystal.atoms.get_masses(), thickness),
             (beyond - cells)[0] * lattice[plane],
         )
-        for own, (cells, beyond) in zip(crystals, layers, strict=True)
+        for crystal, (cells, beyond) in zip(crystals, layers, strict=True)
     )
     symmetries = _symmetries(slab, sites.positions, weights)
     cells = np.arange(-2 * thickness, 2 * thickness)
@@ -154,7 +155,7 @@ def slab_of_crystals(
         (crystals[0].atoms.positions + np.outer(cells, lattice[plane])[:, None]).reshape(-1, 3),
         np.repeat(cells + 0.5, size // 3),
         (-thickness, thickness),
-        tuple(own.cubic for own in crystals),
+        tuple(crystal.cubic for crystal in crystals),
     )
     return replace(
         slab,
@@ -304,10 +305,10 @@ def _symmetric(crystal: Crystal) -> Crystal:
 
     One at the level of rounding is left, which keeps the fingerprints of stored waves.
     """
-    own = crystal.constants
-    if own.asymmetry() < 1e-7 * largest(own.values):
+    constants = crystal.constants
+    if constants.asymmetry() < 1e-7 * largest(constants.values):
         return crystal
-    return replace(crystal, blocks=own.symmetrised().blocks)
+    return replace(crystal, blocks=constants.symmetrised().blocks)
 
 
 def _checked_drift(matrix: Array, scale: float) -> Array:
@@ -356,13 +357,13 @@ def _slab(
 def _symmetries(slab: Slab, positions: Array, weights: Array) -> Array:
     """Return time reversal times the point group of the atoms, as far as the forces obey it."""
     count = len(slab.across)
-    found = [np.eye(count, dtype=int)]
+    symmetries = [np.eye(count, dtype=int)]
     if count == 2:
         normal = np.cross(*slab.across)
         cell = np.vstack([slab.across, normal / np.linalg.norm(normal) * (np.ptp(positions) + 20)])
         with suppress(Exception):  # without it the sum is only slower
             rotations = call_spglib("get_symmetry", cell, positions, weights, 1e-3)["rotations"]
-            found += [
+            symmetries += [
                 rotation[:2, :2].T
                 for rotation in np.unique(rotations, axis=0)
                 if rotation[2, 2] == 1
@@ -370,17 +371,19 @@ def _symmetries(slab: Slab, positions: Array, weights: Array) -> Array:
     trial = np.array([0.137, 0.291])[:count]
 
     def signature(wave: Array) -> Array:
-        own = slab.at(wave)
+        at_wave = slab.at(wave)
         return np.concatenate(
             [
-                np.linalg.eigvalsh(own.center),
-                *(np.linalg.eigvalsh(onsite) for onsite, *_ in own.leads),
+                np.linalg.eigvalsh(at_wave.center),
+                *(np.linalg.eigvalsh(onsite) for onsite, *_ in at_wave.leads),
             ]
         )
 
     reference = signature(trial)
     obeyed = [
-        m for m in found if largest(signature(m @ trial) - reference) < 1e-4 * largest(reference)
+        m
+        for m in symmetries
+        if largest(signature(m @ trial) - reference) < 1e-4 * largest(reference)
     ]
     signed = np.array([sign * matrix for matrix in obeyed for sign in (1, -1)])
     return np.unique(signed, axis=0) if count else signed[:1]

@@ -323,7 +323,7 @@ class Interface:
         omega = np.maximum(np.abs(given.ravel()) * PHYSICAL.time, 1e-4 * self.slab.top)
         if wave is not None:
             folded = self.slab.unfolded(self._checked_wave(wave))
-            parts = [self.slab.at(own).transmission(omega) for own in folded]
+            parts = [self.slab.at(folded_wave).transmission(omega) for folded_wave in folded]
             return np.reshape(np.sum(parts, axis=0), given.shape)
         estimate = self._sums(where).transmission(omega, checks.tolerance(tol))
         return self._last(estimate).reshape(given.shape)

@@ -79,7 +79,7 @@ def mismatch_conductance(
     if indices.shape not in ((3,), (2, 3)):
         raise InputError(f"miller is {miller!r}; give three indices, or three for each side.")
     zones = [
-        _Zone(*own) for own in zip((left, right), np.broadcast_to(indices, (2, 3)), strict=True)
+        _Zone(*side) for side in zip((left, right), np.broadcast_to(indices, (2, 3)), strict=True)
     ]
     if len(zones[0].lattice) != len(zones[1].lattice):
         raise InputError(
@@ -94,18 +94,20 @@ def mismatch_conductance(
         bounds = np.union1d(
             np.geomspace(1e-6 * top, top / 8, 150)[:-1], np.linspace(top / 8, top, int(3 * density))
         )
-        counts = [_binned(*own, bounds) + 1e-300 for own in samples]
-        middles, found = (bounds[1:] + bounds[:-1]) / 2, np.zeros((3, kelvin.size))
+        counts = [_binned(*sample, bounds) + 1e-300 for sample in samples]
+        middles, conductances = (bounds[1:] + bounds[:-1]) / 2, np.zeros((3, kelvin.size))
         for side, (omega, _, flux) in enumerate(samples):
             crossing = np.interp(omega, middles, counts[1 - side] / (counts[0] + counts[1]))
             for part in batches(omega.size, kelvin.size):
-                found[[0, 1 + side]] += np.array(
+                conductances[[0, 1 + side]] += np.array(
                     [flux[part] * crossing[part] / 2, flux[part]]
                 ) @ weights(omega[part])
-        error = np.inf if before is None else largest((found - before) / (found + 1e-300))
+        error = (
+            np.inf if before is None else largest((conductances - before) / (conductances + 1e-300))
+        )
         if error < tol or (before is not None and samples[0][0].size > 6 * _MOST_WAVES):
             break
-        before, density = found, 1.5 * density
+        before, density = conductances, 1.5 * density
     for name, zone in zip(("left", "right"), zones, strict=True):
         if zone.imaginary > 0.01 * top:
             warn(
@@ -116,7 +118,7 @@ def mismatch_conductance(
             )
     warn_if_missed("The sums over the zones", error, tol)
     across = len(zones[0].lattice) - 1
-    curves = (found * PHYSICAL.power / PHYSICAL.temperature * 1e10**across).reshape(
+    curves = (conductances * PHYSICAL.power / PHYSICAL.temperature * 1e10**across).reshape(
         3, *kelvin.shape
     )
     return (
@@ -208,8 +210,8 @@ def _binned(omega: Array, spans: Array, flux: Array, bounds: Array) -> Array:
         ends, slopes = omega + sign * spans / 2, -sign * flux / spans
         places = np.searchsorted(bounds, ends)
         rate, offset = (
-            np.bincount(places, own, bounds.size + 1)[:-1].cumsum()
-            for own in (slopes, slopes * ends)
+            np.bincount(places, factor, bounds.size + 1)[:-1].cumsum()
+            for factor in (slopes, slopes * ends)
         )
         below += rate * bounds - offset
     return np.diff(below).clip(0)

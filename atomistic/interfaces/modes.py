@@ -40,7 +40,7 @@ def travelling_waves(
     unfolding: Unfolding, lead: tuple[Array, ...], wave: Array, omega: float
 ) -> list[Bloch]:
     """Solve the small cell's own equation, which is a polynomial in the phase across that cell."""
-    (onsite, hopping, _), levels, found = lead, unfolding.levels, []
+    (onsite, hopping, _), levels, waves = lead, unfolding.levels, []
     spacing, powers = unfolding.step @ unfolding.normal / levels, np.arange(-levels, levels + 1)
     phases = 2 * np.pi * powers / powers.size
     for across in unfolding.transverse(wave):
@@ -59,24 +59,24 @@ def travelling_waves(
             slope = np.tensordot(1j * powers * factors, terms, 1)
             slopes, turn = np.linalg.eigh(adjoint(modes[:, branches]) @ slope @ modes[:, branches])
             vector = across + phase / spacing * unfolding.normal
-            for own in np.split(
+            for degenerate in np.split(
                 np.arange(count),
                 1 + np.flatnonzero(np.diff(slopes) > _TRAVELLING * largest(slopes)),
             ):
-                if abs(rate := slopes[own].mean()) > 1e-7 * omega * largest(terms) ** 0.5:
+                if abs(rate := slopes[degenerate].mean()) > 1e-7 * omega * largest(terms) ** 0.5:
                     spread = unfolding.bloch(vector[None])[0] / np.sqrt(abs(rate) / levels)
                     onward = np.exp(1j * vector @ unfolding.step)
-                    found.append(
+                    waves.append(
                         Bloch(
-                            branches[own],
+                            branches[degenerate],
                             vector,
                             rate * spacing / (2 * omega),
-                            modes[:, branches] @ turn[:, own],
+                            modes[:, branches] @ turn[:, degenerate],
                             spread,
                             onward,
                         )
                     )
-    return sorted(found, key=lambda own: own.branches[0])
+    return sorted(waves, key=lambda wave: wave.branches[0])
 
 
 def _real_phases(terms: Array, square: float) -> list[tuple[float, int]]:
@@ -88,12 +88,12 @@ def _real_phases(terms: Array, square: float) -> list[tuple[float, int]]:
     left[-size:], right[-size:, -size:] = -np.hstack(list(scaled[:-1])), scaled[-1]
     alpha, beta = scipy.linalg.eigvals(left, right, homogeneous_eigvals=True)
     on_circle = np.abs(np.abs(alpha) - np.abs(beta)) < _TRAVELLING * np.abs(beta)
-    roots, found = alpha[on_circle] / beta[on_circle], []
+    roots, phases = alpha[on_circle] / beta[on_circle], []
     while roots.size:
         alike = np.abs(roots - roots[0]) < _TRAVELLING
-        found.append((float(np.angle(roots[alike].mean())), int(alike.sum())))
+        phases.append((float(np.angle(roots[alike].mean())), int(alike.sum())))
         roots = roots[~alike]
-    return found
+    return phases
 
 
 def scattered(
@@ -105,14 +105,14 @@ def scattered(
     """
     if not slab.layers:
         raise InputError("This interface was stored without its atoms; build it again.")
-    own: Wave = slab.at(wave)
+    at_wave: Wave = slab.at(wave)
     waves = [
         travelling_waves(cell, lead, wave, omega)
-        for cell, lead in zip(slab.unfoldings, own.leads, strict=True)
+        for cell, lead in zip(slab.unfoldings, at_wave.leads, strict=True)
     ]
     incoming = [one for one in waves[source] if one.velocity < 0]
     outgoing = [[one for one in side if one.velocity > 0] for side in waves]
-    surfaces = [g[0] for g in own.surfaces(np.array([omega]))]
+    surfaces = [g[0] for g in at_wave.surfaces(np.array([omega]))]
 
     def columns(group: list[Bloch], side: int) -> tuple[Array, Array]:
         parts = [one.spread @ one.patterns for one in group]
@@ -120,13 +120,15 @@ def scattered(
         return np.hstack([surfaces[side][:, :0], *parts]), phases
 
     arriving, phases = columns(incoming, source)
-    _, hopping, coupling = own.leads[source]
+    _, hopping, coupling = at_wave.leads[source]
     # The wave in the lead by itself, which reflects it all.
     standing = arriving - surfaces[source] @ adjoint(hopping) @ (arriving / phases)
-    matrix = (omega**2 + 1e-14j) * np.eye(len(own.center)) - own.center
-    matrix -= sum(c @ g @ adjoint(c) for (*_, c), g in zip(own.leads, surfaces, strict=True))
+    matrix = (omega**2 + 1e-14j) * np.eye(len(at_wave.center)) - at_wave.center
+    matrix -= sum(c @ g @ adjoint(c) for (*_, c), g in zip(at_wave.leads, surfaces, strict=True))
     center, amplitudes = np.linalg.solve(matrix, coupling @ standing), []
-    for side, ((_, hopping, coupling), green) in enumerate(zip(own.leads, surfaces, strict=True)):
+    for side, ((_, hopping, coupling), green) in enumerate(
+        zip(at_wave.leads, surfaces, strict=True)
+    ):
         first = green @ adjoint(coupling) @ center + (standing - arriving if side == source else 0)
         leaving, onward = columns(outgoing[side], side)
         back = adjoint(hopping) @ first
@@ -155,8 +157,11 @@ def _properties(group: list[Bloch], turn: Array, unfolding: Unfolding, side: int
     """Wave numbers and velocities count from left to right."""
     rows, start, sign = [], 0, 2 * side - 1
     for one in group:
-        own, start = slice(start, start + one.branches.size), start + one.branches.size
-        vector, patterns = unfolding.in_first_zone(one.vector), one.patterns @ turn[own, own]
+        columns, start = slice(start, start + one.branches.size), start + one.branches.size
+        vector, patterns = (
+            unfolding.in_first_zone(one.vector),
+            one.patterns @ turn[columns, columns],
+        )
         along = vector @ unfolding.normal
         direction = vector / np.linalg.norm(vector) if largest(vector) > 1e-9 else unfolding.normal
         lengthwise = (np.abs(direction @ patterns.reshape(-1, 3, patterns.shape[1])) ** 2).sum(
@@ -176,20 +181,20 @@ def mode_table(slab: Slab, waves: Array, omega: float, source: int) -> Any:
     import pandas as pd  # it is slow to import
 
     incoming, outgoing, shares = zip(
-        *(scattered(slab, own, omega, source) for own in waves), strict=True
+        *(scattered(slab, group, omega, source) for group in waves), strict=True
     )
-    columns = {name: np.concatenate([own[name] for own in incoming]) for name in PROPERTIES}
+    columns = {name: np.concatenate([group[name] for group in incoming]) for name in PROPERTIES}
     apart: dict[str, Array] = {}
     described = {}
     for total, each, side in (
         ("transmission", "transmitted", 1 - source),
         ("reflection", "reflected", source),
     ):
-        blocks = scipy.linalg.block_diag(np.zeros((0, 0)), *(own[side] for own in shares))
+        blocks = scipy.linalg.block_diag(np.zeros((0, 0)), *(share[side] for share in shares))
         columns[total] = blocks.sum(axis=1).clip(0, 1)
-        apart |= {f"{each}_{number}": own for number, own in enumerate(blocks.T)}
+        apart |= {f"{each}_{number}": block for number, block in enumerate(blocks.T)}
         described[each] = {
-            name: np.concatenate([own[side][name] for own in outgoing]).tolist()
+            name: np.concatenate([group[side][name] for group in outgoing]).tolist()
             for name in PROPERTIES
         }
     table = pd.DataFrame(columns | apart)
@@ -201,7 +206,7 @@ def along_normal(slab: Slab, frequencies: Array) -> dict[str, Array]:
     """Return the incoming waves of both sides whose wave vector has no part along the plane."""
     rows = []
     for side, omega in product((0, 1), frequencies):
-        own, _, shares = scattered(slab, np.zeros(len(slab.across)), omega, side)
+        incoming, _, shares = scattered(slab, np.zeros(len(slab.across)), omega, side)
         terahertz, crossing = (
             float(in_unit(omega**2, "THz")),
             shares[1 - side].sum(axis=1).clip(0, 1),
@@ -209,12 +214,12 @@ def along_normal(slab: Slab, frequencies: Array) -> dict[str, Array]:
         rows += [
             (
                 ("left", "right")[side],
-                own["branch"][n],
-                abs(own["wave_number"][n]),
+                incoming["branch"][n],
+                abs(incoming["wave_number"][n]),
                 terahertz,
                 crossing[n],
             )
-            for n in np.flatnonzero(own["transverse"] < 1e-6)
+            for n in np.flatnonzero(incoming["transverse"] < 1e-6)
         ]
     names = ("side", "branch", "wave_number (1/Å)", "frequency (THz)", "transmission")
     return {name: np.array([row[n] for row in rows]) for n, name in enumerate(names)}

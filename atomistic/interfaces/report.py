@@ -121,15 +121,15 @@ def interface_report(
     work = f"{len(mean.waves)} transverse waves, of which {runner.reused} were reused"
 
     bounds = np.linspace(0, 1.03 * slab.top, _BINS + 1)
-    spectrum, cumulative, own, states = np.zeros(_BINS), np.zeros(_BINS), [], []
+    spectrum, cumulative, by_wave, states = np.zeros(_BINS), np.zeros(_BINS), [], []
     for share, one in zip(mean.weights, interface.samples(mean.waves, tol, runner), strict=True):
         density = one.values * weights(one.nodes)[..., shown] * unit / (2 * np.pi)
         spectrum += share * one.binned(bounds)
         cumulative += share * (replace(one, values=density).binned(bounds) * bounds[1]).cumsum()
-        own.append(np.vdot(one.weights, density))
+        by_wave.append(np.vdot(one.weights, density))
         states.append((one.nodes.ravel(), share * (one.weights * density).ravel()))
     limits, counts = _limits(interface, weights, bounds, kelvin, tol)
-    waves, values = _unfolded(slab, mean.waves, np.array(own))
+    waves, values = _unfolded(slab, mean.waves, np.array(by_wave))
     return InterfaceReport(
         interface.unit,
         kelvin,
@@ -154,7 +154,7 @@ def _by_mode(
     nodes, flows = map(np.concatenate, zip(*states, strict=True))
     if not (slab.layers and flows.any()):
         return {}, {}
-    order, waves = np.argsort(nodes), waves.repeat([len(own) for own, _ in states], axis=0)
+    order, waves = np.argsort(nodes), waves.repeat([len(weight) for weight, _ in states], axis=0)
     drawn = order[
         np.searchsorted(flows[order].cumsum() / flows.sum(), (np.arange(_DRAWN) + 0.5) / _DRAWN)
     ]

@@ -45,11 +45,11 @@ def depths_in_cells(
     heights = positions @ (normal := ends[1].normal)
     foreign = [heights[~np.isin(masses, layer.masses)] for layer in layers]
     center = heights[len(layers[0].masses) : -len(layers[1].masses)]
-    if all(own.size for own in foreign):
+    if all(site.size for site in foreign):
         plane = (foreign[0].min() + foreign[1].max()) / 2
     else:
         plane = (center.min() + center.max()) / 2 + 1e-3
-    left, right = (abs(own.step @ normal) / own.levels for own in ends)
+    left, right = (abs(end.step @ normal) / end.levels for end in ends)
     return (heights - plane) / np.where(heights < plane, left, right), (
         -ends[0].levels,
         ends[1].levels,

@@ -35,7 +35,10 @@ class Wave:
         """Each lead as the waves of its own, smaller cell that fold onto this one."""
         return [
             Dispersion(
-                *(own[None] if basis is None else adjoint(basis) @ own @ basis for own in lead[:2])
+                *(
+                    block[None] if basis is None else adjoint(basis) @ block @ basis
+                    for block in lead[:2]
+                )
             )
             for lead, basis in zip(self.leads, self.bases, strict=True)
         ]
@@ -45,17 +48,18 @@ class Wave:
         """ω² of each lead on even phases round the zone; near the origin it bends sharply."""
         count = 128 if self.distance < 0.06 else 32
         return [
-            np.hstack(list(own.squares(np.arange(count) * 2 * np.pi / count))) for own in self.rows
+            np.hstack(list(side.squares(np.arange(count) * 2 * np.pi / count)))
+            for side in self.rows
         ]
 
     def surfaces(self, frequencies: Array) -> list[Array]:
         """Return each lead's g on its first layer, shape (frequencies, n, n)."""
         return [
-            own[0]
+            surface[0]
             if basis is None
-            else (basis[:, None] @ own @ adjoint(basis)[:, None]).sum(axis=0)
+            else (basis[:, None] @ surface @ adjoint(basis)[:, None]).sum(axis=0)
             for basis, rows in zip(self.bases, self.rows, strict=True)
-            for own in rows.lattice.surfaces(frequencies)
+            for surface in rows.lattice.surfaces(frequencies)
         ]
 
     def transmission(self, frequencies: Array, damping: float = 0.0) -> Array:
@@ -73,15 +77,15 @@ class Wave:
             first, second = (end.self_energy(omega, damping) for end in self._ends)
             dressed = np.concatenate([bare[..., left] @ first, bare[..., right] @ second], axis=2)
             green = np.linalg.solve(np.eye(len(at_links)) - dressed, bare[..., right])[:, left]
-            leaving, arriving = (own - adjoint(own) for own in (first, second))
+            leaving, arriving = (side - adjoint(side) for side in (first, second))
             values[part] = -((leaving @ green @ arriving) * green.conj()).sum(axis=(1, 2)).real
         return values.clip(0)
 
     def sampled(self, tol: float) -> Samples:
         """Return the transmission on a rule that is good to ``tol`` at any temperature."""
         edges = [band_edges(bands) for bands in self.bands]
-        top = min(own.max() for own in edges)
-        lowest = max(1e-3 * top, *(own.min() for own in edges))
+        top = min(edge.max() for edge in edges)
+        lowest = max(1e-3 * top, *(edge.min() for edge in edges))
         temperatures = 4 * top / 4.0 ** np.arange(max(1, math.ceil(math.log(16 * top / lowest, 4))))
         kept = np.concatenate(edges)
         kept = np.append(kept[(lowest <= kept) & (kept < top)], [0.0, top])
@@ -121,9 +125,9 @@ class Wave:
             )
             low, high = (np.sort((omega + sign * spans / 2).ravel()) for sign in (-1, 1))
             below = [
-                np.searchsorted(own, bounds) * bounds
-                - np.append(0, own.cumsum())[np.searchsorted(own, bounds)]
-                for own in (low, high)
+                np.searchsorted(bound, bounds) * bounds
+                - np.append(0, bound.cumsum())[np.searchsorted(bound, bounds)]
+                for bound in (low, high)
             ]
             counts.append(np.diff(below[0] - below[1]) / np.diff(bounds) / 2)
         return np.asarray(np.clip(counts, 0, None))
@@ -161,7 +165,7 @@ class Wave:
             np.hstack(list(end.links if basis is None else basis @ end.links))
             for end, basis in zip(self._ends, self.bases, strict=True)
         )
-        return squares, np.vstack([adjoint(next(links)) @ own for own in (modes[:a], modes[b:])])
+        return squares, np.vstack([adjoint(next(links)) @ rows for rows in (modes[:a], modes[b:])])
 
 
 class _End:
@@ -171,7 +175,7 @@ class _End:
         left, strengths, right = np.linalg.svd(rows.hopping)
         rank = max(1, int((strengths > 1e-13 * largest(rows.onsite)).sum(axis=1).max()))
         self.links, self._far = (
-            (own * np.sqrt(strengths)[:, None])[..., :rank] for own in (left, adjoint(right))
+            (factor * np.sqrt(strengths)[:, None])[..., :rank] for factor in (left, adjoint(right))
         )
         self._rows, self.channels = rows, rank * len(left)
         self._squares, modes = np.linalg.eigh(rows.onsite)

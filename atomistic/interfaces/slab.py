@@ -104,8 +104,8 @@ class Slab:
         sizes = self.leads[0][0].shape[1], self.center.shape[1]
         left, center, right = np.split(np.sqrt(self.masses.repeat(3)), np.cumsum(sizes))
         weights = [np.outer(center, center)]
-        for own in (left, right):
-            weights += [np.outer(own, own), np.outer(own, own), np.outer(center, own)]
+        for layer in (left, right):
+            weights += [np.outer(layer, layer), np.outer(layer, layer), np.outer(center, layer)]
         parts = list(map(np.multiply, (self.center, *self.leads[0], *self.leads[1]), weights))
         rounding, home = 1e-7 * largest(parts[0]), np.abs(self.offsets).sum(axis=1).argmin()
         drifts = [diagonal_drift((a + b + b.mT).sum(axis=0)) for a, b in (parts[1:3], parts[4:6])]
@@ -114,12 +114,15 @@ class Slab:
             return self
         parts[1][home] -= drifts[0]
         parts[4][home] -= drifts[1]
-        found = _at_origin(parts)
-        within_leads = max(map(largest, found.residuals()[2::2]))
-        found = found.with_sum_rule(leads_too=not self.dimensions and within_leads > rounding)
-        totals = found.center, *found.leads[0], *found.leads[1]
+        at_origin = _at_origin(parts)
+        within_leads = max(map(largest, at_origin.residuals()[2::2]))
+        at_origin = at_origin.with_sum_rule(
+            leads_too=not self.dimensions and within_leads > rounding
+        )
+        totals = at_origin.center, *at_origin.leads[0], *at_origin.leads[1]
         center, *ends = (
-            _with_total(*own) / weight for *own, weight in zip(parts, totals, weights, strict=True)
+            _with_total(*pair) / weight
+            for *pair, weight in zip(parts, totals, weights, strict=True)
         )
         return replace(self, center=center, leads=(tuple(ends[:3]), tuple(ends[3:])))
 
@@ -140,24 +143,26 @@ class Slab:
     @cached_property
     def unfoldings(self) -> list[Unfolding]:
         """Each lead's smallest cell, in which its atoms and its force constants repeat."""
-        found, trial = [], np.array([0.137, 0.291])[: len(self.across)]
+        unfoldings, trial = [], np.array([0.137, 0.291])[: len(self.across)]
         for layer, (onsite, hopping, _) in zip(self.layers, self._blocks(trial)[1], strict=False):
-            own = Unfolding.of(layer, self.across)
-            vectors = own.transverse(trial) + 0.37 * own.normal
+            unfolding = Unfolding.of(layer, self.across)
+            vectors = unfolding.transverse(trial) + 0.37 * unfolding.normal
             ahead, columns = (
-                np.exp(1j * vectors @ own.step)[:, None, None] * hopping,
-                own.bloch(vectors),
+                np.exp(1j * vectors @ unfolding.step)[:, None, None] * hopping,
+                unfolding.bloch(vectors),
             )
             moved = (onsite + ahead + adjoint(ahead)) @ columns
             repeats = largest(moved - columns @ (adjoint(columns) @ moved)) < 1e-7 * largest(onsite)
-            counted = len(vectors) * own.levels * columns.shape[2] == len(onsite)
-            found.append(own if repeats and counted else Unfolding.whole(layer, self.across))
-        return found
+            counted = len(vectors) * unfolding.levels * columns.shape[2] == len(onsite)
+            unfoldings.append(
+                unfolding if repeats and counted else Unfolding.whole(layer, self.across)
+            )
+        return unfoldings
 
     def at(self, wave: Array) -> Wave:
-        if not self.layers or max(len(own.masses) for own in self.layers) < _WORTH_UNFOLDING:
+        if not self.layers or max(len(layer.masses) for layer in self.layers) < _WORTH_UNFOLDING:
             return Wave(*self._blocks(wave), largest(wave))
-        bases = tuple(own.rows(wave) for own in self.unfoldings)
+        bases = tuple(unfolding.rows(wave) for unfolding in self.unfoldings)
         return Wave(*self._blocks(wave), largest(wave), bases)
 
     def _blocks(self, wave: Array) -> tuple[Array, list[tuple[Array, Array, Array]]]:
@@ -200,7 +205,7 @@ class Slab:
 
 def _at_origin(parts: list[Array]) -> Blocks:
     """Return the center's and the two leads' blocks for the wave k = 0."""
-    center, *ends = (own.sum(axis=0) for own in parts)
+    center, *ends = (part.sum(axis=0) for part in parts)
     return Blocks(center, [(ends[n], ends[n + 1], ends[n + 2]) for n in (0, 3)])
 
 

@@ -72,7 +72,7 @@ def stepped_wave(task: Task) -> dict[str, Array]:
         result = solve(junction, times, "one-time", tol / 30, keep=["currents"] if planes else ())
         currents = result.series["lead_current"].T * [[1], [-1]] / copies
         for side, (behind, weights) in enumerate(zip(*planes, strict=True)):
-            left, right = (np.flatnonzero(np.tile(own, copies)) for own in (behind, ~behind))
+            left, right = (np.flatnonzero(np.tile(side, copies)) for side in (behind, ~behind))
             blocks = result.series["atom_pu"].reshape(times.size, copies, -1).sum(axis=1)
             correction = blocks @ weights.ravel() * result.units.power
             currents[side] = (

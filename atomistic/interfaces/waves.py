@@ -90,10 +90,10 @@ class WaveRunner:
         return None if self._executor.remote else self._executor.workers
 
     def _keep(self, finished: Finished, keys: list[str], label: str, total: int) -> None:
-        for number, found in track(finished, label, total):
-            if isinstance(found, Exception):
-                raise found
-            self._memory[keys[number]] = found
+        for number, answer in track(finished, label, total):
+            if isinstance(answer, Exception):
+                raise answer
+            self._memory[keys[number]] = answer
             self.computed += 1
             self._write(keys[number])
 

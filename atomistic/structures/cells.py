@@ -21,14 +21,16 @@ def primitive_lattice(atoms: Any, symprec: float, kinds: Array | None = None) ->
         (np.ptp(atoms.positions, axis=0).max() + 10) / np.linalg.norm(cell, axis=1)
     )[~atoms.pbc, None]
     try:
-        found = call_spglib("standardize_cell", cell, atoms.positions, kinds, True, True, symprec)
-        lattice: Array = found[0]
+        standard = call_spglib(
+            "standardize_cell", cell, atoms.positions, kinds, True, True, symprec
+        )
+        lattice: Array = standard[0]
     except Exception:  # spglib returns None, or raises, by its version
         raise InputError(
             f"spglib finds no lattice in the structure with symprec={symprec:g}; check it, or "
             "change symprec."
         ) from None
-    if len(found[2]) == len(atoms):
+    if len(standard[2]) == len(atoms):
         return np.array(atoms.cell)
     if not atoms.pbc.all():
         basis, periodic = spanning_basis(

@@ -33,7 +33,7 @@ def pairs_within(atoms: Any, radius: float) -> tuple[Array, Array]:
         radius * np.linalg.norm(np.linalg.inv(short), axis=0),
     )
     spans = [range(-n, n + 1) for n in (np.ceil(reach) * periodic).astype(int)]
-    scaled, tree, found = inside @ np.linalg.inv(short), scipy.spatial.KDTree(inside), []
+    scaled, tree, by_shift = inside @ np.linalg.inv(short), scipy.spatial.KDTree(inside), []
     for shift in np.array(list(product(*spans))):
         near = np.flatnonzero(
             (~periodic | (np.abs(scaled + shift - 0.5) < 0.5 + reach)).all(axis=1)
@@ -42,8 +42,8 @@ def pairs_within(atoms: Any, radius: float) -> tuple[Array, Array]:
         pairs = tree.sparse_distance_matrix(images, radius, output_type="ndarray")
         a, b = pairs["i"], near[pairs["j"]]
         cells = (shift + homes[a] - homes[b]) @ (short @ np.linalg.inv(lattice)).round()
-        found.append(np.column_stack([a, b, cells, pairs["v"]])[(a != b) | shift.any()])
-    table = np.concatenate(found)
+        by_shift.append(np.column_stack([a, b, cells, pairs["v"]])[(a != b) | shift.any()])
+    table = np.concatenate(by_shift)
     return table[:, :5].astype(int), table[:, 5]
 
 
@@ -137,8 +137,8 @@ def locate(atoms: Any, points: Array) -> tuple[Array, Array, Array]:
     lengths = np.linalg.norm(short, axis=1)
     box, scale = np.where(periodic, lengths, 1e7), np.linalg.inv(short) * lengths
     tree = scipy.spatial.KDTree(atoms.positions @ scale % box % box, boxsize=box)
-    found = tree.query(points @ scale % box)[1]
-    apart = points - atoms.positions[found]
+    nearest = tree.query(points @ scale % box)[1]
+    apart = points - atoms.positions[nearest]
     steps = (apart @ np.linalg.inv(short)).round() * periodic @ short
     cells = (steps @ np.linalg.inv(lattice)).round().astype(int)
-    return found, cells, np.linalg.norm(apart - steps, axis=-1)
+    return nearest, cells, np.linalg.norm(apart - steps, axis=-1)

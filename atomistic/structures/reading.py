@@ -143,7 +143,7 @@ def _partial_site(atoms: Any) -> str:
     sites = atoms.info.get("occupancy")
     for shares in sites.values() if isinstance(sites, dict) else ():
         if isinstance(shares, dict) and any(
-            isinstance(own, float) and 0 < own < 0.995 for own in shares.values()
+            isinstance(share, float) and 0 < share < 0.995 for share in shares.values()
         ):
-            return " and ".join(f"{own} {symbol}" for symbol, own in shares.items())
+            return " and ".join(f"{share} {symbol}" for symbol, share in shares.items())
     return ""

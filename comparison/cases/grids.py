@@ -68,10 +68,10 @@ def axis_values(path: str, given: Any) -> list[Any]:
         ]
     # The ends may carry a unit, which every value then keeps.
     split = {key: split_quantity(value) for key, value in given.items()}
-    units = [found[1] for found in split.values() if found]
+    units = [quantity[1] for quantity in split.values() if quantity]
     if units and (len(units) != 2 or units[0] != units[1]):
         raise InputError(f"The range of {path} has the units {units}; give both ends the same one.")
-    bare = {key: found[0] if found else given[key] for key, found in split.items()}
+    bare = {key: quantity[0] if quantity else given[key] for key, quantity in split.items()}
     section = Section(bare, _RANGE_KEYS, Origin(None, {}), ("sweep", path))
     logarithmic = section.flag("log")
     ends = [
@@ -91,7 +91,7 @@ def axis_values(path: str, given: Any) -> list[Any]:
 def axis_labels(path: str, values: list[Any], physical: bool) -> tuple[Array, dict[str, str]]:
     """Return the coordinate of an axis, as numbers where it can be, and its attributes."""
     attributes = {"parameter": path}
-    split = [found for found in map(split_quantity, values) if found]
+    split = [quantity for quantity in map(split_quantity, values) if quantity]
     if len(split) == len(values) and len({unit for _, unit in split}) == 1:
         return np.array([number for number, _ in split]), {**attributes, "units": split[0][1]}
     if not all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):

@@ -46,41 +46,45 @@ def miller_of(texts: Sequence[str]) -> Array:
 def arguments_of_case(section: Section) -> dict[str, Any]:
     """Return those of ``Interface.between``."""
     section.refuse(["axis", "mismatch", "sum_rule", "supercell"], "beside calculator")
-    found: dict[str, Any] = {}
+    keywords: dict[str, Any] = {}
     for side in ("left", "right"):
         table = section.table(side, ("structure", "masses"))
         with table.blame("structure"):
             atoms = read_structure(table.file("structure"))
         with table.blame("masses"):
-            found[side] = weighed(atoms, table_masses(table)) if "masses" in table else atoms
+            keywords[side] = weighed(atoms, table_masses(table)) if "masses" in table else atoms
     with section.blame("calculator"):
-        elements = found["left"].get_chemical_symbols() + found["right"].get_chemical_symbols()
-        found["calculator"] = listed_calculator(section.raw("calculator"), elements)
-    found |= {
+        elements = (
+            keywords["left"].get_chemical_symbols() + keywords["right"].get_chemical_symbols()
+        )
+        keywords["calculator"] = listed_calculator(section.raw("calculator"), elements)
+    keywords |= {
         key: section.array(key) for key in ("miller", "shift", "termination") if key in section
     }
-    found |= {
+    keywords |= {
         key: section.number(
             key, "length" if key in ("gap", "depth", "reach", "displacement") else None
         )
         for key in _NUMBERS
         if key in section
     }
-    return found | ({"symmetry": section.flag("symmetry")} if "symmetry" in section else {})
+    return keywords | ({"symmetry": section.flag("symmetry")} if "symmetry" in section else {})
 
 
 def arguments_of_options(
     paths: Sequence[Path], masses: Sequence[Any], given: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The same from the command's options that were given."""
-    found, atoms = dict(given), [read_structure(path) for path in paths]
-    for side, own, weights in zip(("left", "right"), atoms, masses, strict=True):
-        found[side] = own if weights is None else weighed(own, weights)
-    elements = [symbol for own in atoms for symbol in own.get_chemical_symbols()]
-    found["calculator"] = named_calculator(
-        found["calculator"], found.pop("parameters", ()), elements
+    keywords, atoms = dict(given), [read_structure(path) for path in paths]
+    for side, structure, weights in zip(("left", "right"), atoms, masses, strict=True):
+        keywords[side] = structure if weights is None else weighed(structure, weights)
+    elements = [symbol for structure in atoms for symbol in structure.get_chemical_symbols()]
+    keywords["calculator"] = named_calculator(
+        keywords["calculator"], keywords.pop("parameters", ()), elements
     )
-    found |= {
-        key: numbers(f"--{key}", found[key]) for key in ("shift", "termination") if key in found
+    keywords |= {
+        key: numbers(f"--{key}", keywords[key])
+        for key in ("shift", "termination")
+        if key in keywords
     }
-    return found | ({"miller": miller_of(found["miller"])} if "miller" in found else {})
+    return keywords | ({"miller": miller_of(keywords["miller"])} if "miller" in keywords else {})

@@ -111,26 +111,26 @@ def sweep(
     folder = None if store is None else writable_folder(store)
 
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    found: dict[int, xr.Dataset] = {}
+    datasets: dict[int, xr.Dataset] = {}
     missing: dict[int, tuple[Point, Path | None]] = {}
     for number, point in _points(case, grid, wanted, {**overrides, "times": times}):
         if isinstance(point, xr.Dataset):
-            found[number] = point
+            datasets[number] = point
         elif (path := place_of(folder, point)) is not None and (
             stored := stored_at(path)
         ) is not None:
-            found[number] = stored
+            datasets[number] = stored
         else:
             missing[number] = point, path
-    reused = sum(not dataset["failure"].item() for dataset in found.values())
+    reused = sum(not dataset["failure"].item() for dataset in datasets.values())
 
     tasks = {number: point for number, (point, _) in missing.items()}
     for number, outcome in track(executor.run(evaluate, tasks), "sweep", len(tasks)):
         dataset = failure(outcome) if isinstance(outcome, Exception) else outcome
-        found[number], path = dataset, missing[number][1]
+        datasets[number], path = dataset, missing[number][1]
         if path is not None and not dataset["failure"].item():
             write_dataset(dataset.assign_attrs(stamp("point of a sweep")), path)
-    dataset = _assembled([found[number] for number in range(count)], axes, physical)
+    dataset = _assembled([datasets[number] for number in range(count)], axes, physical)
     for name in sorted(set(wanted) - set(dataset)):  # it failed at every point
         dataset[name] = xr.full_like(dataset["failure"], np.nan, float)
     dataset = dataset[[*wanted, *(name for name in dataset if name not in wanted)]]
@@ -154,17 +154,17 @@ def _points(
     for number, values in enumerate(grid):
         try:
             if isinstance(case, Case):
-                own = case.with_values(values)
-                times = own.times if timed and "times" not in given else None
+                varied = case.with_values(values)
+                times = varied.times if timed and "times" not in given else None
                 point = Point(
-                    own.junction,
+                    varied.junction,
                     quantities,
-                    method_of(own.method) or AUTO,
-                    own.tol,
+                    method_of(varied.method) or AUTO,
+                    varied.tol,
                     times,
-                    own.step,
-                    own.period,
-                    tuple(own.options.items()),
+                    varied.step,
+                    varied.period,
+                    tuple(varied.options.items()),
                 )
             else:
                 point = Point(checked_junction(case(**values)), quantities)

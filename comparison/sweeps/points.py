@@ -28,9 +28,9 @@ def _once(solution: Callable[["Point"], Any]) -> Any:
                 vars(point)[name] = solution(point)
             except Exception as error:
                 vars(point)[name] = error
-        if isinstance(found := vars(point)[name], Exception):
-            raise found
-        return found
+        if isinstance(cached := vars(point)[name], Exception):
+            raise cached
+        return cached
 
     return property(get)
 

@@ -17,7 +17,9 @@ def draw() -> Drawing:
     figure, (curves, errors) = style.panels(1, 2, (7.2, 3.2))
     columns: dict[str, Any] = {"time": times, "quartic": list(study)}
     for name, squares in study[_SHOWN].items():
-        gaps = [largest(own[name][::4] - EXACT_SQUARES[quartic]) for quartic, own in study.items()]
+        gaps = [
+            largest(curves[name][::4] - EXACT_SQUARES[quartic]) for quartic, curves in study.items()
+        ]
         columns |= {f"u2_{name}": squares, f"error_{name}": gaps}
         curves.plot(times, squares, **style.line_or_harmonic(name))
         errors.loglog(list(study), gaps, marker="o", markersize=3, **style.line_or_harmonic(name))

@@ -17,7 +17,9 @@ def draw() -> Drawing:
         look = style.line_or_harmonic(name)
         flows.plot(times, forward, **look)
         flows.plot(times, -backward, **look | {"label": None})
-        carried = [cumulative_trapezoid(own, times, initial=0)[late] for own in (forward, backward)]
+        carried = [
+            cumulative_trapezoid(current, times, initial=0)[late] for current in (forward, backward)
+        ]
         ratios.plot(times[late], carried[1] / carried[0], **look)
     flows.set(title="(a)", xlabel=style.TIME, ylabel=f"current to the right {style.POWER}")
     ratios.set(title="(b)", xlabel=style.TIME, ylabel="heat so far, backward over forward")

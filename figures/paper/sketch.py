@@ -26,12 +26,12 @@ def draw() -> Drawing:
         )
         if contact:
             axes.text((left + right) / 2, 0.3, r"$k_{\lambda C}$", ha="center", color=style.GREEN)
-    for name, (own, colour, temperature, spring) in parts.items():
-        box = (own[0] - 0.2, -0.6), 3.4, 1.3
+    for name, (positions, colour, temperature, spring) in parts.items():
+        box = (positions[0] - 0.2, -0.6), 3.4, 1.3
         axes.add_patch(FancyBboxPatch(*box, "round,pad=0.1", color=colour, alpha=0.15, linewidth=0))
-        axes.plot(own, 0 * own, "o", color=colour, markersize=11)
-        axes.text(own.mean(), 0.95, f"{name}, {temperature}", ha="center")
-        axes.text(own.mean(), 0.3, spring, ha="center")
+        axes.plot(positions, 0 * positions, "o", color=colour, markersize=11)
+        axes.text(positions.mean(), 0.95, f"{name}, {temperature}", ha="center")
+        axes.text(positions.mean(), 0.3, spring, ha="center")
     for side in (-1, 1):
         axes.text(6.8 * side, 0, r"$\cdots$", ha="center", va="center", fontsize=13)
         axes.text(2.25 * side, -1.05, "coupled at $t = 0$", ha="center", color=style.GREEN)

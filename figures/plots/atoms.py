@@ -69,10 +69,10 @@ def draw_currents(figure: Any, axes: Any, results: Sequence[Result], times: Arra
                 width=0.009 * thin**0.7, headwidth=3.5, headlength=3.5, headaxislength=3.2,
             )  # fmt: skip
             for number, symbol in enumerate(dict.fromkeys(result.atoms.symbols)):
-                own = plane[np.array(result.atoms.symbols) == symbol]
+                of_element = plane[np.array(result.atoms.symbols) == symbol]
                 colour = (style.GREY, *style.SERIES)[number % 8]
                 panel.plot(
-                    *own.T,
+                    *of_element.T,
                     "o",
                     color=colour,
                     markersize=3 * thin,
@@ -145,8 +145,8 @@ def draw_atoms(panel: Any, plane: Array, structure: Structure, **look: Any) -> A
 
 def projected(structure: Structure, positions: Array | None = None) -> Array:
     """Return positions, by default the center's, along the flow and across it."""
-    own = structure.positions if positions is None else positions
-    return np.asarray(own @ _view(structure))
+    points = structure.positions if positions is None else positions
+    return np.asarray(points @ _view(structure))
 
 
 def _view(structure: Structure) -> Array:

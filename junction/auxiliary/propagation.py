@@ -48,7 +48,7 @@ def _rule(nodes: int) -> tuple[GaussRule, Array, Array]:
     return rule, weights, np.vstack([np.pad(rule.coefficients[-2:], ((0, 0), (0, 2))), ends])
 
 
-class Panel(NamedTuple):
+class PanelMap(NamedTuple):
     """D at ``stop`` is ``motion`` D ``motion``ᵀ + ``gain``."""
 
     start: float
@@ -86,7 +86,7 @@ class Propagation:
         self._free = free
         self._operators: dict[tuple[float, int], tuple[Array, ...]] = {}
 
-    def panels(self, times: Array) -> Iterator[Panel]:
+    def panels(self, times: Array) -> Iterator[PanelMap]:
         """Yield consecutive panels from 0 to the last of ``times``, each of which ends one."""
         kinks = [t for t in self.system.model.breakpoints if t < times[-1]]
         cuts = np.union1d([0.0, *kinks], times)
@@ -101,42 +101,42 @@ class Propagation:
     def covariances(self, initial: Array, times: Array) -> Array:
         """Return outputs·D[:, φ] at each of the increasing ``times``."""
         outputs, centre = self.system.outputs, len(self.system.initial)
-        found, covariance = np.empty((times.size, len(outputs), centre)), initial
-        found[0], done = outputs @ initial[:, :centre], int(times[0] == 0)
+        covariances, covariance = np.empty((times.size, len(outputs), centre)), initial
+        covariances[0], done = outputs @ initial[:, :centre], int(times[0] == 0)
         for panel in self.panels(times):
             covariance = panel.motion @ covariance @ panel.motion.T + panel.gain
             if panel.stop == times[done]:
-                found[done], done = outputs @ covariance[:, :centre], done + 1
-                if not largest(found[done - 1]) < 1e200:
+                covariances[done], done = outputs @ covariance[:, :centre], done + 1
+                if not largest(covariances[done - 1]) < 1e200:
                     raise AccuracyError(
                         "The solution overflows: it grows without bound. Ask for earlier times, "
                         "or weaken the drive."
                     )
-        return found
+        return covariances
 
     def motions(self, times: Array) -> Array:
         """Return outputs·U(t, 0) at each of the increasing ``times``."""
         motion, outputs = np.eye(len(self.system.rate)), self.system.outputs
-        found = [outputs] * int(times[0] == 0)
+        motions = [outputs] * int(times[0] == 0)
         for panel in self.panels(times):
             motion = panel.motion @ motion
-            if panel.stop == times[len(found)]:
-                found.append(outputs @ motion)
-        return np.array(found)
+            if panel.stop == times[len(motions)]:
+                motions.append(outputs @ motion)
+        return np.array(motions)
 
-    def _solved(self, starts: Array, stops: Array) -> Iterator[Panel]:
+    def _solved(self, starts: Array, stops: Array) -> Iterator[PanelMap]:
         lengths = stops - starts
         # Lengths that differ by the rounding of the times share their operators.
         groups = np.round(np.log(lengths) * 1e13 / (10 + stops.max()) * min(1.0, lengths.max()))
-        found: dict[int, Panel] = {}
+        panels: dict[int, PanelMap] = {}
         for group in np.unique(groups):
-            own = np.flatnonzero(groups == group)
-            smooth, motions, gains = self._maps(starts[own], float(lengths[own].mean()))
-            for number, motion, gain in zip(own[smooth], motions, gains, strict=True):
-                found[number] = Panel(starts[number], stops[number], motion, gain)
+            members = np.flatnonzero(groups == group)
+            smooth, motions, gains = self._maps(starts[members], float(lengths[members].mean()))
+            for number, motion, gain in zip(members[smooth], motions, gains, strict=True):
+                panels[number] = PanelMap(starts[number], stops[number], motion, gain)
         for number, (start, stop) in enumerate(zip(starts, stops, strict=True)):
-            if number in found:
-                yield found[number]
+            if number in panels:
+                yield panels[number]
                 continue
             self._splits += 1
             if self._splits > _MOST_SPLITS:
@@ -155,7 +155,7 @@ class Propagation:
         times = starts[:, None] + length * np.append(rule.nodes, [1e-11, 1 - 1e-11])
         changes, switches = self._coefficients(times.ravel())
         changes, switches = (
-            own.reshape(*times.shape, *own.shape[1:]) for own in (changes, switches)
+            samples.reshape(*times.shape, *samples.shape[1:]) for samples in (changes, switches)
         )
         sizes = np.abs(changes).sum(axis=3).max(axis=(1, 2), initial=0.0)
         tails = np.abs(tests @ changes.reshape(*times.shape, -1)).max(axis=(1, 2), initial=0.0)
@@ -181,8 +181,8 @@ class Propagation:
         ) + moved[:, rank:]
         weights = -length * rule.weights[:, None] * switches
         noise, kicks = (
-            own.reshape(count, -1, total)
-            for own in (carried[:, :, :channels], weights[..., None] * carried[:, :, channels:])
+            block.reshape(count, -1, total)
+            for block in (carried[:, :, :channels], weights[..., None] * carried[:, :, channels:])
         )
         gains = np.concatenate([noise, kicks], axis=1).mT @ np.concatenate([kicks, noise], axis=1)
         return smooth, free + signal.mT @ read, gains

@@ -21,7 +21,7 @@ def lasting_horizon(model: Model, end: float, accuracy: float) -> float:
 
 
 @dataclass(frozen=True)
-class Past:
+class StationaryPast:
     """An auxiliary system with its D before t = 0, and the error of that, relative to ρ."""
 
     system: AuxiliarySystem
@@ -29,7 +29,7 @@ class Past:
     error: float
 
     @classmethod
-    def of(cls, model: Model, rho: Array, end: float, accuracy: float) -> "Past":
+    def of(cls, model: Model, rho: Array, end: float, accuracy: float) -> "StationaryPast":
         """Solve dD/dt = 0. That leaves modes that never decay open, and the known ρ fixes them."""
         system = AuxiliarySystem(
             model.uncoupled, lasting_horizon(model, end, accuracy), accuracy, model.earlier
@@ -38,8 +38,8 @@ class Past:
         inverse, centre = np.linalg.inv(vectors), vectors[: len(rho)]
         cross = (inverse @ system.earlier_noise) @ adjoint(inverse @ system.force_input)
         sums = rates[:, None] + rates.conj()
-        own = np.abs((centre * inverse.T[: len(rho)]).sum(axis=0)) > 1e-4
-        slow = (np.abs(sums) < _SLOW) & own & own[:, None]
+        on_center = np.abs((centre * inverse.T[: len(rho)]).sum(axis=0)) > 1e-4
+        slow = (np.abs(sums) < _SLOW) & on_center & on_center[:, None]
         amplitudes = (cross + adjoint(cross)) / np.where(slow & (np.abs(sums) < 1e-7), np.inf, sums)
         n, m = np.nonzero(slow)
         if n.size:
@@ -53,15 +53,15 @@ class Past:
             largest(covariance[: len(rho), : len(rho)] - rho.real) / largest(rho),
         )
 
-    def change(self, found: Trajectory) -> Trajectory:
+    def change(self, whole: Trajectory) -> Trajectory:
         """Return a whole trajectory less its value before t = 0."""
         before = self.system.read(
             (self.system.outputs @ self.covariance[:, : len(self.system.initial)])[None]
         )
-        assert found.force_rate is not None and before.force_rate is not None
+        assert whole.force_rate is not None and before.force_rate is not None
         return replace(
-            found,
-            rho=found.rho.real - before.rho.real + 0j,
-            force=found.force - before.force,
-            force_rate=found.force_rate - before.force_rate,
+            whole,
+            rho=whole.rho.real - before.rho.real + 0j,
+            force=whole.force - before.force,
+            force_rate=whole.force_rate - before.force_rate,
         )

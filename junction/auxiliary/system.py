@@ -79,11 +79,11 @@ class AuxiliarySystem:
         for kernel, lead in zip(kernels, model.channels, strict=True):
             rotation, reading, residues = _real_form(kernel)
             identity = np.eye(lead.stop - lead.start)
-            own = slice(start, start + len(rotation) * len(identity))
-            self.rate[own, own] = np.kron(rotation, identity)
-            force[lead, own] = -np.kron(reading, identity)
-            feeds[:, own, lead] = residues.swapaxes(0, 1).reshape(3, -1, len(identity))
-            start = own.stop
+            block = slice(start, start + len(rotation) * len(identity))
+            self.rate[block, block] = np.kron(rotation, identity)
+            force[lead, block] = -np.kron(reading, identity)
+            feeds[:, block, lead] = residues.swapaxes(0, 1).reshape(3, -1, len(identity))
+            start = block.stop
         self.rate[:centre, :centre] = generator(model.stiffness)
         self.rate[:centre] += model.force_input @ force
         self.rate[:, : model.size] += feeds[0] @ model.contacts.T

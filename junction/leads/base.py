@@ -97,13 +97,13 @@ class Lead(ABC):
         **changes
             New values for arguments of the constructor.
         """
-        own: Any = self
-        names = [item.name for item in dataclasses.fields(own)]
+        record: Any = self
+        names = [item.name for item in dataclasses.fields(record)]
         changes = {
             choice(f"argument of a {type(self).__name__}", name, names): value
             for name, value in changes.items()
         }
-        copy: Self = dataclasses.replace(own, **changes)
+        copy: Self = dataclasses.replace(record, **changes)
         return copy
 
     @abstractmethod
@@ -311,8 +311,8 @@ class Spectrum(ABC):
         at_poles = np.concatenate([self.static()[None], self.self_energy(1j * poles).real])
         z = frequencies[:, None]
         shares = np.hstack([temperature / z, 2 * weights * z / (z**2 + poles**2)])
-        own = shares.sum(axis=1)[:, None, None] * self_energy
-        transform: Array = 1j * (own - np.tensordot(shares, at_poles, 1))
+        direct = shares.sum(axis=1)[:, None, None] * self_energy
+        transform: Array = 1j * (direct - np.tensordot(shares, at_poles, 1))
         return transform
 
     def kernels(

@@ -64,8 +64,8 @@ def _pade_series(count: int) -> tuple[Array, Array]:
     def roots(diagonal: Array, how_many: int) -> Array:
         couplings = 1 / np.sqrt(diagonal[:-1] * diagonal[1:])
         values = eigvalsh_tridiagonal(np.zeros(diagonal.size), couplings, lapack_driver="stebz")
-        found: Array = 2 / values[::-1][:how_many]
-        return found
+        smallest: Array = 2 / values[::-1][:how_many]
+        return smallest
 
     poles, zeros = roots(odd, count), roots(odd[1:], count - 1)
     weights = np.empty(count)

@@ -176,10 +176,10 @@ class SpringSpectrum(ChainSpectrum):
         )
         frequencies = self.top * x
         if r > 2:
-            own = self.top * r / (2 * math.sqrt(r - 1))
+            pole = self.top * r / (2 * math.sqrt(r - 1))
             residue = r**2 * (r - 2) / (r - 1) ** 2 * self.top**2 / 4
             frequencies, widths = (
-                np.append(frequencies, own),
-                np.append(widths, np.pi * residue / own),
+                np.append(frequencies, pole),
+                np.append(widths, np.pi * residue / pole),
             )
         return thermal_kernels(frequencies, widths[:, None, None], temperature)

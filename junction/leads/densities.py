@@ -203,18 +203,19 @@ def read_density(table: Section) -> Density:
     if isinstance(table.raw(key), str) and table.raw(key).isalpha():
         name = table.read(key, lambda _, value: choice("density", value, list(DENSITIES)[:3]))
         kind: Any = DENSITIES[name]
-        own = {
+        defaults = {
             item.name: ... if item.default is dataclasses.MISSING else None for item in fields(kind)
         }
         table.refuse(
-            [other for other in DENSITY_KEYS[1:] if other not in own], f"for the density {name!r}"
+            [other for other in DENSITY_KEYS[1:] if other not in defaults],
+            f"for the density {name!r}",
         )
         density: Density = kind(
-            **{k: table.number(k, "frequency", default=default) for k, default in own.items()}
+            **{k: table.number(k, "frequency", default=default) for k, default in defaults.items()}
         )
         return density
     table.refuse(["friction", "width"], "for a tabulated density")
-    rows = table.array(key, fits=lambda found: found.shape[1:] == (2,))
+    rows = table.array(key, fits=lambda panel: panel.shape[1:] == (2,))
     if isinstance(table.raw(key), str) and unit_in_heading(
         table.file(key), "frequency", table.physical
     ) not in (None, 1):

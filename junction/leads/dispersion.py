@@ -76,7 +76,7 @@ class Dispersion:
 
     def _turning_points(self, branch: int) -> Array:
         curve = self.sampled[:, branch]
-        found = [curve[0], curve[-1]]
+        extremes = [curve[0], curve[-1]]
         slopes = np.diff(curve)
         bends = np.abs(np.diff(slopes)) > 1e-12 * largest(self.sampled)
         for before in np.flatnonzero((slopes[:-1] * slopes[1:] <= 0) & bends):
@@ -87,8 +87,8 @@ class Dispersion:
                 method="bounded",
                 options={"xatol": 1e-9},
             )
-            found.append(sign * best.fun)
-        return np.array(found)
+            extremes.append(sign * best.fun)
+        return np.array(extremes)
 
 
 def band_edges(squares: Array) -> Array:

@@ -73,7 +73,7 @@ def doubled(cells: Array) -> Array:
     Along a first axis follows a with one more cell, which differs if a pivot was too small.
     """
     count, r = cells.shape[0], cells.shape[1] // 2
-    found, work = np.empty((2, count, r, r), np.complex128), np.empty((13, r * r * ENTRY))
+    surfaces, work = np.empty((2, count, r, r), np.complex128), np.empty((13, r * r * ENTRY))
     for start in range(0, count, LANES):
         work[:] = 0.0
         a, b, c, d, product = work[0], work[1], work[2], work[3], work[4]
@@ -111,6 +111,6 @@ def doubled(cells: Array) -> Array:
             for i in range(r):
                 for j in range(r):
                     at = (i * r + j) * ENTRY + n
-                    found[0, start + n, i, j] = complex(a[at], a[at + LANES])
-                    found[1, start + n, i, j] = complex(longer[at], longer[at + LANES])
-    return found
+                    surfaces[0, start + n, i, j] = complex(a[at], a[at + LANES])
+                    surfaces[1, start + n, i, j] = complex(longer[at], longer[at + LANES])
+    return surfaces

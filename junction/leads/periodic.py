@@ -96,7 +96,10 @@ class PeriodicLead(Lead):
             np.atleast_2d(table.array(key, "spring", is_square)) for key in ("onsite", "hopping")
         )
         coupling = table.array(
-            "coupling", "spring", lambda found: found.shape == (size, len(onsite)), sparse=True
+            "coupling",
+            "spring",
+            lambda spectrum: spectrum.shape == (size, len(onsite)),
+            sparse=True,
         )
         return cls(onsite, hopping, coupling, masses=table.masses(len(onsite)), **shared)
 
@@ -254,14 +257,16 @@ class PeriodicSpectrum(Spectrum):
         green = self._dispersion.lattice.surfaces(
             z[high] * self._frequency, max(sides.values()) + 1
         )
-        found: dict[Spectrum, Array] = {}
+        by_spectrum: dict[Spectrum, Array] = {}
         for other, side in sides.items():
-            found[other] = np.empty((z.size, len(other._reading), len(other._reading)), complex)
-            found[other][high], found[other][~high] = (
+            by_spectrum[other] = np.empty(
+                (z.size, len(other._reading), len(other._reading)), complex
+            )
+            by_spectrum[other][high], by_spectrum[other][~high] = (
                 other._read(green[side]),
                 other.self_energy(z[~high]),
             )
-        return found
+        return by_spectrum
 
     def _computed(self, frequencies: Array) -> Array:
         return self._read(self._dispersion.lattice.surfaces(frequencies * self._frequency)[0])

@@ -31,8 +31,8 @@ def step_transform(
     values = dynamic_at(np.append(nodes, 1j * a))
     terms = (_SPACING / np.pi * nodes * rest(nodes))[:, None, None] * values[:-1]
     turn = np.exp(-2j * np.pi * np.log(z / nodes[0]) / _SPACING)
-    own = rest(z) / (1 - turn) + rise * a**2 / (z * (z**2 + a**2))
-    transform: Array = 1j * own[:, None, None] * dynamic
+    direct = rest(z) / (1 - turn) + rise * a**2 / (z * (z**2 + a**2))
+    transform: Array = 1j * direct[:, None, None] * dynamic
     transform += 1j * np.multiply.outer(rise * z / (z**2 + a**2), values[-1].real)
     for part in batches(z.size, nodes.size):
         column = z[part, None]

@@ -31,11 +31,13 @@ class Lattice:
 
     def __init__(self, onsite: Array, hopping: Array) -> None:
         self._shape, self._real = onsite.shape, np.isrealobj(onsite) and np.isrealobj(hopping)
-        onsite, hopping = (own.reshape(-1, *own.shape[-2:]) for own in (onsite, hopping))
+        onsite, hopping = (block.reshape(-1, *block.shape[-2:]) for block in (onsite, hopping))
         self._parts = [
-            (rows[:, None, None, None], own, cells)
-            for own in _uncoupled_groups(((onsite != 0) | (hopping != 0)).any(axis=0))
-            for rows, cells in _by_rank(onsite[:, own[:, None], own], hopping[:, own[:, None], own])
+            (rows[:, None, None, None], group, cells)
+            for group in _uncoupled_groups(((onsite != 0) | (hopping != 0)).any(axis=0))
+            for rows, cells in _by_rank(
+                onsite[:, group[:, None], group], hopping[:, group[:, None], group]
+            )
         ]
 
     def surfaces(self, frequencies: Array, sides: int = 1) -> Array:
@@ -47,13 +49,13 @@ class Lattice:
         *several, size, _ = self._shape
         green = np.zeros((sides, math.prod(several), frequencies.size, size, size), complex)
         numbers = np.arange(frequencies.size)[:, None, None]
-        for rows, own, cells in self._parts:
-            for part in batches(frequencies.size, rows.size * own.size**2, 2**15):
-                found = cells.surfaces(squares[part], sides)
-                if rows.size * own.size == green.shape[1] * size:  # a plain copy is faster
-                    green[:, :, part] = found
+        for rows, sites, cells in self._parts:
+            for part in batches(frequencies.size, rows.size * sites.size**2, 2**15):
+                of_group = cells.surfaces(squares[part], sides)
+                if rows.size * sites.size == green.shape[1] * size:  # a plain copy is faster
+                    green[:, :, part] = of_group
                 else:
-                    green[:, rows, numbers[part], own[:, None], own] = found
+                    green[:, rows, numbers[part], sites[:, None], sites] = of_group
         green = green.reshape(sides, *several, frequencies.size, size, size)
         if not self._real:
             return green
@@ -79,7 +81,7 @@ def _by_rank(onsite: Array, hopping: Array) -> Iterator[tuple[Array, "_Cells"]]:
     ranks, roots = (strengths > 1e-14).sum(axis=1), np.sqrt(strengths)[:, None]
     for rank in set(ranks.tolist()):
         rows = np.flatnonzero(ranks == rank)
-        u, v = ((own * roots)[rows, :, :rank] for own in (left, adjoint(right)))
+        u, v = ((factor * roots)[rows, :, :rank] for factor in (left, adjoint(right)))
         yield rows, _Cells(norms[rows], onsite[rows], hopping[rows], u, v)
 
 
@@ -107,12 +109,14 @@ class _Cells:
         for method, suited in ((self._decimated, off_axis), (self._from_waves, True)):
             if not (chosen := pending.any(axis=0) & suited).any():
                 continue
-            own, hoppings = shifted[chosen], self._hoppings[:, rows[chosen]]
+            onsites, hoppings = shifted[chosen], self._hoppings[:, rows[chosen]]
             with suppress(LinAlgError), np.errstate(all="ignore"):
-                found = method(own, rows[chosen], sides)
-                residual = (own - hoppings[:sides] @ found @ hoppings[::-1][:sides]) @ found - one
-                allowed = _RESIDUAL * np.minimum(np.abs(found).max(axis=(2, 3), initial=1), 100)
-                green[:, chosen] = found
+                solved = method(onsites, rows[chosen], sides)
+                residual = (
+                    onsites - hoppings[:sides] @ solved @ hoppings[::-1][:sides]
+                ) @ solved - one
+                allowed = _RESIDUAL * np.minimum(np.abs(solved).max(axis=(2, 3), initial=1), 100)
+                green[:, chosen] = solved
                 pending[:, chosen] = ~(np.abs(residual).max(axis=(2, 3)) < allowed)
         for side, number in zip(*pending.nonzero(), strict=True):
             hopping = self._hoppings[side, rows[number]]
@@ -132,7 +136,7 @@ class _Cells:
             bulk, forward, backward = bulk - changes.sum(axis=0), ahead @ forward, behind @ backward
             coupled = np.abs(forward).max(axis=(1, 2)) * np.abs(backward).max(axis=(1, 2)) > 1e-22
             active, bulk, forward, backward = (
-                own[coupled] for own in (active, bulk, forward, backward)
+                block[coupled] for block in (active, bulk, forward, backward)
             )
             if not active.size:
                 break
@@ -163,9 +167,9 @@ class _Cells:
         halves = (a[..., :rank], b[..., :rank]), (b[..., rank:], a[..., rank:])
         for side, (beyond, here) in enumerate(halves[:sides]):
             ratio = np.linalg.solve(here.mT, beyond.mT).mT
-            found = np.linalg.inv(shifted - factors[side] @ ratio @ adjoint(factors[side]))
+            surface = np.linalg.inv(shifted - factors[side] @ ratio @ adjoint(factors[side]))
             # Waves that die within a cell have poor eigenvectors; one more cell forgets them.
-            self_energy = hoppings[side] @ found @ hoppings[1 - side]
+            self_energy = hoppings[side] @ surface @ hoppings[1 - side]
             green[side, clear] = np.linalg.inv(shifted - self_energy)
         return green
 

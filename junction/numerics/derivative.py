@@ -35,7 +35,7 @@ def derivative(
             values = function(moments.ravel()).reshape(*moments.shape, -1)
             slopes[rough] = np.einsum("tk,tkv->tv", _SLOPES[1 - forward[rough]], values) / halves
             tails, sizes = (
-                np.abs(own).max(axis=(1, 2)) for own in (_TO_SERIES[-3:] @ values, values)
+                np.abs(terms).max(axis=(1, 2)) for terms in (_TO_SERIES[-3:] @ values, values)
             )
             rough = rough[(tails > 1e-13 * (1 + times[rough]) * sizes) & (lengths[rough] >= 1e-8)]
             lengths[rough] /= 4

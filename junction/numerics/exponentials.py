@@ -133,7 +133,9 @@ def _pencil_rates(terms: Array, exact: ExponentialSum, accuracy: float) -> Array
     left = np.ascontiguousarray(terms).view(float)
 
     def hankel(residues: Array) -> Array:
-        return np.hstack([left @ (terms * own).conj().view(float).T for own in residues.T.copy()])
+        return np.hstack(
+            [left @ (terms * column).conj().view(float).T for column in residues.T.copy()]
+        )
 
     u, singular, vt = np.linalg.svd(hankel(signals), full_matrices=False)
     rank = max(1, int(np.count_nonzero(singular > accuracy * singular[0])))

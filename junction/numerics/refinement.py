@@ -26,6 +26,6 @@ def refine(
     while True:
         accuracy /= _GAIN
         coarse, fine = fine, solve(accuracy, False)
-        found = error(fine, coarse, accuracy)
-        if found <= (allowed or tol) or accuracy <= FINEST_ACCURACY:
-            return fine, coarse, found
+        distance = error(fine, coarse, accuracy)
+        if distance <= (allowed or tol) or accuracy <= FINEST_ACCURACY:
+            return fine, coarse, distance

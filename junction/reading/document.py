@@ -54,8 +54,8 @@ def read_document(path: Location) -> tuple[dict[str, Any], dict[KeyPath, int]]:
     try:
         return tomllib.loads("\n".join(lines) + "\n"), places
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        found = re.search(r"\(at line (\d+)", str(error))
-        number = int(found[1]) if found else len(lines)
+        line_match = re.search(r"\(at line (\d+)", str(error))
+        number = int(line_match[1]) if line_match else len(lines)
         raise InputError(
             f"{path}, line {number}: {str(error).partition(' (at')[0]}. Write each entry once, as "
             "key = value, with brackets and quotes closed."
@@ -90,4 +90,6 @@ def _as_toml(value: str) -> str:
 
 
 def _quote_loose_numbers(text: str) -> str:
-    return re.sub(f"({_STRING})|{_LOOSE_NUMBER}", lambda found: found[1] or f'"{found[0]}"', text)
+    return re.sub(
+        f"({_STRING})|{_LOOSE_NUMBER}", lambda position: position[1] or f'"{position[0]}"', text
+    )

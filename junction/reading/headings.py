@@ -46,7 +46,7 @@ def unit_in_heading(path: Location, kind: str, physical: bool) -> float | None:
 
     What follows the name of the quantity, as in ``time (ps)``, must be a unit that is understood.
     """
-    found: dict[float, str] = {}
+    units: dict[float, str] = {}
     for number, line in heading(path):
         named = re.findall(rf"(?<![\w/])(?:{_NAMES[kind]}){_SLOT}", line, re.IGNORECASE)
         stated = [(a or b).strip().rstrip(".:") for a, b in named]
@@ -65,10 +65,10 @@ def unit_in_heading(path: Location, kind: str, physical: bool) -> float | None:
                         f"{path}, line {number}: {error} If it is no unit, remove it."
                     ) from None
                 continue
-            found[size] = unit
-            if len(found) > 1 or (not physical and size != 1):
+            units[size] = unit
+            if len(units) > 1 or (not physical and size != 1):
                 reason = (
-                    f"also {next(iter(found.values()))}"
+                    f"also {next(iter(units.values()))}"
                     if physical
                     else "the case is in natural units"
                 )
@@ -76,7 +76,7 @@ def unit_in_heading(path: Location, kind: str, physical: bool) -> float | None:
                     f"{path}, line {number}: its heading says {unit}, but {reason}; correct one "
                     "of them."
                 )
-    return next(iter(found), None)
+    return next(iter(units), None)
 
 
 def time_and_value(path: Location, table: Array) -> tuple[Array, Array]:

@@ -67,7 +67,7 @@ def read_matrix(
     else:
         readings = [",", " "] if "," in text else [" "]
 
-    found, failures = list[Array](), []
+    matrices, failures = list[Array](), []
     for separator in readings:
         try:
             rows = [(number, _cells(line, separator)) for number, line in lines]
@@ -76,12 +76,12 @@ def read_matrix(
             _require_true_titles(
                 path, rows[: len(rows) - len(data)], table, None if wrapped else fits
             )
-            found.append(table)
+            matrices.append(table)
         except InputError as error:
             failures.append(error)
-    if not found:
+    if not matrices:
         raise failures[0]
-    fitting = [table for table in found if fits is None or fits(table)] or found[:1]
+    fitting = [table for table in matrices if fits is None or fits(table)] or matrices[:1]
     if len(fitting) > 1 and not np.array_equal(fitting[0], fitting[1]):
         raise InputError(
             f"{path}, line {lines[-1][0]}: its commas may separate numbers or be decimal marks; "

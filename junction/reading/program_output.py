@@ -31,12 +31,12 @@ class Output:
 
     def find(self, pattern: str, what: str) -> int:
         """Return the last such line, which must be there."""
-        if not (found := self.find_all(pattern)):
+        if not (lines := self.find_all(pattern)):
             raise self.error(
                 len(self.lines),
                 f"the file ends without {what}; it is cut, or of another kind of run",
             )
-        return found[-1]
+        return lines[-1]
 
     def line(self, index: int) -> str:
         if index >= len(self.lines):
@@ -47,20 +47,20 @@ class Output:
         """Return the numbers of a line, or of ``text`` from it; with ``count``, just that many."""
         text = (self.line(index) if text is None else text).strip()
         try:
-            found = [float(word) for word in text.replace("_", "?").split()]
+            parsed = [float(word) for word in text.replace("_", "?").split()]
         except ValueError:
             try:
-                found = fortran_numbers(text)
+                parsed = fortran_numbers(text)
             except ValueError as error:
                 raise self.error(index, str(error)) from None
-        if not all(abs(value) < 1e30 for value in found):
+        if not all(abs(value) < 1e30 for value in parsed):
             raise self.error(index, "a number is NaN or out of all range")
-        if count is not None and len(found) != count:
+        if count is not None and len(parsed) != count:
             raise self.error(
                 index,
-                f"it has {len(found)} numbers, where {count} belong; the file is cut or damaged",
+                f"it has {len(parsed)} numbers, where {count} belong; the file is cut or damaged",
             )
-        return found
+        return parsed
 
     def count(self, index: int, text: str | None = None, most: float | None = None) -> int:
         """Return a positive whole number that is no more than the file could hold."""
@@ -76,19 +76,19 @@ class Output:
     ) -> Array:
         """Return all numbers from line ``start`` to before ``stop``, however they are wrapped."""
         stop = min(stop, len(self.lines))
-        found = [
+        parsed = [
             value
             for index in range(start, stop)
             for value in self.values(index, None, clean(self.lines[index]))
         ]
-        if count is not None and len(found) != count:
+        if count is not None and len(parsed) != count:
             raise self.error(
                 stop - 1,
-                f"{what} ends here with {len(found)} numbers, where {count} belong; the file is "
+                f"{what} ends here with {len(parsed)} numbers, where {count} belong; the file is "
                 "cut or damaged",
             )
         self.require_whole(stop - 1)
-        return np.array(found)
+        return np.array(parsed)
 
     def require_whole(self, index: int) -> None:
         """Refuse a file that stops within its last number, which would still read as one."""

@@ -55,12 +55,12 @@ def quantity(field: str, value: object, kind: str | None, physical: bool) -> flo
     """Return a number in the case's units; ``kind`` says which units it may carry."""
     if not isinstance(value, str):
         return checks.number(field, value)
-    found = _QUANTITY.fullmatch(value)
+    matched = _QUANTITY.fullmatch(value)
     try:
-        number = parse_number(found[1] if found else value)
+        number = parse_number(matched[1] if matched else value)
     except ValueError as error:
         raise InputError(f"{field}: {error}.") from None
-    unit = found[2] if found else None
+    unit = matched[2] if matched else None
     if unit is None:
         return number
     if kind is None:
@@ -140,7 +140,7 @@ def has_units(value: object) -> bool:
 
 def split_quantity(value: object) -> tuple[float, str] | None:
     """Return the number and the unit of text like "4 THz", or None for anything else."""
-    found = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
+    matched = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
     with suppress(ValueError):
-        return (parse_number(found[1]), found[2]) if found and found[2] else None
+        return (parse_number(matched[1]), matched[2]) if matched and matched[2] else None
     return None

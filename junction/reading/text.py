@@ -91,13 +91,13 @@ def read_lines(path: Location, most: int | None = None) -> list[str]:
 
 def fortran_numbers(text: str) -> list[float]:
     """Return the numbers of a line without blanks at its ends, or raise ``ValueError``."""
-    found, position = [], 0
+    parsed, position = [], 0
     while position < len(text):
         if not (number := _FORTRAN.match(text, position)):
             raise ValueError(f"{text[position:].split()[0][:30]!r} is not a number")
-        found += [float(f"{number[2]}e{number[3] or number[4] or 0}")] * int(number[1] or 1)
+        parsed += [float(f"{number[2]}e{number[3] or number[4] or 0}")] * int(number[1] or 1)
         position = number.end()
-    return found
+    return parsed
 
 
 def looks_like_number(text: str) -> bool:
@@ -114,15 +114,17 @@ def parse_number(text: str, decimal_comma: bool = False) -> float:
 
     1,234 is ambiguous, unless the caller knows that the file has a ``decimal_comma``.
     """
-    found = _NUMBER.fullmatch(text.strip())
-    if found is None:
+    matched = _NUMBER.fullmatch(text.strip())
+    if matched is None:
         raise ValueError(f"{text!r} is not a number; write it like 0.25, 2.5e-1 or 1/4")
     if not decimal_comma and may_group_thousands(text):
         raise ValueError(
             f"{text!r} may mean {text.replace(',', '.')} or {text.replace(',', '')}; "
             "write one of those"
         )
-    top, bottom = (float(re.sub("[dD]", "e", part).replace(",", ".")) for part in found.groups("1"))
+    top, bottom = (
+        float(re.sub("[dD]", "e", part).replace(",", ".")) for part in matched.groups("1")
+    )
     if bottom == 0 or not math.isfinite(top / bottom):
         raise ValueError(f"{text!r} is not a finite number")
     return top / bottom

@@ -23,18 +23,18 @@ class Node:
 
     def all(self, tag: str, name: str | None = None) -> list["Node"]:
         """Return the nodes of that tag below this one, in order; with ``name``, those so named."""
-        found, waiting = [], self.children[::-1]
+        nodes, waiting = [], self.children[::-1]
         while waiting:
             node = waiting.pop()
             if node.tag == tag and name in (None, node.attributes.get("name")):
-                found.append(node)
+                nodes.append(node)
             waiting += node.children[::-1]
-        return found
+        return nodes
 
     def first(self, tag: str, name: str | None = None) -> "Node":
-        if not (found := self.all(tag, name)):
+        if not (nodes := self.all(tag, name)):
             raise self.error(f"<{self.tag}> holds no <{tag}{f' name={name!r}' if name else ''}>")
-        return found[0]
+        return nodes[0]
 
     def values(self, count: int | None = None, attribute: str | None = None) -> list[float]:
         text = self.text if attribute is None else self.attributes.get(attribute, "")

@@ -45,11 +45,11 @@ class SolvedStates:
             self._solved, key=lambda one: (one[0][0], one[0].size)
         ):
             at = np.minimum(np.searchsorted(nodes, frequencies), nodes.size - 1)
-            at, own = np.unique(np.where(nodes[at] == frequencies, at, -1), return_index=True)
-            at, own = (values[(at >= 0) & missing[at]] for values in (at, own))
+            at, solved_at = np.unique(np.where(nodes[at] == frequencies, at, -1), return_index=True)
+            at, solved_at = (values[(at >= 0) & missing[at]] for values in (at, solved_at))
             missing[at] = False
             if at.size:
-                yield nodes[at], weights[at], states[own], sources[own]
+                yield nodes[at], weights[at], states[solved_at], sources[solved_at]
         nodes, weights = nodes[missing], weights[missing]
         for part in batches(nodes.size, self._green.model.contacts.size):
             yield nodes[part], weights[part], *self._green.scattering_states(nodes[part])
@@ -59,7 +59,9 @@ def most_frequencies(model: Model) -> int:
     """A large center gets about five minutes of one core."""
     if not model.large:
         return 200_000
-    leads = sum(own.sample_cost(1000).seconds for own in {r.spectrum for r in model.reservoirs})
+    leads = sum(
+        spectrum.sample_cost(1000).seconds for spectrum in {r.spectrum for r in model.reservoirs}
+    )
     each = Green(model).operations() / OPERATIONS_PER_SECOND + leads / 2000
     return int(np.clip(300 / each, 2000, 50_000 if model.imprecise_leads else 10**6))
 

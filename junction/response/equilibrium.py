@@ -18,8 +18,8 @@ def equilibrium_state(model: Model, temperature: float) -> Array:
     self_energies = Green(model).self_energies(1j * poles)
     uu = temperature * static_green(model)
     pp = temperature * np.eye(model.size)
-    for pole, weight, *own in zip(poles, weights, *self_energies, strict=True):
-        shifts = (lead.embed(one.real) for lead, one in zip(model.reservoirs, own, strict=True))
+    for pole, weight, *at_pole in zip(poles, weights, *self_energies, strict=True):
+        shifts = (lead.embed(one.real) for lead, one in zip(model.reservoirs, at_pole, strict=True))
         squares, vectors = np.linalg.eigh(model.stiffness + sum(shifts))
         squares = squares.clip(0)
         shares = vectors * (2 * weight / (squares + pole**2))

@@ -78,8 +78,8 @@ class Green:
         executor = executor or Executor()
         if executor.remote:  # each task carries the junction, so there should be few
             groups = [parts[n::16] for n in range(min(16, len(parts)))]
-            found = executor.map(lambda group: list(map(work, group)), groups)
-            return [found[n % 16][n // 16] for n in range(len(parts))]
+            by_group = executor.map(lambda group: list(map(work, group)), groups)
+            return [by_group[n % 16][n // 16] for n in range(len(parts))]
         return executor.map(work, parts, "frequencies" if self.model.large else "")
 
     def transmission(self, frequencies: Array, pairs: Array, broadening: float = 0.0) -> Array:
@@ -102,14 +102,14 @@ class Green:
             amplitudes = self.model.center.slices.between_contacts(
                 frequencies**2 + 1e-60j, self.on_contacts(self_energies), sources, condensed
             )
-            starts = np.cumsum([0, *(own.shape[2] for own in sources[:-1])])
+            starts = np.cumsum([0, *(source.shape[2] for source in sources[:-1])])
             return self._by_lead(np.abs(amplitudes) ** 2, starts.tolist())
         bare, sigma, safe = self._at_contacts(frequencies, self_energies)
         green = np.linalg.solve(np.eye(len(sigma[0])) - bare @ sigma, bare)
         if not safe.all():
-            own = [values[~safe] for values in self_energies]
+            unsafe = [values[~safe] for values in self_energies]
             green[~safe] = self.model.contacts.T @ self._directly(
-                frequencies[~safe], own, self.model.contacts
+                frequencies[~safe], unsafe, self.model.contacts
             )
         fed = -2 * sigma.imag @ green
         return self._by_lead((fed * adjoint(fed)).real).clip(0)
@@ -120,14 +120,14 @@ class Green:
 
     def open_channels(self, self_energies: list[Array]) -> list[Array]:
         """Return each lead's V √Γ on those coordinates, without columns that carry nothing."""
-        found = []
+        channels = []
         for lead, values in zip(self.model.reservoirs, self_energies, strict=True):
             root = _root(-2 * values.imag)
             carrying = (root**2).sum(axis=1) > 1e-13 * np.abs(values).max(axis=(1, 2))[:, None]
-            found.append(
+            channels.append(
                 lead.contacts[lead.touched] @ root[..., -max(1, carrying.sum(axis=1).max()) :]
             )
-        return found
+        return channels
 
     def _at_contacts(
         self, frequencies: Array, self_energies: list[Array]
@@ -136,8 +136,8 @@ class Green:
         poles, safe = self._poles(frequencies)
         at_contacts = self._modes_at_contacts
         sigma = np.zeros((frequencies.size, len(at_contacts), len(at_contacts)), complex)
-        for own, values in zip(self.model.channels, self_energies, strict=True):
-            sigma[:, own, own] = values
+        for channels, values in zip(self.model.channels, self_energies, strict=True):
+            sigma[:, channels, channels] = values
         weighted = at_contacts.T[:, None, :] * poles.T[:, :, None]
         return _real_product(at_contacts, weighted).swapaxes(0, 1), sigma, safe
 
@@ -248,7 +248,7 @@ class Green:
         """Return G within each three coordinates, shape (frequencies, N/3, 3, 3)."""
         sigmas, squares = self.on_contacts(self.self_energies(frequencies)), frequencies**2
         if not frequencies.real.any():  # on the imaginary axis all is real
-            sigmas, squares = [own.real for own in sigmas], squares.real
+            sigmas, squares = [sigma.real for sigma in sigmas], squares.real
         return self.model.center.slices.diagonal_blocks(squares, sigmas)
 
     def _solve_dense(self, squares: Array, blocks: list[Array], vectors: Array) -> Array:

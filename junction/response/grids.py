@@ -40,14 +40,14 @@ def resolving_grid(green: Green, points: int) -> Array:
     values, rough = sampled(grid), np.arange(grid.size - 1)
     for _ in range(3 if model.size > _LARGE and model.imprecise_leads else 12):
         middles = (grid[rough] + grid[rough + 1]) / 2
-        found = sampled(middles)
-        off = np.abs(found - (values[rough] + values[rough + 1]) / 2)
+        at_middles = sampled(middles)
+        off = np.abs(at_middles - (values[rough] + values[rough + 1]) / 2)
         rough = rough[(off > _allowed(values)).any(axis=1)]
         ends = grid[rough]
         order = np.argsort(np.concatenate([grid, middles]), kind="stable")
         grid, values = (
             np.concatenate([grid, middles])[order],
-            np.concatenate([values, found])[order],
+            np.concatenate([values, at_middles])[order],
         )
         rough = np.add.outer(np.searchsorted(grid, ends), [0, 1]).ravel()
         if not 0 < rough.size < _MOST_ROUGH:

@@ -83,7 +83,7 @@ def slow_rate(model: Model) -> float:
 
 def response(model: Model, rate: float, forces: Array) -> Array:
     """Return −G(i·rate)·forces."""
-    sigmas = [own[None] for own in model.contact_self_energies(1j * rate)]
+    sigmas = [shift[None] for shift in model.contact_self_energies(1j * rate)]
     return np.asarray(-model.center.slices.solve(np.array([-(rate**2)]), sigmas, forces)[0])
 
 

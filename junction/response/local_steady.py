@@ -72,16 +72,16 @@ def local_steady(model: Model, pairs: Array, size: int, rigid: Array, tol: float
             pulled = (springs[part] @ grouped[:, bonds[part, 1]].view(float)).view(complex)
             loops = (grouped[:, bonds[part, 0]] * pulled.conj()).imag.sum(axis=2)
             flows.append((loops * weights).sum(axis=2))
-        found = [
+        densities = [
             landauer_flows(omega, transmissions, extra),
             biased * column * np.hstack([column[:, :0], *flows]),
             column**2 * (squares * weights).sum(axis=2),
             column * squares.sum(axis=2) / np.pi,
         ]
         if isinstance(sites, slice) and size == 3:
-            for own in (grouped, (rigid.T @ states)[:, None]):
-                found.append(((own * weights[:, None]) @ own.conj().mT).real)
-        return found
+            for amplitudes in (grouped, (rigid.T @ states)[:, None]):
+                densities.append(((amplitudes * weights[:, None]) @ amplitudes.conj().mT).real)
+        return densities
 
     trial = partial(
         integrands, np.array(watched[0]), watched[1], blocks_between(model.matrix, watched[1], size)
@@ -92,19 +92,21 @@ def local_steady(model: Model, pairs: Array, size: int, rigid: Array, tol: float
     def summed(panels: Array) -> list[Array]:
         """Return the integrals over some panels, and the squared errors of flows and <p²>."""
         values = [
-            own.reshape(*nodes[panels].shape, *own.shape[1:])
-            for own in whole(nodes[panels].ravel())
+            density.reshape(*nodes[panels].shape, *density.shape[1:])
+            for density in whole(nodes[panels].ravel())
         ]
-        squares = [((gaps[panels][:, None] @ own)[:, 0] ** 2).sum(axis=0) for own in values[1:3]]
-        return [*squares, *(np.tensordot(weights[panels], own, 2) for own in values)]
+        squares = [
+            ((gaps[panels][:, None] @ density)[:, 0] ** 2).sum(axis=0) for density in values[1:3]
+        ]
+        return [*squares, *(np.tensordot(weights[panels], density, 2) for density in values)]
 
     totals: list[Array] = []
     for block in batches(len(nodes), nodes.shape[1], 256):
-        for found in green.in_batches(summed, np.arange(len(nodes))[block], each=nodes.shape[1]):
-            totals = list(map(np.add, totals, found)) if totals else found
+        for sums in green.in_batches(summed, np.arange(len(nodes))[block], each=nodes.shape[1]):
+            totals = list(map(np.add, totals, sums)) if totals else sums
     flow_errors, momentum_errors, currents, flows, momenta, reached, *squares = totals
     # The rule was steered by a few values. States that it misses show in each coordinate's count.
-    thermal = [thermometer_of(model).thermal(own) for own in temperatures]
+    thermal = [thermometer_of(model).thermal(temperature) for temperature in temperatures]
     missed = np.abs(1 - reached) * np.abs(np.array(thermal) - thermal[0]).max(axis=0)
     missed += _EQUILIBRIUM_ERROR * thermal[0]  # which remains where colder leads cancel the rest
     by_atom = max(
@@ -116,10 +118,10 @@ def local_steady(model: Model, pairs: Array, size: int, rigid: Array, tol: float
     if squares and has_finite_part(model):
         blocks, between = equilibrium.displacements(reference, rigid)
         drift, strain = _drift_and_strain(model)
-        own = drift.reshape(len(blocks), 3, -1) @ strain.reshape(len(blocks), 3, -1).mT
+        by_atom_mixed = drift.reshape(len(blocks), 3, -1) @ strain.reshape(len(blocks), 3, -1).mT
         mixed = (rigid.T @ drift) @ (rigid.T @ strain).T
         local = local._replace(
-            atom_uu=blocks + squares[0] + own + own.mT,
+            atom_uu=blocks + squares[0] + by_atom_mixed + by_atom_mixed.mT,
             rigid_uu=between + squares[1][0] + mixed + mixed.T,
         )
     nothing, error = np.zeros((model.size, 0)), max(error, by_atom)
@@ -132,7 +134,7 @@ def _states(green: Green, omega: Array) -> tuple[Array, Array, Array]:
     """Return the states of the open channels, the lead of each, and the transmissions."""
     model, self_energies = green.model, green.self_energies(omega)
     roots = green.open_channels(self_energies)
-    lead_of = np.repeat(range(len(roots)), [own.shape[2] for own in roots])
+    lead_of = np.repeat(range(len(roots)), [root.shape[2] for root in roots])
     sources = np.zeros((omega.size, model.size, lead_of.size))
     for number, (lead, root) in enumerate(zip(model.reservoirs, roots, strict=True)):
         sources[:, lead.touched[:, None], lead_of == number] = root
@@ -140,7 +142,7 @@ def _states(green: Green, omega: Array) -> tuple[Array, Array, Array]:
     arrived = [
         root.mT @ states[:, r.touched] for r, root in zip(model.reservoirs, roots, strict=True)
     ]
-    squares = np.stack([(np.abs(own) ** 2).sum(axis=1) for own in arrived], axis=1)
+    squares = np.stack([(np.abs(amplitude) ** 2).sum(axis=1) for amplitude in arrived], axis=1)
     return states, lead_of, squares @ np.eye(len(roots))[lead_of]
 
 
@@ -172,7 +174,7 @@ def _rule(
 
     top = max(lead.spectrum.band_top for lead in model.reservoirs)
     coldest = min(filter(None, temperatures), default=top)
-    samples = sampled_bands(model, values, lambda _, found: found, top, coldest, tol, scales)
+    samples = sampled_bands(model, values, lambda _, panel: panel, top, coldest, tol, scales)
     totals, errors = samples.integral(samples.values)
     error = largest(errors / (scales(totals) + 1e-300))
     return samples.nodes, samples.weights, samples.error_weights, error

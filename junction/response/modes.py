@@ -68,8 +68,8 @@ def _surface_states(model: Model, low: float, high: float) -> list[float]:
                 moved = int(value > ends.mean())
                 around[moved], ends[moved] = middle[0], value
             poles.add(round(float(around[0]), 11))
-    found = np.array(sorted(poles))
-    return list(found[np.diff(found, prepend=-1.0) > 3 * _EDGE])
+    ordered = np.array(sorted(poles))
+    return list(ordered[np.diff(ordered, prepend=-1.0) > 3 * _EDGE])
 
 
 def _is_open(lead: Reservoir, low: float, high: float) -> bool:

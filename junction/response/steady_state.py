@@ -70,8 +70,8 @@ def _finite_displacements(
     rigid = model.zero_modes @ model.zero_modes.T
     # At ω = 0 the drift is correlated with the strain, if heat flows.
     half = mobility(model) @ white_noise(model) @ static_response(model).T
-    for frequencies, measure, found, _ in solved:
-        omega, states = _clamped(green, frequencies, found)
+    for frequencies, measure, scattered, _ in solved:
+        omega, states = _clamped(green, frequencies, scattered)
         weights = (measure[:, None] * _Occupations(green, omega).total[:, lead_of]).ravel() / np.pi
         columns = states.swapaxes(0, 1).reshape(model.size, -1)
         drift = rigid @ columns

@@ -48,16 +48,20 @@ class Thermometer:
         return self._summed(np.full(self._frequencies.size, 0.5))
 
     def _summed(self, occupations: Array) -> Array:
-        found: Array = (occupations @ self._weights).imag
-        return found if self._samples is None else found @ self._samples
+        sums: Array = (occupations @ self._weights).imag
+        return sums if self._samples is None else sums @ self._samples
 
     @classmethod
     def of_spectrum(cls, frequencies: Array, weights: Array) -> "Thermometer":
         """Return the thermometer of a state's own spectrum, with ω D_j dω as ``weights``."""
-        own = cls.__new__(cls)
-        own._top, own._frequencies, own._weights = largest(frequencies), frequencies, 1j * weights
-        own._samples = None
-        return own
+        thermometer = cls.__new__(cls)
+        thermometer._top, thermometer._frequencies, thermometer._weights = (
+            largest(frequencies),
+            frequencies,
+            1j * weights,
+        )
+        thermometer._samples = None
+        return thermometer
 
     def thermal(self, temperature: float) -> Array:
         """Return the thermal part of each <p_j²> in equilibrium."""
@@ -79,16 +83,16 @@ class Thermometer:
         grid = np.exp(np.arange(np.log(1e-6 * self._top), np.log(hottest), 0.01))
         quanta = np.array([bose.occupation(self._frequencies, value) for value in grid])
         tables, samples = (quanta @ self._weights).imag, self._samples
-        found, logarithms = np.zeros(wanted.shape), np.log(grid)
+        temperatures, logarithms = np.zeros(wanted.shape), np.log(grid)
         for part in batches(wanted.shape[-1], grid.size):
-            own = slice(size * part.start, size * part.stop)
+            coordinates = slice(size * part.start, size * part.stop)
             if samples is None:
-                summed = summed_in_groups(tables[:, own], size)
+                summed = summed_in_groups(tables[:, coordinates], size)
             else:
-                summed = tables @ summed_in_groups(samples[:, own], size)
+                summed = tables @ summed_in_groups(samples[:, coordinates], size)
             for group, table in enumerate(np.ascontiguousarray(summed.T), part.start):
-                found[..., group] = _inverted(table, logarithms, wanted[..., group])
-        return found
+                temperatures[..., group] = _inverted(table, logarithms, wanted[..., group])
+        return temperatures
 
 
 thermometer_of = lru_cache(maxsize=2)(Thermometer)  # tables, files and films each ask for it

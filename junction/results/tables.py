@@ -76,8 +76,8 @@ def _flows(result: Transient) -> dict[str, Any]:
         named = {"energy": "energy", "middle_current": "current_middle"}
         columns |= {f"{named[key]}_standard_error": errors[key] for key in named if key in errors}
         columns |= {
-            f"lead_current_{n}_standard_error": own
-            for n, own in enumerate(errors["lead_current"].T)
+            f"lead_current_{n}_standard_error": error
+            for n, error in enumerate(errors["lead_current"].T)
         }
     return columns
 

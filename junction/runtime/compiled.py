@@ -17,10 +17,10 @@ def private_cache_folder() -> str:
     folder = Path(tempfile.gettempdir()) / f"phonoflux-kernels-{user}"
     with suppress(OSError):
         folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
+        status = folder.lstat()
         # The cache is executed, so one that somebody else could have filled is never used.
-        shared = os.name == "posix" and (found.st_uid != user or found.st_mode & 0o022)
-        if stat.S_ISDIR(found.st_mode) and not shared:
+        shared = os.name == "posix" and (status.st_uid != user or status.st_mode & 0o022)
+        if stat.S_ISDIR(status.st_mode) and not shared:
             return str(folder)
     return tempfile.mkdtemp(prefix="phonoflux-kernels-")
 

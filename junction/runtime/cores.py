@@ -20,8 +20,8 @@ def cores() -> int:
         counts.append(len(os.sched_getaffinity(0)))
     for name in (*_THREAD_LIMITS, *_ALLOCATIONS):
         # OpenMP takes a list, whose first entry is for the outermost level.
-        if found := re.match(r"\s*0*([1-9]\d*)", os.environ.get(name, "")):
-            counts.append(int(found[1]))
+        if digits := re.match(r"\s*0*([1-9]\d*)", os.environ.get(name, "")):
+            counts.append(int(digits[1]))
     if threads := getattr(sys.modules.get("numba"), "get_num_threads", None):
         counts.append(int(threads()))
     return min(counts)

@@ -91,10 +91,10 @@ class Executor:
     ) -> list[Any]:
         """Return the values in order, from threads or from Dask; a ``label`` shows progress."""
         finished = self.run(function, dict(enumerate(tasks)), threads=True)
-        found = dict(track(finished, label, len(tasks)) if label else finished)
-        for error in (value for value in found.values() if isinstance(value, Exception)):
+        answers = dict(track(finished, label, len(tasks)) if label else finished)
+        for error in (value for value in answers.values() if isinstance(value, Exception)):
             raise error
-        return [found[number] for number in range(len(tasks))]
+        return [answers[number] for number in range(len(tasks))]
 
     def run(
         self, function: Callable[[Any], Any], tasks: Mapping[int, Any], threads: bool = False

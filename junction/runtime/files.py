@@ -134,10 +134,12 @@ def atomic(path: Location) -> Iterator[Path]:
         with tempfile.TemporaryDirectory() as folder:
             yield (draft := Path(folder, "draft"))
             sys.stdout.flush()
-            own = _descriptor(target)
+            descriptor = _descriptor(target)
             with (
                 draft.open("rb") as whole,
-                target.open("ab") if own is None else os.fdopen(os.dup(own), "wb") as stream,
+                target.open("ab")
+                if descriptor is None
+                else os.fdopen(os.dup(descriptor), "wb") as stream,
             ):
                 shutil.copyfileobj(whole, stream)
         return
@@ -215,8 +217,8 @@ def _descriptor_link(path: Path) -> "re.Match[str] | None":
     """Follow links like /dev/stdout as far as a process's descriptor, which may be on a file."""
     for _ in range(40):
         path = path.parent.resolve() / path.name
-        if found := re.fullmatch(r"/(?:dev|proc/(\d+)(?:/task/\d+)?)/fd/(\d+)", path.as_posix()):
-            return found
+        if link := re.fullmatch(r"/(?:dev|proc/(\d+)(?:/task/\d+)?)/fd/(\d+)", path.as_posix()):
+            return link
         if not path.is_symlink():
             break
         path = path.parent / path.readlink()
@@ -225,8 +227,8 @@ def _descriptor_link(path: Path) -> "re.Match[str] | None":
 
 def _descriptor(path: Path) -> int | None:
     """Return this process's own descriptor of that name; opening it anew would lose its offset."""
-    found = _descriptor_link(path)
-    return int(found[2]) if found and found[1] in (None, str(os.getpid())) else None
+    link = _descriptor_link(path)
+    return int(link[2]) if link and link[1] in (None, str(os.getpid())) else None
 
 
 def output_kind(path: Path, suffixes: Sequence[str]) -> str:

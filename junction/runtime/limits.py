@@ -71,8 +71,11 @@ def cgroup_limits(root: Path = Path("/")) -> list[int]:
         if controllers and "memory" not in controllers.split(","):
             continue
         mount, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):  # a container sees its own group as the top one
+        relative = Path(group.lstrip("/"))
+        for folder in (
+            relative,
+            *relative.parents,
+        ):  # a container sees its own group as the top one
             with suppress(OSError, ValueError):
                 limits.append(int((root / "sys/fs/cgroup" / mount / folder / name).read_text()))
     return limits
@@ -85,12 +88,12 @@ def _resource_limits() -> list[int]:
     import resource
 
     limits = {"vms": resource.RLIMIT_AS, "data": resource.RLIMIT_DATA}
-    found = []
+    allowances = []
     for kind, limit in limits.items():
         if (size := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
             used = psutil.Process().memory_info()
-            found.append(max(1, size - max(0, getattr(used, kind, 0) - used.rss)))
-    return found
+            allowances.append(max(1, size - max(0, getattr(used, kind, 0) - used.rss)))
+    return allowances
 
 
 def time_limit() -> float:

@@ -24,7 +24,7 @@ def former_names(former: str) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         # The import system asks for a submodule as an attribute first.
         folders = vars(sys.modules[former]).get("__path__", ())
-        own = (
+        submodule = (
             name.startswith("__")
             or f"{former}.{name}" in _homes()
             or any(
@@ -32,7 +32,7 @@ def former_names(former: str) -> Callable[[str], Any]:
                 for folder in folders
             )
         )
-        homes = [] if own else _homes().get(former, [])
+        homes = [] if submodule else _homes().get(former, [])
         present = dict(home.split("=") for home in homes if "=" in home).get(name, name)
         for module in (importlib.import_module(home) for home in homes if "=" not in home):
             if present in dir(module):

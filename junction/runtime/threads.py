@@ -78,7 +78,7 @@ class ThreadTeam:
 
         Whoever is free takes the next item, and nobody waits for a helper that has not begun.
         """
-        waiting, found = deque(enumerate(items)), dict[int, Value]()
+        waiting, answers = deque(enumerate(items)), dict[int, Value]()
 
         def work() -> None:
             while True:
@@ -86,14 +86,14 @@ class ThreadTeam:
                     number, item = waiting.popleft()
                 except IndexError:
                     return
-                found[number] = function(item)
+                answers[number] = function(item)
 
         def finish() -> list[Value]:
             work()
             for helper in running:
                 if not helper.cancel():
                     helper.result()
-            return [found[number] for number in range(len(items))]
+            return [answers[number] for number in range(len(items))]
 
         running = [self.submit(work) for _ in range(min(self.helpers, len(items) - left_to_caller))]
         return finish

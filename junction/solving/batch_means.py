@@ -46,8 +46,8 @@ def _observables(result: Result, keep: Collection[str], prefix: str) -> dict[str
         readers["rho"] = lambda: result.rho.real
     if junction.model.coupled and junction.structure and len(junction.structure) > 1:
         readers["middle_current"] = result.middle_current
-    found = {}
+    observed = {}
     for name, read in readers.items():
         with ignoring(PhonofluxWarning), suppress(NoSteadyStateError):
-            found[prefix + name] = read()
-    return found
+            observed[prefix + name] = read()
+    return observed

@@ -58,9 +58,11 @@ def solve_with(
     def pieces(attempt: Method) -> Iterator[Result]:
         start = 0
         for piece in _unchanged(request, attempt) or attempt.run(request):
-            own = moments[start:][: len(piece.rho) if isinstance(piece, Trajectory) else None]
-            yield result_of(request, attempt.name, own, piece).keeping(kept)
-            start += own.size
+            piece_times = moments[start:][
+                : len(piece.rho) if isinstance(piece, Trajectory) else None
+            ]
+            yield result_of(request, attempt.name, piece_times, piece).keeping(kept)
+            start += piece_times.size
 
     for attempt in attempts:
         try:

@@ -16,13 +16,13 @@ _DEPHASED = 0.7  # rad; from about here on, one exactly solved site is further o
 
 def warn_if_far_from_hartree(distance: float | None) -> None:
     if distance is not None and distance > FAR_FROM_HARTREE:
-        found = (
+        finding = (
             f"differs from 'hartree' by {distance:.0%} of ρ"
             if math.isfinite(distance)
             else "has no 'hartree' solution to compare with"
         )
         warn(
-            f"'second-born' {found}, so the terms that it leaves out may matter as much. At high "
+            f"'second-born' {finding}, so the terms that it leaves out may matter as much. At high "
             "temperature, 'langevin' can check it.",
             ValidityWarning,
         )

@@ -45,19 +45,23 @@ class PairForm:
         their sum, and would grow for ever as it diffuses.
         """
         if self.free_motions.size:
-            own = self.free_motions.reshape(len(self._roots), 3, -1)
-            blocks = blocks - own @ of_rigid[..., None, :, :] @ own.mT
+            by_atom_motions = self.free_motions.reshape(len(self._roots), 3, -1)
+            blocks = blocks - by_atom_motions @ of_rigid[..., None, :, :] @ by_atom_motions.mT
         return np.asarray((blocks + blocks.mT) / 2)
 
     def transfers(self, stiffness: Matrix, blocks: Array) -> Array:
         """Return C_ab of each pair, shape (..., pairs)."""
         (a, b), constants = self.pairs.T, self._constants(stiffness)
         squares = blocks / (self._roots[:, :, None] * self._roots[:, None, :])
-        found = np.empty(np.broadcast_shapes(constants.shape[:-2], (*blocks.shape[:-3], a.size)))
-        for part in batches(a.size, 9 * found[..., :1].size):
+        transfers = np.empty(
+            np.broadcast_shapes(constants.shape[:-2], (*blocks.shape[:-3], a.size))
+        )
+        for part in batches(a.size, 9 * transfers[..., :1].size):
             gaps = squares[..., a[part], :, :] - squares[..., b[part], :, :]
-            found[..., part] = np.einsum("...ij,...ij->...", constants[..., part, :, :], gaps) / 4
-        return found
+            transfers[..., part] = (
+                np.einsum("...ij,...ij->...", constants[..., part, :, :], gaps) / 4
+            )
+        return transfers
 
     def energies(self, stiffness: Matrix, blocks: Array) -> Array:
         """Return Σ_b C_ab of each atom, shape (..., atoms)."""

@@ -29,7 +29,7 @@ def state_before(junction: Junction, exact: bool, tol: float) -> State:
     if junction.start == "uncoupled":
         return Uncoupled(junction)
     if junction.start == "equilibrium" and exact:
-        return LocalEquilibrium(junction) if junction.model.large else Equilibrium(junction)
+        return LargeEquilibrium(junction) if junction.model.large else Equilibrium(junction)
     return StationaryStart(junction, exact, tol)
 
 
@@ -109,7 +109,7 @@ class Equilibrium(Uncoupled):
         return thermometer.thermal(self.junction.model.temperature)
 
 
-class LocalEquilibrium(Equilibrium):
+class LargeEquilibrium(Equilibrium):
     """The same for a large center, whose values on sites need no ρ."""
 
     def _finite_blocks(self) -> Array:

@@ -74,7 +74,10 @@ def _lowest_version(junction: Junction, series: Collection[str]) -> int:
     ):
         return 5
     structure, coupled = junction.structure, junction.model.coupled
-    matrices = junction.force_constants, *(getattr(own, "coupling", None) for own in junction.leads)
+    matrices = (
+        junction.force_constants,
+        *(getattr(lead, "coupling", None) for lead in junction.leads),
+    )
     found_leads = structure is not None and structure.layers is not None
     if any(map(is_sparse, matrices)) or found_leads or (coupled and "mean" in series):
         return 4
@@ -145,16 +148,16 @@ def _arrays(result: Transient) -> list[tuple[str, str, Array]]:
         for name in ("energies", "currents")
         if result.series.rho is not None
     }
-    found = []
+    arrays = []
     for key, values in {**derived, **result.series}.items():
-        found.append((key, suffix := stored_suffix(key, result.junction), values))
+        arrays.append((key, suffix := stored_suffix(key, result.junction), values))
         with ignoring(PhonofluxWarning), suppress(NoSteadyStateError):
             if suffix and key in KEEPABLE:
-                found.append((key, "", result.group(key)))
+                arrays.append((key, "", result.group(key)))
             elif suffix and key.startswith("lead"):
                 flows = map(getattr(result, key), range(values.shape[1]))
-                found.append((key, "", np.column_stack(list(flows))))
-    return found
+                arrays.append((key, "", np.column_stack(list(flows))))
+    return arrays
 
 
 def steady_dataset(state: Steady) -> xr.Dataset:

@@ -33,32 +33,36 @@ class ForcedStep:
     def of(cls, operators: PanelOperators, leads: int) -> "ForcedStep":
         """Rearrange the step of all channels, of which only the first ``leads`` have a memory."""
         step, motion = operators.column_step, operators.motion
-        own, width = leads * NODES, len(step.feed) * NODES
-        transfer = np.delete(step.transfer, slice(own, width), axis=0)
+        of_leads, width = leads * NODES, len(step.feed) * NODES
+        transfer = np.delete(step.transfer, slice(of_leads, width), axis=0)
         free = step._replace(
             transfer=transfer, feed=step.feed[:leads], feed_start=step.feed_start[:leads]
         )
-        size, terms = transfer.shape[1] - own, width - own
+        size, terms = transfer.shape[1] - of_leads, width - of_leads
         unit = np.eye(size + leads * step.feed.shape[1], terms)
         collision = advance_columns(unit, free)[size:]
-        pushed = motion.contacts[..., leads:].mT @ motion.response[:NODES, :, :own]
-        unforced = np.hstack([operators.probe[own:], -pushed.swapaxes(0, 1).reshape(terms, own)])
+        pushed = motion.contacts[..., leads:].mT @ motion.response[:NODES, :, :of_leads]
+        unforced = np.hstack(
+            [operators.probe[of_leads:], -pushed.swapaxes(0, 1).reshape(terms, of_leads)]
+        )
         return cls(free, unit[:terms], collision, unit[terms:], unforced)
 
     def inputs(self, free: Array, forcing: Array) -> Array:
         """Return φ at the start and I of all channels, from their ``free`` values and J."""
-        found, size = np.concatenate([free, forcing], axis=-2), free.shape[-2]
-        found[..., size - len(self.collision) : size, :] += self.collision @ found[..., size:, :]
-        return found
+        stacked, size = np.concatenate([free, forcing], axis=-2), free.shape[-2]
+        stacked[..., size - len(self.collision) : size, :] += (
+            self.collision @ stacked[..., size:, :]
+        )
+        return stacked
 
     def solved(self, given: Array, local: Array, closure: Array) -> Array:
-        """Return ``inputs`` for the free values and the history that ``Columns.summed`` gives."""
+        """Return ``inputs`` for the free values and the history that ``TermColumns.summed`` gives."""
         free, history = np.split(given, [self.unforced.shape[1]])
         moved = closure @ (self.unforced @ free + self.displacement @ history)
         return self.inputs(free, history + local @ moved)
 
 
-class Columns:
+class TermColumns:
     """Columns of F and S.
 
     Attributes
@@ -81,7 +85,7 @@ class Columns:
         """Step as if J were zero."""
         self._step, width = step, self.width
         self.states[:, :width] = 0.0
-        self._free = np.array([advance_columns(own, step.free)[width:] for own in self.states])
+        self._free = np.array([advance_columns(state, step.free)[width:] for state in self.states])
         self._unforced = self.states[:, :width].astype(self.precision)
         self._rough = self._free.astype(self.precision, copy=False)
 

@@ -75,7 +75,7 @@ class _Problem(Problem):
     @property
     def stepped(self) -> bool:
         now, then = (
-            [own.temperature for own in m.reservoirs]
+            [lead.temperature for lead in m.reservoirs]
             for m in (self.model, self.earlier or self.model)
         )
         return now != then
@@ -177,20 +177,20 @@ def _solved(problem: _Problem, request: Request, name: str) -> Pass:
     """Two passes may share what their iterations leave, so that is added to their difference."""
     agreement = problem.settings.agreement
     earlier_identity = _identity(request, name, False) if request.checkpoint else ""
-    found = solved(problem, _for_passes(request, agreement), name, earlier_identity)
-    own, left = found.trajectory, 4 * agreement
+    last = solved(problem, _for_passes(request, agreement), name, earlier_identity)
+    trajectory, left = last.trajectory, 4 * agreement
     if (start := problem.start) is not None:
-        assert found.mesh is not None
-        own.details["start_drift"] = drift = _drift(problem, found.mesh, request.workload.tol)
+        assert last.mesh is not None
+        trajectory.details["start_drift"] = drift = _drift(problem, last.mesh, request.workload.tol)
         left += max(drift, start.error)
-        own = _as_if_spreading(own, problem.earlier, start)
-    assert own.observable_errors is not None
+        trajectory = _as_if_spreading(trajectory, problem.earlier, start)
+    assert trajectory.observable_errors is not None
     return replace(
-        found,
+        last,
         trajectory=replace(
-            own,
-            error=own.error + left,
-            observable_errors=own.observable_errors + left * largest(own.rho),
+            trajectory,
+            error=trajectory.error + left,
+            observable_errors=trajectory.observable_errors + left * largest(trajectory.rho),
         ),
     )
 
@@ -215,9 +215,9 @@ def _drift(problem: _Problem, mesh: Mesh, tol: float) -> float:
     assert problem.earlier is not None
     end = min(problem.end, max(problem.settings.memory or 0.0, _STILL))
     still = replace(problem, model=problem.earlier, times=np.array([end]), with_plane=False)
-    found = still.run(fixed_mesh(still.model, end, mesh.step), tol / 3000).trajectory
-    assert found.start is not None
-    return found.distance(found.start) * (1 + (end < problem.end))
+    undisturbed = still.run(fixed_mesh(still.model, end, mesh.step), tol / 3000).trajectory
+    assert undisturbed.start is not None
+    return undisturbed.distance(undisturbed.start) * (1 + (end < problem.end))
 
 
 def _second_born(request: Request, with_plane: bool = False) -> Pass:
@@ -233,27 +233,32 @@ def _second_born(request: Request, with_plane: bool = False) -> Pass:
         )
     name = f"second-born {memory!r}"
     problem = _problem(request, memory, name, with_plane)
-    found, hartree = _beside_hartree(problem, request, name)
-    own, mesh = found.trajectory, found.mesh
-    assert own.observable_errors is not None and mesh is not None
-    own.details["hartree_distance"] = (
-        largest(own.rho - hartree.rho) / largest(own.rho) if hartree else math.inf
+    last, hartree = _beside_hartree(problem, request, name)
+    trajectory, mesh = last.trajectory, last.mesh
+    assert trajectory.observable_errors is not None and mesh is not None
+    trajectory.details["hartree_distance"] = (
+        largest(trajectory.rho - hartree.rho) / largest(trajectory.rho) if hartree else math.inf
     )
     if model.coupled and memory:
-        own.details["memory"] = memory * request.junction.scale.time
+        trajectory.details["memory"] = memory * request.junction.scale.time
     if memory and (model.coupled or memory < 4 * end):
         cut_later = problem.remembering(_LONGER_MEMORY * memory, workload.tol / 10)
         longer = _if_stable(problem, partial(cut_later.run, mesh, workload.tol / 100))
-        own.details["memory_error"] = cut = _CUT_MARGIN * own.distance(longer) if longer else 1.0
+        trajectory.details["memory_error"] = cut = (
+            _CUT_MARGIN * trajectory.distance(longer) if longer else 1.0
+        )
         observable_errors = (
-            _CUT_MARGIN * own.observable_errors_from(longer, problem.model, request.times, 0.0)
+            _CUT_MARGIN
+            * trajectory.observable_errors_from(longer, problem.model, request.times, 0.0)
             if longer
-            else largest(own.rho)
+            else largest(trajectory.rho)
         )
-        own = replace(
-            own, error=own.error + cut, observable_errors=own.observable_errors + observable_errors
+        trajectory = replace(
+            trajectory,
+            error=trajectory.error + cut,
+            observable_errors=trajectory.observable_errors + observable_errors,
         )
-    return replace(found, trajectory=own)
+    return replace(last, trajectory=trajectory)
 
 
 def _beside_hartree(
@@ -271,13 +276,13 @@ def _beside_hartree(
         np.errstate(over="ignore", invalid="ignore"),
         hartree.started(rough, 1e-5, at_once=early) as ready,
     ):
-        found = _solved(problem, request, name)
-        assert found.mesh is not None
+        last = _solved(problem, request, name)
+        assert last.mesh is not None
         if model.time_dependent:
-            ready = partial(hartree.run, found.mesh, 1e-5)
-        elif found.mesh.step < _COARSEST * rough.step:
-            ready = partial(hartree.run, found.mesh.rescaled(_COARSEST), 1e-5)
-        return found, _if_stable(problem, ready)
+            ready = partial(hartree.run, last.mesh, 1e-5)
+        elif last.mesh.step < _COARSEST * rough.step:
+            ready = partial(hartree.run, last.mesh.rescaled(_COARSEST), 1e-5)
+        return last, _if_stable(problem, ready)
 
 
 def _if_stable(problem: Problem, run: Callable[[], Pass]) -> Trajectory | None:

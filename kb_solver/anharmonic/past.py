@@ -14,8 +14,8 @@ from junction.anharmonic import taper
 from junction.numerics.arrays import Array, largest
 from junction.numerics.quadrature.gauss import GaussRule
 from junction.runtime.threads import ThreadTeam
-from kb_solver.anharmonic.columns import Columns, ForcedStep
-from kb_solver.anharmonic.self_energy import SelfEnergy, scattering_kernel
+from kb_solver.anharmonic.columns import ForcedStep, TermColumns
+from kb_solver.anharmonic.self_energy import PanelSelfEnergy, scattering_kernel
 from kb_solver.anharmonic.store import Store, flushed
 from kb_solver.two_time.panel import COARSE, NODES
 
@@ -24,7 +24,7 @@ _SMALLEST_TILE = 96
 
 
 @dataclass(frozen=True)
-class Panel:
+class StoredPanel:
     """What one panel adds to the past; n is the terms times its stored nodes.
 
     Attributes
@@ -44,10 +44,12 @@ class Panel:
     of_leads: Array
 
 
-class Tile(Columns):
+class Tile(TermColumns):
     """The columns of a few panels, and their rows in the past of the leads' sums."""
 
-    def __init__(self, panel: Panel, first: int, room: int, width: int, precision: Any) -> None:
+    def __init__(
+        self, panel: StoredPanel, first: int, room: int, width: int, precision: Any
+    ) -> None:
         super().__init__(panel.states[..., :0], width, precision)
         self.first, self.nodes = first, panel.nodes[:, :0]
         self.of_leads: Array = panel.of_leads[:, :0].astype(precision)
@@ -58,7 +60,7 @@ class Tile(Columns):
     def place(self) -> slice:
         return slice(self.first, self.first + len(self))
 
-    def extend(self, panel: Panel, packed: Array) -> None:
+    def extend(self, panel: StoredPanel, packed: Array) -> None:
         old, new = self.place, slice(self.place.stop, self.place.stop + panel.nodes.shape[1])
         near, count = self.near[:, : new.stop - old.start, : new.stop - old.start], len(self)
         near[0, count:, :count], near[0, :count, count:] = packed[new, old], packed[new, old].T
@@ -72,25 +74,25 @@ class Tile(Columns):
 
     def integrals(self, packed: Array, kernel: Array) -> Array:
         """Return ``history``, given the weighted (Π^R, Re C) of shape (2, s, W)."""
-        own, (memory, noise) = self.place, kernel
+        place, (memory, noise) = self.place, kernel
         before, after, near = (
-            slice(own.start),
-            slice(own.stop, None),
+            slice(place.start),
+            slice(place.stop, None),
             self.near[:, : len(self), : len(self)],
         )
         # BLAS is half as fast again with the short side last.
-        even = near[0].T @ memory[own] + near[2].T @ noise[own]
-        odd = near[1].T @ memory[own]
-        if own.start:
-            even += packed[own, before] @ memory[before]
-            even += packed[before, own].T @ noise[before]
-        if own.stop < len(packed):
-            even += packed[after, own].T @ memory[after]
-            odd += packed[own, after] @ memory[after]
+        even = near[0].T @ memory[place] + near[2].T @ noise[place]
+        odd = near[1].T @ memory[place]
+        if place.start:
+            even += packed[place, before] @ memory[before]
+            even += packed[before, place].T @ noise[before]
+        if place.stop < len(packed):
+            even += packed[after, place].T @ memory[after]
+            odd += packed[place, after] @ memory[after]
         return np.array([even.T, odd.T])
 
 
-class Past:
+class StoredPast:
     """The terms' own columns, for ``memory`` back, at the ``nodes`` of about that many ``panels``.
 
     F is symmetric and S antisymmetric, so one matrix holds F below its diagonal and S above.
@@ -125,7 +127,9 @@ class Past:
     def __len__(self) -> int:
         return self.tiles[-1].place.stop if self.tiles else 0
 
-    def begin(self, step: ForcedStep, times: Array, own: SelfEnergy) -> tuple[Array, Array]:
+    def begin(
+        self, step: ForcedStep, times: Array, self_energy: PanelSelfEnergy
+    ) -> tuple[Array, Array]:
         """Guess the panel; return the kernel's cumulants, and the columns ``summed`` with it."""
         # At equal lag, the history is close to that of the panel before.
         known = np.concatenate([tile.history for tile in self.tiles], axis=2)
@@ -133,7 +137,7 @@ class Past:
         count = min(known.shape[2], len(self))
         guess[..., len(self) - count :] = known[..., known.shape[2] - count :]
         self.kernel = np.empty((2, len(self), self._width), self._precision)
-        answer, vertices = self._answer(own), own.vertices
+        answer, vertices = self._answer(self_energy), self_energy.vertices
         self._fading: dict[int, Array] = {}
 
         def work(tile: Tile) -> tuple[Array, Array]:
@@ -148,9 +152,9 @@ class Past:
         cumulants, summed = zip(*self.team.map(work, self.tiles), strict=True)
         return np.sum(cumulants, axis=0), np.sum(summed, axis=0)
 
-    def renew_kernel(self, own: SelfEnergy) -> tuple[Array, float]:
+    def renew_kernel(self, self_energy: PanelSelfEnergy) -> tuple[Array, float]:
         """Return the new kernel's cumulants, and by how much x has changed since the last."""
-        answer, vertices = self._answer(own), own.vertices
+        answer, vertices = self._answer(self_energy), self_energy.vertices
 
         def work(tile: Tile) -> tuple[Array, float]:
             before = tile.displacement
@@ -195,7 +199,7 @@ class Past:
 
         return self.team.map(work, self.tiles)
 
-    def append(self, panel: Panel) -> None:
+    def append(self, panel: StoredPanel) -> None:
         if not self.tiles or len(self.tiles[-1]) == self._tile:
             self.tiles.append(Tile(panel, len(self), self._tile, self._width, self._precision))
         self.tiles[-1].extend(panel, self._packed.live)
@@ -215,28 +219,30 @@ class Past:
     def saved(self) -> dict[str, Array]:
         """Return arrays that do not depend on the size of the tiles."""
         panels = [
-            Panel(
-                tile.states[..., own],
-                tile.nodes[:, own],
-                tile.near[:, own, own],
-                tile.of_leads[:, own],
+            StoredPanel(
+                tile.states[..., block],
+                tile.nodes[:, block],
+                tile.near[:, block, block],
+                tile.of_leads[:, block],
             )
             for tile in self.tiles
-            for own in (slice(n, n + self.span) for n in range(0, len(tile), self.span))
+            for block in (slice(n, n + self.span) for n in range(0, len(tile), self.span))
         ]
         return {"packed": self._packed.live} | {
             name: np.array([getattr(panel, name) for panel in panels])
-            for name in Panel.__annotations__
+            for name in StoredPanel.__annotations__
         }
 
     def restore(self, arrays: dict[str, Array]) -> None:
         self._packed.grow(*arrays["packed"].shape)
         self._packed.live[:] = arrays["packed"]
-        for parts in zip(*(arrays[name] for name in Panel.__annotations__), strict=True):
-            self.append(Panel(*parts))
+        for parts in zip(*(arrays[name] for name in StoredPanel.__annotations__), strict=True):
+            self.append(StoredPanel(*parts))
 
-    def _answer(self, own: SelfEnergy) -> tuple[Array, Array]:
-        return own.local.astype(self._precision), own.closure().astype(self._precision)
+    def _answer(self, self_energy: PanelSelfEnergy) -> tuple[Array, Array]:
+        return self_energy.local.astype(self._precision), self_energy.closure().astype(
+            self._precision
+        )
 
     def _scatter(self, tile: Tile, vertices: Array) -> Array:
         kernel, cumulants = scattering_kernel(

@@ -64,11 +64,11 @@ class Prehistory:
         leads, size, rates = self._leads, self._model.size, self._rates
         ahead, behind = self._ahead[..., :leads], self._behind[..., :leads]
         seen = self._model.contacts.T @ ahead[:, :, :size]
-        own = self._memory @ behind[0] - self._noise @ behind[1]
+        sums = self._memory @ behind[0] - self._noise @ behind[1]
         halves = []
         for other, values in ((rates, seen), (rates.conj(), seen.conj())):
             memory = np.einsum("zab,pybc->pzacy", self._memory, values, optimize=True)
-            memory[0] += own[..., None]
+            memory[0] += sums[..., None]
             halves.append(memory / -(rates[:, None, None, None] + other))
         phi = ahead.transpose(0, 2, 3, 1).reshape(2, 2 * size, -1)
         real, imaginary = (halves[0] + halves[1]) / 2, (halves[0] - halves[1]) / 2j
@@ -111,7 +111,7 @@ class Prehistory:
         before = np.tile((rule.integration(rule.nodes) / rule.weights).T, (len(terms),) * 2)
         vertices = terms.vertex(self._state.mean @ terms.vectors), terms.quartic
         nodes = np.broadcast_arrays(
-            times[:, None], length * rule.weights, *(own[:, None] for own in vertices)
+            times[:, None], length * rule.weights, *(vertex[:, None] for vertex in vertices)
         )
         return {
             "packed": packed,
@@ -131,19 +131,19 @@ class Prehistory:
         partial = (length * fractions[:, None] * COARSE.weights)[:, None] * np.exp(
             length * (fractions[:, None] - points)[:, None] * rates[:, None]
         )
-        found, carried = [], self._behind[..., leads:]
+        convolved, carried = [], self._behind[..., leads:]
         fading = np.exp(length * np.outer(fractions, rates))[..., None, None]
         for panel in range(panels):
             lags = length * (panel + np.vstack([points, COARSE.nodes]))
             values = self._model.contacts.T @ self._state(lags)[..., :size, leads:]
-            found.append(
+            convolved.append(
                 fading * carried[:, None] + np.einsum("izk,pikab->pizab", partial, values[:, :-1])
             )
             carried = self._weights.decay[:, None, None] * carried
             carried += np.einsum("zk,pkab->pzab", self._weights.moments[-1], values[:, -1])
         lags = length * (np.arange(panels)[::-1, None] + fractions)
         advanced = -np.exp(lags[..., None] * rates)[..., None, None] * self._behind[1, ..., leads:]
-        return advanced, np.stack(found[::-1], axis=1)
+        return advanced, np.stack(convolved[::-1], axis=1)
 
 
 def _stacked(phi: Array, memory: Array) -> Array:

@@ -17,11 +17,11 @@ RUNNING = COARSE.integration(COARSE.nodes)
 def scattering_kernel(*arguments: Array) -> tuple[Array, Array]:
     from kb_solver.anharmonic.kernels import second_born  # numba takes long to import
 
-    found: tuple[Array, Array] = second_born(*map(np.ascontiguousarray, arguments))
-    return found
+    kernel: tuple[Array, Array] = second_born(*map(np.ascontiguousarray, arguments))
+    return kernel
 
 
-class SelfEnergy:
+class PanelSelfEnergy:
     """Follows from P and <φ> within the panel. Vectors are over (term, node).
 
     Attributes
@@ -44,7 +44,7 @@ class SelfEnergy:
         memory: float | None,
         free_mean: Array,
         response: Array,
-        before: "SelfEnergy | None",
+        before: "PanelSelfEnergy | None",
         precision: Any,
     ) -> None:
         count, width = len(terms), len(terms) * NODES
@@ -82,15 +82,15 @@ class SelfEnergy:
 
     def __call__(self, rows: Array) -> Array:
         """Update everything from the triangle's ``rows``, and return their J."""
-        width, found = self.mean.size, np.zeros(rows.shape)
+        width, kernels = self.mean.size, np.zeros(rows.shape)
         # With (term, node) last, each product below is one large one.
-        own, self._closure = np.ascontiguousarray(rows[:, :, -width:].mT), None
-        values = (self._contacts @ own).swapaxes(1, 2).reshape(2, width, width)
+        in_panel, self._closure = np.ascontiguousarray(rows[:, :, -width:].mT), None
+        values = (self._contacts @ in_panel).swapaxes(1, 2).reshape(2, width, width)
         self._spread = spread = values[0].diagonal()
         self.slope = self._terms.slope(self.mean, spread, self.cumulants[0])
         self.mean = self._free_mean + self._response @ self.slope
         spring = self._terms.stiffening(self.mean, spread)
-        self.local, target = np.diag(spring), own * (SYMMETRY * spring)
+        self.local, target = np.diag(spring), in_panel * (SYMMETRY * spring)
         if self._scatters:
             vertices = self.vertices
             kernel, cumulants = scattering_kernel(
@@ -99,14 +99,16 @@ class SelfEnergy:
             self.cumulants = cumulants + self.earlier_cumulants
             running = (kernel[0].reshape(-1, NODES, width) * self._running).reshape(width, width)
             self.local += running
-            own, kernel = (
-                own.astype(self._precision, copy=False),
+            in_panel, kernel = (
+                in_panel.astype(self._precision, copy=False),
                 kernel.astype(self._precision, copy=False),
             )
-            within = (self._running[:, None].astype(self._precision) * own[1]).reshape(-1, width)
-            scattered = own.reshape(2, -1, width) @ running.T.astype(self._precision)
+            within = (self._running[:, None].astype(self._precision) * in_panel[1]).reshape(
+                -1, width
+            )
+            scattered = in_panel.reshape(2, -1, width) @ running.T.astype(self._precision)
             scattered[1] *= -1
-            target += (scattered + within @ kernel[::-1].mT).reshape(own.shape)
-        found[:, :, -width:] = target.mT
-        found[0, :, -width:] += self.earlier_collision
-        return found
+            target += (scattered + within @ kernel[::-1].mT).reshape(in_panel.shape)
+        kernels[:, :, -width:] = target.mT
+        kernels[0, :, -width:] += self.earlier_collision
+        return kernels

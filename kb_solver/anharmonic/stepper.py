@@ -18,13 +18,13 @@ from junction.runtime.progress import track
 from junction.runtime.threads import ThreadTeam, single_threaded_blas
 from junction.solving.trust import Runaway
 from kb_solver.anharmonic.channels import with_term_channels
-from kb_solver.anharmonic.columns import Columns, ForcedStep
+from kb_solver.anharmonic.columns import ForcedStep, TermColumns
 from kb_solver.anharmonic.old_checkpoints import from_format_2
-from kb_solver.anharmonic.past import Panel, Past
+from kb_solver.anharmonic.past import StoredPanel, StoredPast
 from kb_solver.anharmonic.plan import Settings
 from kb_solver.anharmonic.prehistory import Prehistory
 from kb_solver.anharmonic.runaway import UNSTABLE, require_bounded
-from kb_solver.anharmonic.self_energy import SelfEnergy
+from kb_solver.anharmonic.self_energy import PanelSelfEnergy
 from kb_solver.anharmonic.store import flushed
 from kb_solver.two_time.checkpoint import SavedPass
 from kb_solver.two_time.collisions import CollisionTerms
@@ -83,19 +83,21 @@ class AnharmonicStepper(Stepper):
         held = mesh.panels + (0 if start is None else math.ceil((memory or 0) / self._past_length))
         if memory is not None:
             held = min(held, int(1.3 * memory / mesh.step / NODES) + 2)
-        self._new_past = partial(Past, count, panels=held, memory=memory, precision=precision)
+        self._new_past = partial(StoredPast, count, panels=held, memory=memory, precision=precision)
         self.past = self._new_past(settings.stored_nodes)
-        self._self_energy: SelfEnergy | None = None
+        self._self_energy: PanelSelfEnergy | None = None
         self._guess: Array | None = None
         self._unphysical_since: float | None = None
 
-    def columns(self, count: int) -> Columns:
+    def columns(self, count: int) -> TermColumns:
         """Return that many columns of zeros."""
-        return Columns(np.zeros((2, self._state, count)), self._width, self._precision)
+        return TermColumns(np.zeros((2, self._state, count)), self._width, self._precision)
 
     def _begin_in(self, start: Correlations) -> None:
-        own, model = slice(self._leads), self._harmonic
-        residues = np.stack([self.kernels.residues[:, 0, own, own], self._earlier_noise], axis=1)
+        of_leads, model = slice(self._leads), self._harmonic
+        residues = np.stack(
+            [self.kernels.residues[:, 0, of_leads, of_leads], self._earlier_noise], axis=1
+        )
         before = Prehistory(
             model, start, ExponentialSum(self.kernels.rates, residues), self._past_length
         )
@@ -108,7 +110,7 @@ class AnharmonicStepper(Stepper):
         self._sums.states[:, self._width :] = as_sums(before.sums())
         if self._memory:
             arrays = before.columns(self._memory, self.past.rule)
-            states = np.array([self.padded(own) for own in arrays["states"]])
+            states = np.array([self.padded(state) for state in arrays["states"]])
             self.past.restore(arrays | {"states": states, "of_leads": as_sums(arrays["of_leads"])})
 
     def panels(self, wants_rest: Callable[[], bool] = bool) -> Iterator[SolvedPanel]:
@@ -143,7 +145,7 @@ class AnharmonicStepper(Stepper):
         memory = self._mean[width + len(self.rho[0]) :, 0].copy()
         self._mean[:width] = 0.0
         free_mean = advance_columns(self._mean, step.free)[width:, 0]
-        own = SelfEnergy(
+        self_energy = PanelSelfEnergy(
             self._terms,
             motion,
             length,
@@ -159,22 +161,24 @@ class AnharmonicStepper(Stepper):
             require_bounded(self._harmonic, mean, self.rho[0], start, length, failed)
 
         try:
-            self._triangle = triangle = self._iterate(operators, own, times)
+            self._triangle = triangle = self._iterate(operators, self_energy, times)
         except (StepTooLongError, np.linalg.LinAlgError):
             if self._unphysical_since is not None:  # shorter steps would only fail a little later
                 raise Runaway(self._unphysical_since, UNSTABLE) from None
             judge(failed=True)
             raise StepTooLongError from None
-        self._self_energy, self._guess = own, triangle.rows
-        self._keep(operators, own, start, length)
+        self._self_energy, self._guess = self_energy, triangle.rows
+        self._keep(operators, self_energy, start, length)
         self._move_diagonal(motion, triangle)
-        further = self._move_mean(operators, own, free_mean, memory)
+        further = self._move_mean(operators, self_energy, free_mean, memory)
         judge(failed=False)
-        if own.physical or self._unphysical_since is None:
-            self._unphysical_since = None if own.physical else start
+        if self_energy.physical or self._unphysical_since is None:
+            self._unphysical_since = None if self_energy.physical else start
         return triangle, further
 
-    def _iterate(self, operators: PanelOperators, own: SelfEnergy, times: Array) -> Triangle:
+    def _iterate(
+        self, operators: PanelOperators, self_energy: PanelSelfEnergy, times: Array
+    ) -> Triangle:
         past, sums, size = self.past, self._sums, len(self.rho[0])
         rows, scale, change, accuracy = self._guess, largest(self.rho[0]), math.inf, 1e-3
         sums.advance(self.step)
@@ -185,15 +189,19 @@ class AnharmonicStepper(Stepper):
                     history, summed = past.integrate()
                     sums.remember(history)
                 else:
-                    own.earlier_cumulants, summed = past.begin(self.step, times, own)
-                summed = self.step.solved(summed, own.local, own.closure())
+                    self_energy.earlier_cumulants, summed = past.begin(
+                        self.step, times, self_energy
+                    )
+                summed = self.step.solved(summed, self_energy.local, self_energy.closure())
                 response = operators.motion.response[:NODES]
-                own.earlier_collision = summed[:size].T - summed[size:].T @ response.mT
-            moments, noise = self._moments(own)
-            triangle = Triangle(operators, self.rho, moments, None, accuracy, own, rows, noise)
+                self_energy.earlier_collision = summed[:size].T - summed[size:].T @ response.mT
+            moments, noise = self._moments(self_energy)
+            triangle = Triangle(
+                operators, self.rho, moments, None, accuracy, self_energy, rows, noise
+            )
             moved = scale if rows is None else largest(triangle.rows - rows)
             if len(past):
-                own.earlier_cumulants, shifted = past.renew_kernel(own)
+                self_energy.earlier_cumulants, shifted = past.renew_kernel(self_energy)
                 moved = max(moved, shifted)
             last, change, rows = change, moved / scale, triangle.rows
             # The rounds converge faster than geometrically, so the next would change less than
@@ -206,9 +214,9 @@ class AnharmonicStepper(Stepper):
             accuracy = max(self._accuracy / 3, min(accuracy, 1e-4 * change))
         raise StepTooLongError
 
-    def _moments(self, own: SelfEnergy) -> tuple[Array, Array | float]:
+    def _moments(self, self_energy: PanelSelfEnergy) -> tuple[Array, Array | float]:
         """Return the triangle's ``moments`` and ``earlier_noise``."""
-        self._sums.respond(own.local, own.closure())
+        self._sums.respond(self_energy.local, self_energy.closure())
         sums, leads = self._sums.inputs().view(complex), self._leads
         moments = row_moments(self._motion, sums.reshape(*sums.shape[:2], leads, -1).swapaxes(1, 2))
         if self._start is None:
@@ -224,7 +232,7 @@ class AnharmonicStepper(Stepper):
         return moments, added
 
     def _keep(
-        self, operators: PanelOperators, own: SelfEnergy, start: float, length: float
+        self, operators: PanelOperators, self_energy: PanelSelfEnergy, start: float, length: float
     ) -> None:
         """End the panel in the old columns, and add its own."""
         contacts, leads, sums, past = self._motion.contacts, self._leads, self._sums, self.past
@@ -252,17 +260,17 @@ class AnharmonicStepper(Stepper):
             rule = np.tile(
                 [start + length * past.rule.nodes, length * past.rule.weights], len(self._terms)
             )
-            nodes = np.vstack([rule, own.vertices @ past.thinning.T])
+            nodes = np.vstack([rule, self_energy.vertices @ past.thinning.T])
             past.append(
-                Panel(of_terms(states), nodes, of_terms(within), with_new_leads(rows, within))
+                StoredPanel(of_terms(states), nodes, of_terms(within), with_new_leads(rows, within))
             )
         sums.states = flushed(with_new_leads(sums.states, states), 1e-150)
 
     def padded(self, states: Array) -> Array:
-        """Turn the triangle's states, shape (2, state, ...), into those of ``Columns``."""
+        """Turn the triangle's states, shape (2, state, ...), into those of ``TermColumns``."""
         return np.concatenate([np.zeros((2, self._width, *states.shape[2:])), states], axis=1)
 
-    def conclude(self, columns: Columns) -> Array:
+    def conclude(self, columns: TermColumns) -> Array:
         """End the last panel in columns that have their history, and return their (φ, I)."""
         assert self._self_energy is not None
         columns.respond(self._self_energy.local, self._self_energy.closure())
@@ -293,21 +301,21 @@ class AnharmonicStepper(Stepper):
         return np.array([even, (before - 1) * odd, before * odd])
 
     def _move_mean(
-        self, operators: PanelOperators, own: SelfEnergy, free: Array, memory: Array
+        self, operators: PanelOperators, self_energy: PanelSelfEnergy, free: Array, memory: Array
     ) -> Array:
         """Return <φ> at the start, then I and dI/dt of all channels, then the cumulants."""
         weights, size = operators.weights, len(self.rho[0])
-        self._mean[self._width :, 0] += self.step.state @ own.slope
+        self._mean[self._width :, 0] += self.step.state @ self_energy.slope
         start, collision = (
             free[:size],
-            np.append(free[size:] + self.step.collision @ own.slope, own.slope),
+            np.append(free[size:] + self.step.collision @ self_energy.slope, self_energy.slope),
         )
         moved = start - operators.motion.response[:NODES] @ collision
         displacement = np.einsum("jac,ja->cj", operators.motion.contacts, moved).ravel()
         rate = (weights.past_rate[0] @ displacement).T
         real, imaginary = memory.reshape(self._leads, 2, -1).swapaxes(0, 1)
         rate[: self._leads] += ((real + 1j * imaginary) @ (weights.readout * weights.rates).T).real
-        return np.concatenate([start, collision, rate.ravel(), own.cumulants.ravel()])
+        return np.concatenate([start, collision, rate.ravel(), self_energy.cumulants.ravel()])
 
     def further_state(self) -> dict[str, Array]:
         noise = {} if self._start is None else {"earlier_noise": self._earlier_noise}

@@ -15,7 +15,7 @@ from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.solving.trust import Runaway
 from junction.states.trajectory import Trajectory
-from kb_solver.langevin.noise import STENCIL, Noise
+from kb_solver.langevin.noise import STENCIL, NoiseSampler
 from kb_solver.langevin.settling import first_state, settling_time
 
 LANES = 64
@@ -41,21 +41,24 @@ class Ensemble:
             sorted([lead.temperature, lead.temperature if lead.before is None else lead.before])
             for lead in leads
         ]
-        self._noise = Noise(model, span, [cold for cold, _ in ends])
+        self._noise = NoiseSampler(model, span, [cold for cold, _ in ends])
         self._excess = (
-            Noise(model, span, [Step(warm, cold) for cold, warm in ends]) if model.stepped else None
+            NoiseSampler(model, span, [Step(warm, cold) for cold, warm in ends])
+            if model.stepped
+            else None
         )
         cools = [lead.temperature < (lead.before or 0.0) for lead in leads]
         self._cools = np.repeat(cools, [lead.contacts.shape[1] for lead in leads])[:, None]
         rest = len(system.rate) - model.size
         contacts, vectors = (
-            np.pad(own, ((0, rest), (0, 0))).T for own in (model.contacts, self._terms.vectors)
+            np.pad(vectors, ((0, rest), (0, 0))).T
+            for vectors in (model.contacts, self._terms.vectors)
         )
         free = system.rate - system.force_input @ system.force - system.feed @ contacts
         feed = np.hstack([system.force_input, system.feed, -np.roll(vectors.T, model.size, axis=0)])
         self._matrices = tuple(
-            (*map(np.ascontiguousarray, np.nonzero(own)), own[own != 0])
-            for own in (free, np.vstack([system.force, contacts, vectors]), feed)
+            (*map(np.ascontiguousarray, np.nonzero(matrix)), matrix[matrix != 0])
+            for matrix in (free, np.vstack([system.force, contacts, vectors]), feed)
         )
         self._start = np.linalg.cholesky(
             (first_state(model) if model.coupled else system.initial).real
@@ -121,7 +124,9 @@ class Ensemble:
             )
             for sign in signs
         )
-        return averaged((self._means(np.concatenate([before, own])) for own in branches), weights)
+        return averaged(
+            (self._means(np.concatenate([before, branch])) for branch in branches), weights
+        )
 
     def _follow(self, state: Array, noise: Array, step: float, times: slice) -> Array:
         """Advance the ``state`` through some of the times, and return φ, f and df/dt at each."""
@@ -140,9 +145,11 @@ class Ensemble:
                 )
             seen[place] = self._system.outputs @ state
         first, *weights = self._noise.weights(moments + self.settling)
-        for own, rows in zip(weights, np.split(seen[:, centre:], [channels], axis=1), strict=True):
+        for weight, rows in zip(
+            weights, np.split(seen[:, centre:], [channels], axis=1), strict=True
+        ):
             for point in range(STENCIL):
-                rows += own[:, point, None, None] * noise[first + point]
+                rows += weight[:, point, None, None] * noise[first + point]
         return seen
 
     def _means(self, seen: Array) -> Trajectory:

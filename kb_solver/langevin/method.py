@@ -46,14 +46,17 @@ def _run(request: Request) -> list[Trajectory]:
 
         def batch(number: int) -> Trajectory:
             count = len(range(number, workload.samples, _BATCHES))
-            sizes = [own.size for own in np.array_split(np.arange(count), math.ceil(count / LANES))]
+            sizes = [
+                members.size
+                for members in np.array_split(np.arange(count), math.ceil(count / LANES))
+            ]
             blocks = (
                 ensemble.block(number + _BATCHES * n, step, size) for n, size in enumerate(sizes)
             )
             return averaged(blocks, sizes).select(repeats)
 
-        found = in_threads(batch, range(_BATCHES), usable_threads())
-        parts = tuple(track(found, "orbits", _BATCHES))
+        batch_means = in_threads(batch, range(_BATCHES), usable_threads())
+        parts = tuple(track(batch_means, "orbits", _BATCHES))
     mean = averaged(parts, [len(range(n, workload.samples, _BATCHES)) for n in range(_BATCHES)])
     spread = sum(np.abs(part.rho - mean.rho) ** 2 for part in parts) / (_BATCHES * (_BATCHES - 1))
     error = largest(np.sqrt(spread)) / largest(mean.rho) + bias
@@ -66,7 +69,9 @@ def _run(request: Request) -> list[Trajectory]:
     if earlier:
         details["settling_time"] = ensemble.settling * request.junction.scale.time
         error += unsettled(model, parts, request.junction.scale)
-        mean, *batches = (_from_start(own, model, request.times) for own in (mean, *parts))
+        mean, *batches = (
+            _from_start(trajectory, model, request.times) for trajectory in (mean, *parts)
+        )
         parts = tuple(batches)
     return [
         replace(mean, error=error, details=details, observable_errors=np.zeros(3), batches=parts)

@@ -23,7 +23,7 @@ def grid_points(model: Model, end: float) -> tuple[float, int]:
     return spacing, int(end / spacing) + STENCIL + 1
 
 
-class Noise:
+class NoiseSampler:
     """Draws from a factor of the covariance on a grid, so no tail of C is cut or wrapped round."""
 
     def __init__(self, model: Model, end: float, temperatures: Sequence[NoiseTemperature]) -> None:

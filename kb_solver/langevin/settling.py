@@ -57,7 +57,9 @@ def first_state(model: Model) -> Array:
     harmonic = _hartree(model)
     (squares, modes), rates = harmonic.center.normal_modes, _rates(harmonic)
     omega, temperatures = np.sqrt(squares), [lead.temperature for lead in harmonic.reservoirs]
-    filled = [bose.fluctuation(omega, own) for own in (*temperatures, model.temperature)]
+    filled = [
+        bose.fluctuation(omega, temperature) for temperature in (*temperatures, model.temperature)
+    ]
     quanta = np.average(filled, 0, np.vstack([rates, np.full(model.size, _UNDAMPED)]))
     return gaussian_state(
         (modes * (quanta / omega)) @ modes.T, (modes * (quanta * omega)) @ modes.T
@@ -69,11 +71,11 @@ def unsettled(model: Model, batches: Sequence[Trajectory], scale: Units) -> floa
 
     The first two times of the ``batches`` are halfway through the settling, and at its end.
     """
-    halfway, last = np.swapaxes([momentum_squares(own.rho[:2]) for own in batches], 0, 1)
+    halfway, last = np.swapaxes([momentum_squares(batch.rho[:2]) for batch in batches], 0, 1)
     moved = np.max(np.abs((last - halfway).mean(axis=0)) - 4.5 * _standard_error(last - halfway))
     missed, ringing = _harmonic_errors(model)
     error = max(moved, missed) / largest(last.mean(axis=0))
-    noise = largest(_standard_error([_lead_currents(model, own)[1] for own in batches]))
+    noise = largest(_standard_error([_lead_currents(model, batch)[1] for batch in batches]))
     if moved > 0 or missed > 2 * largest(_standard_error(last)) or ringing > 2 * noise:
         warn(
             f"Before t = 0 the orbits had not settled: <p²> is off by {error:.1%} or more, and the "
@@ -100,8 +102,12 @@ def _harmonic_errors(model: Model) -> tuple[float, float]:
     return largest(squares - exact), largest(np.ptp(currents, axis=0)) / 2
 
 
-def _lead_currents(model: Model, own: Trajectory) -> Array:
-    return np.asarray(lead_flows(model, np.zeros(len(own.force)), own.force, own.force_rate)[1])
+def _lead_currents(model: Model, trajectory: Trajectory) -> Array:
+    return np.asarray(
+        lead_flows(model, np.zeros(len(trajectory.force)), trajectory.force, trajectory.force_rate)[
+            1
+        ]
+    )
 
 
 def _standard_error(means: Sequence[Array] | Array) -> Array:

@@ -34,22 +34,28 @@ def evolve(model: Model, times: Array, tol: float) -> Iterator[Trajectory]:
     rough, fine = accuracies(tol, end)
     tested, sites = tested_times(times.size, _TESTED_TIMES), _tested_sites(model)
     checks = list(Motions(model, end, rough, sites).integrate(times[tested], 1))
-    scale, own = max(largest(check.rho) for check in checks), np.append(sites, model.size + sites)
+    scale, phase_sites = (
+        max(largest(check.rho) for check in checks),
+        np.append(sites, model.size + sites),
+    )
     scale = scale if end else max(scale, 1.0)  # at t = 0 a change is only rounding
     length, start, observable_errors = max(1, _CHUNK // (2 * model.size) ** 2), 0, np.zeros(3)
     for piece in Motions(model, end, fine, np.arange(model.size)).integrate(times, length):
         error = floor = 1e-13 * (1 + end / 30)
         for number, check in zip(tested, checks, strict=True):
             if 0 <= number - start < len(piece.rho):
-                found, other = (piece.select(np.array([number - start])) for _ in range(2))
+                at_check, other = (piece.select(np.array([number - start])) for _ in range(2))
                 assert other.force_rate is not None
-                other.rho[:, own[:, None], own] = check.rho
-                other.force[..., own], other.force_rate[..., own] = check.force, check.force_rate
-                error = max(error, other.gap(found) / (scale or 1.0))
+                other.rho[:, phase_sites[:, None], phase_sites] = check.rho
+                other.force[..., phase_sites], other.force_rate[..., phase_sites] = (
+                    check.force,
+                    check.force_rate,
+                )
+                error = max(error, other.gap(at_check) / (scale or 1.0))
                 if last_quarter(times)[number]:
                     observable_errors = np.maximum(
                         observable_errors,
-                        found.observable_errors_from(other, model, times[[number]], floor),
+                        at_check.observable_errors_from(other, model, times[[number]], floor),
                     )
         start += len(piece.rho)
         yield replace(piece, error=error, observable_errors=observable_errors)

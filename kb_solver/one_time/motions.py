@@ -74,8 +74,8 @@ class Motions:
     def integrate(self, times: Array, length: int) -> Iterator[Trajectory]:
         """Yield the trajectory of the sites in pieces of ``length`` times. It can be done once."""
         size, channels = self._sites.size, self._model.shape[1]
-        own = np.concatenate([self._sites, self._model.size + self._sites])
-        initial = self._model.initial_state()[np.ix_(own, own)]
+        phase_sites = np.concatenate([self._sites, self._model.size + self._sites])
+        initial = self._model.initial_state()[np.ix_(phase_sites, phase_sites)]
         spans = []
         for start, stop in pairwise([0.0, *times]):
             cuts = np.linspace(
@@ -121,7 +121,7 @@ class Motions:
         low, values, slopes = self._weights(np.append(start + (stop - start) * points, stop))
         together = np.vstack([roots * values[:-1], roots * slopes[:-1], values[-1:]])
         x, y = (self._interpolated(kind, low, together) for kind in (0, 1))
-        (xu, xp), (yu, yp) = (own[:-1].reshape(2, -1, own.shape[-1]) for own in (x, y))
+        (xu, xp), (yu, yp) = (factor[:-1].reshape(2, -1, factor.shape[-1]) for factor in (x, y))
         change = np.empty((3, x.shape[-1], x.shape[-1]))
         for target, left, right in zip(change, (xu, xp, xp), (yu, yu, yp), strict=True):
             np.matmul(left.T, right, out=target)
@@ -147,11 +147,14 @@ class Motions:
         blocks, total, done = self._blocks[kind], None, 0
         while done < weights.shape[1]:
             block = blocks[number][first : first + weights.shape[1] - done]
-            flat, own = block.reshape(len(block), -1), weights[:, done : done + len(block)]
+            flat, block_weights = (
+                block.reshape(len(block), -1),
+                weights[:, done : done + len(block)],
+            )
             if total is None:
-                total = own @ flat
+                total = block_weights @ flat
             else:
-                total += own @ flat
+                total += block_weights @ flat
             number, first, done = number + 1, 0, done + len(block)
         assert total is not None
         return np.reshape(total, (len(weights), *block.shape[1:]))
@@ -180,8 +183,8 @@ class _Transforms:
         def solve(chosen: Array) -> None:
             z, part = frequencies[chosen], slice(chosen[0], chosen[-1] + 1)
             self_energies = green.self_energies(z)
-            for own, values in zip(model.channels, self_energies, strict=True):
-                self._memory[part, own, own] = values
+            for channels, values in zip(model.channels, self_energies, strict=True):
+                self._memory[part, channels, channels] = values
             moved = -green.apply(z, self_energies, vectors)
             self._solved[part, : sites.size] = moved[:, sites]
             self._solved[part, sites.size :] = -self._memory[part] @ (model.contacts.T @ moved)
@@ -189,9 +192,9 @@ class _Transforms:
             self._solved[part, sites.size :, :count] += np.eye(count)
 
         green.in_batches(solve, np.arange(frequencies.size))
-        for lead, own in zip(model.reservoirs, model.channels, strict=True):
-            noise[:, own, own] = lead.spectrum.noise_transform(
-                frequencies, self._memory[:, own, own], lead.noise_temperature
+        for lead, channels in zip(model.reservoirs, model.channels, strict=True):
+            noise[:, channels, channels] = lead.spectrum.noise_transform(
+                frequencies, self._memory[:, channels, channels], lead.noise_temperature
             )
         self._noise = noise if all(noisy) else noise[..., self._noisy]
 

@@ -61,16 +61,16 @@ class Center:
 
     def ordered(self, vectors: Array) -> Array:
         """Return columns over the model's coordinates as columns over those here."""
-        found = np.zeros((3 * self.atoms, vectors.shape[1]))
-        found[self.place] = vectors
-        return found
+        reordered = np.zeros((3 * self.atoms, vectors.shape[1]))
+        reordered[self.place] = vectors
+        return reordered
 
     def struck(self, mixtures: Array) -> Array:
         """Return the momenta that mixtures of the channels and then of the kicks give."""
         channels = self.contacts.shape[1]
-        found: Array = self.impulses @ mixtures[channels:]
-        found[self.touched] += self.contacts @ mixtures[:channels]
-        return found
+        kicks: Array = self.impulses @ mixtures[channels:]
+        kicks[self.touched] += self.contacts @ mixtures[:channels]
+        return kicks
 
 
 class Motion:
@@ -106,4 +106,4 @@ class Motion:
         if self.low or self.high < self._center.atoms:
             active = self.now[3 * self.low : 3 * self.high]
             edges = active[: 3 * margin], active[-3 * margin :]
-            self._widen(*(margin * bool((np.abs(own) > self._negligible).any()) for own in edges))
+            self._widen(*(margin * bool((np.abs(edge) > self._negligible).any()) for edge in edges))

@@ -27,7 +27,7 @@ def moment_count(model: Model, span: float) -> int:
 def excited_columns(model: Model) -> Array:
     """Return which of the channels, and then of the kicks, change anything."""
     stepped = [lead.before != lead.temperature for lead in model.reservoirs]
-    excited = np.repeat(stepped, [own.stop - own.start for own in model.channels])
+    excited = np.repeat(stepped, [channels.stop - channels.start for channels in model.channels])
     return np.flatnonzero(
         excited if model.impulses is None else np.append(excited, model.impulses.any(axis=0))
     )
@@ -61,11 +61,11 @@ class LeadForces:
             flat = np.vstack([series.real, series.imag]) @ moments.reshape(len(moments), -1)
             bare = (flat[: t.size] + 1j * flat[t.size :]).reshape(t.size, *moments.shape[1:])
             dressed = np.zeros((t.size, channels, channels), complex) + np.eye(channels)
-            for own, kept, values in zip(
+            for of_lead, kept, values in zip(
                 model.channels, self._memory, green.self_energies(z[part]), strict=True
             ):
                 kept[part] = values
-                dressed[..., own] -= bare[..., own] @ values
+                dressed[..., of_lead] -= bare[..., of_lead] @ values
             self._moved[part] = -np.linalg.solve(dressed, bare[..., self.excited])
 
         parts = list(batches(z.size, max(moments[0].size, 2**14), 2**20))
@@ -86,17 +86,19 @@ class LeadForces:
         z, channels = self._line.frequencies, self._model.shape[1]
         pushed = np.zeros((z.size, *mixtures.shape), complex)
         pushed[:, channels:] = -1j * z[:, None, None] * mixtures[channels:]
-        for own, noise in zip(self._model.channels, self._noise, strict=True):
-            if noise is not None and mixtures[own].any():
-                pushed[:, own] = noise @ mixtures[own]
-        found = []
+        for of_lead, noise in zip(self._model.channels, self._noise, strict=True):
+            if noise is not None and mixtures[of_lead].any():
+                pushed[:, of_lead] = noise @ mixtures[of_lead]
+        per_lead = []
         for parity, source in ((-1.0, mixtures), (1.0, pushed)):
             moved = self._moved @ source[..., self.excited, :]
             force = pushed[:, :channels].copy() if parity > 0 else np.zeros_like(moved)
-            for own, memory in zip(self._model.channels, self._memory, strict=True):
-                force[:, own] -= memory @ moved[:, own]
-            found.append([self._line.on_grid(own, parity, self._count) for own in (force, moved)])
-        forces, displacements = np.moveaxis(np.array(found), 0, -2)
+            for of_lead, memory in zip(self._model.channels, self._memory, strict=True):
+                force[:, of_lead] -= memory @ moved[:, of_lead]
+            per_lead.append(
+                [self._line.on_grid(values, parity, self._count) for values in (force, moved)]
+            )
+        forces, displacements = np.moveaxis(np.array(per_lead), 0, -2)
         return forces, displacements
 
 

@@ -43,7 +43,7 @@ def advance(
             if atom < low or atom >= high:
                 continue
             given, start, wrap = (state, 0, -1) if stage == 0 else (flat, (stage - 1) * ring, mask)
-            factor, own = coefficients[0] if stage == 0 else 1.0, coefficients[stage + 1]
+            factor, coefficient = coefficients[0] if stage == 0 else 1.0, coefficients[stage + 1]
             for part in range(0, ROW, LANES):
                 x = y = z = fma(0.0, 0.0, 0.0)
                 for entry in range(starts[atom], starts[atom + 1]):
@@ -61,7 +61,7 @@ def advance(
                 for row in range(3):
                     at = row * ROW + part
                     summed = fma(factor, x if row == 0 else y if row == 1 else z, 0.0)
-                    summed = fma(own, load(state, atom * ATOM + at), summed)
+                    summed = fma(coefficient, load(state, atom * ATOM + at), summed)
                     if source_of[atom] >= 0:
                         summed = fma(1.0, load(sources[stage], source_of[atom] * ATOM + at), summed)
                     if stage == stages - 1:

@@ -22,7 +22,7 @@ from junction.storage.description import fingerprint
 from kb_solver.sparse import scheme
 from kb_solver.sparse.center import LANES, Center
 from kb_solver.sparse.forces import excited_columns, moment_count
-from kb_solver.sparse.stepper import Stepper, Sums
+from kb_solver.sparse.stepper import Sums, TileStepper
 
 _HIGHEST_DEGREE = 7
 _UPPER = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
@@ -49,10 +49,10 @@ class _Run:
         self._pairs = upper_pairs(self._model.matrix, self._size)
 
     @cached_property
-    def _stepper(self) -> Stepper:
+    def _stepper(self) -> TileStepper:
         rigid = self._form.free_motions if self._form else np.zeros((self._model.size, 0))
         request = self._request
-        return Stepper(
+        return TileStepper(
             self._model, request.times, self._pairs, self._size, rigid, _accuracy(request.workload)
         )
 
@@ -80,13 +80,13 @@ class _Run:
         missed = float(saved.get("missed", 0.0))
 
         stepper = self._stepper if tiles[resumed:] else None
-        found = in_threads(
+        finished = in_threads(
             lambda tile: self._stepper.tile(tile, degree, self._quadrature(degree)),
             tiles[resumed:],
             ahead=1,
         )
         for done, (part, miss) in enumerate(
-            track(found, "motions", len(tiles) - resumed), resumed + 1
+            track(finished, "motions", len(tiles) - resumed), resumed + 1
         ):
             for name, values in part.items():
                 sums[name] = np.add(sums[name], values, out=sums[name]) if name in sums else values
@@ -111,7 +111,7 @@ class _Run:
         dropped = [
             (name, f"atom_{name}", needed[name]) for name in needed if name not in self._kept
         ]
-        series = {name: own for name, own in series.items() if name not in np.ravel(dropped)}
+        series = {name: values for name, values in series.items() if name not in np.ravel(dropped)}
         return LocalTrajectory(series, error, details, errors[1] + 1e-13 * sizes)
 
     def _quadrature(self, degree: int) -> float:
@@ -139,8 +139,8 @@ class _Run:
             unit if unit.shape[1] <= LANES else unit @ signs / LANES**0.5,
         )
 
-        def observed(own: int) -> list[list[Array]]:
-            sums = stepper.tile(mixtures, own, self._quadrature(own))[0]
+        def observed(order: int) -> list[list[Array]]:
+            sums = stepper.tile(mixtures, order, self._quadrature(order))[0]
             return self._observed(self._series(sums, stepper.center, unit.shape[1] <= LANES))
 
         rough, fine = track(in_threads(observed, [degree, degree + 1]), "error check", 2)
@@ -151,7 +151,7 @@ class _Run:
             ]
             errors = 2 * np.array(
                 [
-                    [max(largest(own[when]) for own in group) for group in gaps]
+                    [max(largest(values[when]) for values in group) for group in gaps]
                     for when in (slice(None), late)
                 ]
             )
@@ -198,11 +198,11 @@ class _Run:
             "atom_currents" if self._size == 3 else "currents": sums["flows"],
         }
         if self._form:
-            for name, own in (("uu", sums.pop("odd")[..., 6:]), ("pu", sums.pop("even"))):
+            for name, entries in (("uu", sums.pop("odd")[..., 6:]), ("pu", sums.pop("even"))):
                 series[f"atom_{name}"] = blocks = np.empty((count, center.atoms, 3, 3))
                 for n in range(count):
                     blocks[n] = self._form.internal(
-                        own[n, atoms][:, _UPPER], sums[f"rigid_{name}"][n]
+                        entries[n, atoms][:, _UPPER], sums[f"rigid_{name}"][n]
                     )
         return series
 

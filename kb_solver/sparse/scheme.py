@@ -52,10 +52,10 @@ def _filters(phases: Array, responses: Array) -> Array:
     """Return the least weights w_m with Σ w_m e^{imθ} equal to each response, for |θ| ≤ PHASE."""
     waves = np.exp(1j * np.outer(phases, np.arange(-TAPS, TAPS + 1)))
     targets = responses.reshape(-1, phases.size).T
-    found = np.linalg.lstsq(
+    filters = np.linalg.lstsq(
         np.vstack([waves.real, waves.imag]), np.vstack([targets.real, targets.imag]), 1e-14
     )[0]
-    return np.reshape(found.T, (*responses.shape[:-1], -1))
+    return np.reshape(filters.T, (*responses.shape[:-1], -1))
 
 
 def slope_filter(step: float) -> Array:
@@ -74,7 +74,7 @@ def first_step(step: float) -> list[Stages]:
     """Return cos(h√K), sin(h√K)/√K and −√K sin(h√K), to rounding."""
     powers = np.arange(_FIRST_DEGREE + 1)
     even, odd = ((-1.0) ** powers / scipy.special.factorial(2 * powers + n) for n in (0, 1))
-    return [Stages.of(own, step) for own in (even, step * odd, np.append(0, -odd[:-1] / step))]
+    return [Stages.of(taps, step) for taps in (even, step * odd, np.append(0, -odd[:-1] / step))]
 
 
 def degree_for(steps: float, tol: float) -> int:
@@ -103,7 +103,9 @@ def running_weights(times: Array, step: float, count: int, accuracy: float) -> l
     lengths = np.minimum(np.ceil(ends[1:]).astype(int) + reach, count - 1) - first + 1
     rows = np.arange(times.size).repeat(lengths)
     samples = np.arange(rows.size) - (lengths.cumsum() - lengths - first)[rows]
-    after, before = (below(np.clip(ends[own] - samples, -reach, reach)) for own in (rows + 1, rows))
+    after, before = (
+        below(np.clip(ends[indices] - samples, -reach, reach)) for indices in (rows + 1, rows)
+    )
     weights = step * (after - before) / below(reach)
     return [
         scipy.sparse.csc_array(

@@ -18,7 +18,7 @@ Sums = dict[str, Array]
 _HELD = 12  # steps whose products are integrated together, by one matrix product
 
 
-class Stepper:
+class TileStepper:
     """Flows are summed for ``pairs`` of groups of ``size`` coordinates: 3, or 1.
 
     ``rigid`` has the columns between which <uu> and <pu> are wanted too.
@@ -57,8 +57,10 @@ class Stepper:
         )
 
         def sources(stages: scheme.Stages, n: int) -> Array:
-            found = stages.filters @ on_atoms[n : n + 2 * taps + 1]
-            return np.ascontiguousarray(found.reshape(len(found), 2, -1, 2 * LANES).swapaxes(1, 2))
+            filtered = stages.filters @ on_atoms[n : n + 2 * taps + 1]
+            return np.ascontiguousarray(
+                filtered.reshape(len(filtered), 2, -1, 2 * LANES).swapaxes(1, 2)
+            )
 
         start = np.zeros((3 * center.atoms, 4, LANES))
         start[:, 2], start[:, 1] = (
@@ -74,11 +76,11 @@ class Stepper:
         odd, even = np.zeros((_HELD, center.atoms, 12)), np.zeros((_HELD, center.atoms, 6))
         flows = np.zeros((_HELD, self._pairs))
         sums = {
-            name: np.zeros((self._times.size, *own.shape[1:]))
-            for name, own in (("odd", odd), ("even", even), ("flows", flows))
+            name: np.zeros((self._times.size, *total.shape[1:]))
+            for name, total in (("odd", odd), ("even", even), ("flows", flows))
         }
         touched, rigid = (
-            np.zeros((count, len(own), 4 * LANES)) for own in (center.touched, self._rigid)
+            np.zeros((count, len(matrix), 4 * LANES)) for matrix in (center.touched, self._rigid)
         )
         for n in range(count):
             stop_if_cancelled()
@@ -111,16 +113,17 @@ class Stepper:
                     (sums["even"][:, atoms], even[:, atoms], 1),
                     (sums["flows"], flows, 1),
                 ):
-                    own = weights[parity][:, n - held : n + 1]
+                    held_weights = weights[parity][:, n - held : n + 1]
                     rows = slice(
-                        own.indices.min(initial=own.shape[0]), own.indices.max(initial=-1) + 1
+                        held_weights.indices.min(initial=held_weights.shape[0]),
+                        held_weights.indices.max(initial=-1) + 1,
                     )
-                    summed = own.toarray()[rows] @ rates[: held + 1].reshape(held + 1, -1)
+                    summed = held_weights.toarray()[rows] @ rates[: held + 1].reshape(held + 1, -1)
                     total[rows] += summed.reshape(total[rows].shape)
             if n:
                 motion.apply(cosine.coefficients, sources(cosine, n))
             else:
-                self._take_first_step(motion, [sources(own, 0) for own in self._first])
+                self._take_first_step(motion, [sources(stages, 0) for stages in self._first])
             motion.turn()
 
         moved = (center.contacts.T @ touched).reshape(count, -1, 4, LANES)
@@ -130,7 +133,7 @@ class Stepper:
         window = np.lib.stride_tricks.sliding_window_view(forces, 2 * taps + 1, axis=0)[:count]
         on_channels = np.concatenate([window[..., taps], window @ self._slope], axis=2)
         pushed = on_atoms[taps:][:count].reshape(count, -1, 2, LANES)
-        touched, rigid = (own.reshape(count, -1, 4, LANES) for own in (touched, rigid))
+        touched, rigid = (matrix.reshape(count, -1, 4, LANES) for matrix in (touched, rigid))
         products = {
             "power": (1, _paired(on_channels[:, :, :2], moved[:, :, 2:])),
             "force_rate": (1, _paired(on_channels[:, :, 2:], moved[:, :, :2])),
@@ -147,9 +150,9 @@ class Stepper:
     def _take_first_step(self, motion: Motion, sources: list[Array]) -> None:
         """At t = 0 only Y and dX/dt are not zero."""
         applied = []
-        for stages, own in zip(self._first, sources, strict=True):
+        for stages, source in zip(self._first, sources, strict=True):
             motion.earlier[:] = 0.0
-            motion.apply(stages.coefficients, own)
+            motion.apply(stages.coefficients, source)
             applied.append(motion.earlier.reshape(-1, 4, LANES)[:, 1:3].copy())
         cosine, sine, slope = applied
         following = motion.earlier.reshape(-1, 4, LANES)

@@ -82,7 +82,7 @@ class Checkpoint:
             f"pass{n}.{name}": values
             for n, saved in self.passes.items()
             for name, values in (
-                vars(saved) | {f"further.{key}": own for key, own in saved.further.items()}
+                vars(saved) | {f"further.{key}": values for key, values in saved.further.items()}
             ).items()
             if name != "further"
         }

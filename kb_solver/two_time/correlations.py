@@ -9,21 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from junction.auxiliary.propagation import Propagation
-from junction.auxiliary.stationary import Past
+from junction.auxiliary.stationary import StationaryPast
 from junction.numerics.arrays import Array, largest
 from junction.numerics.refinement import refine
 from junction.solving.method import Request
 from kb_solver.two_time.passes import Pass
 
 
-def with_correlations(found: Pass, request: Request, rho: Array) -> Pass:
+def with_correlations(last: Pass, request: Request, rho: Array) -> Pass:
     """Turn a pass of the uncoupled start into that of the coupled one. Its plane stays whole."""
     model, tol = request.junction.model, request.workload.tol
     times, repeats = np.unique(request.times, return_inverse=True)
-    centre, scale = len(rho), largest(found.trajectory.rho)
+    centre, scale = len(rho), largest(last.trajectory.rho)
 
-    def solve(accuracy: float, _: bool) -> tuple[Array, Past, Array, Array]:
-        past = Past.of(model, rho, float(times[-1]), accuracy)
+    def solve(accuracy: float, _: bool) -> tuple[Array, StationaryPast, Array, Array]:
+        past = StationaryPast.of(model, rho, float(times[-1]), accuracy)
         motions = Propagation(past.system, accuracy).motions(times)[repeats]
         carried = motions @ (past.covariance - past.system.embedded(model.thermal_state()))
         return carried @ motions[:, :centre].mT, past, motions, carried
@@ -34,21 +34,21 @@ def with_correlations(found: Pass, request: Request, rho: Array) -> Pass:
         tol,
         tol / 3,
     )
-    own, extra = found.trajectory, past.system.read(added)
+    uncoupled, extra = last.trajectory, past.system.read(added)
     assert (
-        own.force_rate is not None
+        uncoupled.force_rate is not None
         and extra.force_rate is not None
-        and own.observable_errors is not None
+        and uncoupled.observable_errors is not None
     )
     whole = replace(
-        own,
-        rho=own.rho + extra.rho.real,
-        force=own.force + extra.force,
-        force_rate=own.force_rate + extra.force_rate,
-        observable_errors=own.observable_errors + error * scale,
+        uncoupled,
+        rho=uncoupled.rho + extra.rho.real,
+        force=uncoupled.force + extra.force,
+        force_rate=uncoupled.force_rate + extra.force_rate,
+        observable_errors=uncoupled.observable_errors + error * scale,
     )
-    whole = replace(whole, error=(own.error + error) * scale / largest(whole.rho))
-    if found.plane is not None:
-        for row, values in zip(found.plane, carried[:, :centre], strict=True):
+    whole = replace(whole, error=(uncoupled.error + error) * scale / largest(whole.rho))
+    if last.plane is not None:
+        for row, values in zip(last.plane, carried[:, :centre], strict=True):
             row += values @ motions[:, :centre].mT
-    return Pass(past.change(whole), found.plane)
+    return Pass(past.change(whole), last.plane)

@@ -33,7 +33,7 @@ def integrate(problem: Problem, tol: float, step: float | None = None) -> Pass:
 
 def _share(rho: Array, wanted: Array) -> float:
     """Return how much larger an error is relative to ρ at the user's times alone."""
-    return largest(rho) / own if (own := largest(rho[wanted])) else 1.0
+    return largest(rho) / largest_wanted if (largest_wanted := largest(rho[wanted])) else 1.0
 
 
 def first_phase(model: Model, tol: float) -> float:
@@ -109,9 +109,9 @@ def _at_step(problem: Problem, step: float) -> tuple[Pass, float]:
     return solution, error + unresolved_drive(problem.model, mesh) + _rounding_error(problem)
 
 
-def _with_observable_errors(problem: Problem, found: Pass, other: Pass, accuracy: float) -> Pass:
+def _with_observable_errors(problem: Problem, last: Pass, other: Pass, accuracy: float) -> Pass:
     floor = accuracy + _rounding_error(problem)
-    observable_errors = found.trajectory.observable_errors_from(
+    observable_errors = last.trajectory.observable_errors_from(
         other.trajectory, problem.model, problem.sampled_times, floor
     )
-    return replace(found, trajectory=replace(found.trajectory, observable_errors=observable_errors))
+    return replace(last, trajectory=replace(last.trajectory, observable_errors=observable_errors))

@@ -53,8 +53,10 @@ def solved(problem: Problem, request: Request, name: str, earlier_identity: str 
     """Step a problem as the request says; ``name`` tells its checkpoint from others."""
     junction, workload = request.junction, request.workload
     if request.checkpoint is not None:
-        own = identity(request, name)
-        saved = Checkpoint(request.checkpoint, own, junction.model, problem.end, earlier_identity)
+        run_identity = identity(request, name)
+        saved = Checkpoint(
+            request.checkpoint, run_identity, junction.model, problem.end, earlier_identity
+        )
         problem = replace(problem, checkpoint=saved)
     return _stepped(problem, workload, junction)
 

@@ -50,13 +50,15 @@ class PanelOperators:
         self.probe: Array = motion.contacts.transpose(2, 0, 1).reshape(width, -1)
         feedback = (motion.contacts.mT @ response).swapaxes(0, 1).reshape(width, width)
         self.echo: Array = self.probe @ response - feedback
-        self.lasting = own = NODES * (
+        self.lasting = width_lasting = NODES * (
             1 + int(np.flatnonzero(kernels.residues.any(axis=(0, 1, 2))).max(initial=0))
         )
-        future = self.convolved(weights.causal[:own] - weights.past[0, :, :own])
+        future = self.convolved(weights.causal[:width_lasting] - weights.past[0, :, :width_lasting])
         looped = future @ self.echo
-        inverse = np.linalg.inv(np.eye(own) - looped[..., :own])
-        self.closure: Array = np.concatenate([inverse, inverse @ looped[..., own:]], axis=2)
+        inverse = np.linalg.inv(np.eye(width_lasting) - looped[..., :width_lasting])
+        self.closure: Array = np.concatenate(
+            [inverse, inverse @ looped[..., width_lasting:]], axis=2
+        )
         self.closed_start: Array = inverse @ (future @ self.probe)
         self.column_step = self._column_step(model, feedback)
 

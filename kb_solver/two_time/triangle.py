@@ -30,7 +30,7 @@ class StepTooLongError(ArithmeticError):
 
 
 @dataclass(frozen=True)
-class Columns:
+class NodeColumns:
     """Columns that start at the nodes, each of shape (2, nodes, ..., column)."""
 
     start: Array
@@ -128,23 +128,26 @@ class Triangle:
 
     def _within_panel(self, past: Array) -> Array:
         """Both collision integrals over T ≤ s ≤ t', where P(s, t') comes from the rows."""
-        own = self._operators.lasting
-        reached = past.shape[-2] * own // past.shape[-1]
-        total, past = np.zeros((*past.shape[:-1], self.rows.shape[-1])), past[..., :reached, :own]
-        total[:, :, :reached] = SYMMETRY * self._operators.convolved(
-            past[0] @ self.rows[:, :, :own]
+        lasting = self._operators.lasting
+        reached = past.shape[-2] * lasting // past.shape[-1]
+        total, past = (
+            np.zeros((*past.shape[:-1], self.rows.shape[-1])),
+            past[..., :reached, :lasting],
         )
-        total[:, :, :reached] += past[::-1] @ self._response[:, :own]
+        total[:, :, :reached] = SYMMETRY * self._operators.convolved(
+            past[0] @ self.rows[:, :, :lasting]
+        )
+        total[:, :, :reached] += past[::-1] @ self._response[:, :lasting]
         return total
 
-    def _mix(self, own: Array, response: Array) -> Array:
+    def _mix(self, iterate: Array, response: Array) -> Array:
         """Weight integrals of P by the memory kernel, and those of D^A by the source kernel."""
-        flat, kept = (*own.shape[1:3], -1), slice(own.shape[2])
-        mixed: Array = self._operators.memory[..., kept, kept] @ own.reshape(2, *flat)
+        flat, kept = (*iterate.shape[1:3], -1), slice(iterate.shape[2])
+        mixed: Array = self._operators.memory[..., kept, kept] @ iterate.reshape(2, *flat)
         mixed += self._operators.source[..., kept, kept] @ response.reshape(flat)
-        return mixed.reshape(own.shape)
+        return mixed.reshape(iterate.shape)
 
-    def columns(self, vectors: Array) -> Columns:
+    def columns(self, vectors: Array) -> NodeColumns:
         """Return the columns P(t, t_j)·vectors[j]; ``vectors`` has shape (nodes, 2N, count)."""
         operators = self._operators
         response = operators.motion.response[:NODES]
@@ -154,9 +157,9 @@ class Triangle:
         collision[:, :, : operators.lasting] = (
             operators.closure @ collision + operators.closed_start @ first
         )
-        return Columns(first + response @ collision, collision, first)
+        return NodeColumns(first + response @ collision, collision, first)
 
-    def final_states(self, columns: Columns, vectors: Array) -> Array:
+    def final_states(self, columns: NodeColumns, vectors: Array) -> Array:
         """Return the states of columns at the end of the panel, shape (2, nodes, state, count)."""
         operators, weights = self._operators, self._operators.weights
         motion, count = operators.motion, vectors.shape[-1]
@@ -171,8 +174,10 @@ class Triangle:
 
         before, after = weights.moments[:NODES], weights.moments[-1] - weights.moments[:NODES]
         displacement = operators.probe @ columns.first + operators.echo @ columns.collision
-        own = integrate(before, SYMMETRY * (self.rows @ vectors)) + integrate(after, displacement)
-        memory = self._mix(own, integrate(before, self._response @ vectors))
+        gained = integrate(before, SYMMETRY * (self.rows @ vectors)) + integrate(
+            after, displacement
+        )
+        memory = self._mix(gained, integrate(before, self._response @ vectors))
         carried = self._carried.transpose(0, 3, 1, 2, 4).reshape(2, NODES, -1, len(self._rho[0]))
         carried = (carried @ vectors).reshape(2, NODES, weights.rates.size, -1, count)
         memory = memory.transpose(0, 3, 2, 1, 4) + weights.decay[:, None] * carried.swapaxes(2, 3)

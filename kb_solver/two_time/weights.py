@@ -49,9 +49,9 @@ class KernelWeights:
         past = np.tensordot(forward, samples, 1) + np.tensordot(backward, _PARITY * samples, 1)
         self.past: Array = past.transpose(3, 0, 4, 1, 5, 2).reshape(2, NODES, width, width)
 
-        own = np.arange(NODES)
-        self.causal: Array = past[own, own, :, 0].transpose(2, 0, 3, 1).reshape(width, width)
-        rate = np.tensordot(forward[own, own], kernels.derivative()(length * FINE.nodes), 1)
+        nodes = np.arange(NODES)
+        self.causal: Array = past[nodes, nodes, :, 0].transpose(2, 0, 3, 1).reshape(width, width)
+        rate = np.tensordot(forward[nodes, nodes], kernels.derivative()(length * FINE.nodes), 1)
         self.past_rate: Array = rate.transpose(2, 0, 3, 4, 1).reshape(2, NODES, channels, width)
 
         self.readout: Array = np.exp(np.outer(length * COARSE.nodes, self.rates))

@@ -128,7 +128,7 @@ def interface(
     if output:
         output_kind(output, (".csv",))
     folder = folder and writable_folder(folder)
-    masses = [listed_masses(own) for own in (left_masses, right_masses)]
+    masses = [listed_masses(side_masses) for side_masses in (left_masses, right_masses)]
     joining = {name: options.pop(name) for name in (*_JOINING, "miller", "parameters")}
     if (options["candidates"] and (output or folder or plot)) or (options["estimate"] and plot):
         raise click.UsageError("--candidates writes no file, and --estimate draws no picture.")

@@ -4,7 +4,7 @@ from threadpoolctl import threadpool_limits
 
 import phonoflux as pf
 from junction.runtime.threads import ThreadTeam
-from kb_solver.anharmonic.past import Panel, Past
+from kb_solver.anharmonic.past import StoredPanel, StoredPast
 from kb_solver.anharmonic.plan import FEWER_NODES
 from tests.benchmarks.processes import in_a_new_process, on_linux
 
@@ -30,9 +30,9 @@ def test_second_born(full_size, measure, threads, cores, memory, steps):
 
 
 def past_of_ones(panels, terms=4):
-    past = Past(terms, FEWER_NODES, panels, None, np.float32)
+    past = StoredPast(terms, FEWER_NODES, panels, None, np.float32)
     span, width = past.thinning.shape
-    panel = Panel(
+    panel = StoredPanel(
         np.zeros((2, 1, span)), np.ones((4, span)), np.ones((3, span, span)), np.ones((3, span, 2))
     )
     blank = {name: [part] * panels for name, part in vars(panel).items()}

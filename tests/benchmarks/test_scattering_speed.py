@@ -7,7 +7,7 @@ import pytest
 
 import phonoflux as pf
 from atomistic.anharmonic.kernels import contract
-from atomistic.anharmonic.vertex import SelfEnergy, Vertex
+from atomistic.anharmonic.vertex import MeshSelfEnergy, Vertex
 from comparison.studies.materials import scattering
 from junction.units import PHYSICAL
 from tests.atomistic.anharmonic.models import on_bonds
@@ -50,7 +50,7 @@ def test_silicons_real_constants(full_size, measure):
 @public
 def test_the_contraction_beside_a_matrix_product(full_size, measure, one_core, benchmark):
     region, mesh = silicon_on_germanium().region(2, None), (6, 6, 1)
-    own = SelfEnergy.of(Vertex(region.constants), mesh, region.group(mesh))
+    own = MeshSelfEnergy.of(Vertex(region.constants), mesh, region.group(mesh))
     values, square = np.random.default_rng(0).normal(size=(8, 36, 24, 24)) + 0j, np.ones((700, 700))
 
     def rate(operations, work):

@@ -68,7 +68,7 @@ def _best_alignment(
     in_plane = np.linalg.pinv(ours).T @ scipy.linalg.null_space(
         np.vstack([normal, scipy.linalg.null_space(ours).T])
     )
-    found, misfits, nearest = [], [], np.inf
+    alignments, misfits, nearest = [], [], np.inf
     for theirs in _similar_vectors(right, left, mismatch):
         misfit, overall = (
             largest(np.linalg.svd(theirs.T @ part, compute_uv=False) - 1)
@@ -93,13 +93,13 @@ def _best_alignment(
                     rank = () if as_written else _unlike(left.atoms[site], tiled.atoms)
                     # About its own axis a wire fits at any angle, so there the frame says nothing.
                     turned = len(ours) > 1 and not np.array_equal(rotation, np.eye(3))
-                    found.append(((*rank, turned), (tiled, site, rotation, stretch)))
-    if not found:
+                    alignments.append(((*rank, turned), (tiled, site, rotation, stretch)))
+    if not alignments:
         raise _refusal(left, right, mismatch, misfits, nearest)
-    best = min(rank for rank, _ in found)
+    best = min(rank for rank, _ in alignments)
     options = (
         Alignment(left, _moved(left, *choice), _angle(choice[2]))
-        for rank, choice in found
+        for rank, choice in alignments
         if rank == best
     )
     return next(options) if as_written else min(options, key=_difference)
@@ -137,26 +137,28 @@ def _periodic_vectors(crystal: Crystal) -> Array:
 
 def _similar_vectors(crystal: Crystal, model: Crystal, mismatch: float) -> Array:
     """Return the sets of lattice vectors that give about the cell of the model."""
-    own, wanted = _periodic_vectors(crystal), _periodic_vectors(model)
+    lattice, wanted = _periodic_vectors(crystal), _periodic_vectors(model)
     copies, lengths = len(model.atoms) / len(crystal.atoms), np.linalg.norm(wanted, axis=1)
     slack = max(2 * _STRETCH if copies == 1 else 0.03, mismatch)
-    reach = (1 + slack) * lengths.max() * np.linalg.norm(np.linalg.pinv(own), axis=0)
-    points = np.array(list(product(*(range(-int(n), int(n) + 1) for n in reach)))) @ own
+    reach = (1 + slack) * lengths.max() * np.linalg.norm(np.linalg.pinv(lattice), axis=0)
+    points = np.array(list(product(*(range(-int(n), int(n) + 1) for n in reach)))) @ lattice
     sets = np.zeros((1, 0, 3))
     for number, length in enumerate(lengths):
         shell = points[np.abs(np.linalg.norm(points, axis=1) / length - 1) <= slack]
         gaps = sets @ shell.T - (wanted[:number] @ wanted[number])[:, None]
         old, new = np.nonzero((np.abs(gaps) <= 2 * slack * length * lengths[:number, None]).all(1))
         sets = np.concatenate([sets[old], shell[new, None]], axis=1)
-    sets = sets[np.isclose(np.abs(np.linalg.det(sets @ np.linalg.pinv(own))), copies)]
-    if len(own) == 3:  # a mirror image is another crystal
+    sets = sets[np.isclose(np.abs(np.linalg.det(sets @ np.linalg.pinv(lattice))), copies)]
+    if len(lattice) == 3:  # a mirror image is another crystal
         sets = sets[np.linalg.det(sets) * np.linalg.det(wanted) > 0]
     return np.asarray(sets[np.argsort(((sets - wanted) ** 2).sum(axis=(1, 2)), kind="stable")])
 
 
 def _tilings(small: Crystal, large: Crystal, mismatch: float) -> Iterator[Crystal]:
     if len(small.axes) == len(large.axes):
-        yield from (_in_supercell(small, own) for own in _similar_vectors(small, large, mismatch))
+        yield from (
+            _in_supercell(small, vectors) for vectors in _similar_vectors(small, large, mismatch)
+        )
 
 
 def _in_supercell(crystal: Crystal, vectors: Array) -> Crystal:
@@ -201,15 +203,15 @@ def _spokes(wire: Crystal, axis: Array) -> Array:
 def _site_maps(sites: Any, places: Array) -> Iterator[tuple[Array, float]]:
     """Yield the site of each place and the worst distance: unshifted, and for each other origin."""
     shifts = np.vstack([np.zeros(3), sites.positions[0] - places])
-    found, _, distances = locate(sites, places + shifts[:, None])
-    yield from zip(found, distances.max(axis=1), strict=True)
+    matches, _, distances = locate(sites, places + shifts[:, None])
+    yield from zip(matches, distances.max(axis=1), strict=True)
 
 
 def _unlike(ours: Any, theirs: Any) -> tuple[float, ...]:
     """Count the sites of different elements, of anions on cations, and of different masses."""
     lacking = [
-        np.minimum(_NOBLE_GASES[np.searchsorted(_NOBLE_GASES, own.numbers)] - own.numbers, 7)
-        for own in (ours, theirs)
+        np.minimum(_NOBLE_GASES[np.searchsorted(_NOBLE_GASES, sites.numbers)] - sites.numbers, 7)
+        for sites in (ours, theirs)
     ]
     masses = np.log(ours.get_masses() / theirs.get_masses())
     return (
@@ -231,7 +233,7 @@ def _moved(left: Crystal, right: Crystal, site: Array, rotation: Array, stretch:
 def _difference(alignment: Alignment) -> float:
     """How much the force constants differ at some wave."""
     crystals = alignment.left, alignment.right
-    ours, theirs = (own.constants.at(np.array([0.137, 0.291, 0.413])) for own in crystals)
+    ours, theirs = (crystal.constants.at(np.array([0.137, 0.291, 0.413])) for crystal in crystals)
     return round(float(np.linalg.norm(ours - theirs) / np.linalg.norm(ours)), 9)
 
 

@@ -80,10 +80,10 @@ def oriented(crystals: list[Crystal], normal: Array) -> tuple[list[Crystal], int
     cells = np.floor(atoms.positions @ np.linalg.inv(lattice) + 1e-4) * periodic
     placed = []
     for crystal in crystals:
-        own = crystal.atoms.copy()
-        own.cell, own.pbc = steps @ np.array(atoms.cell), np.abs(steps) @ atoms.pbc > 0
-        own.positions -= cells @ lattice
-        placed.append(crystal.placed(own))
+        rotated = crystal.atoms.copy()
+        rotated.cell, rotated.pbc = steps @ np.array(atoms.cell), np.abs(steps) @ atoms.pbc > 0
+        rotated.positions -= cells @ lattice
+        placed.append(crystal.placed(rotated))
     return placed, plane
 
 
@@ -105,18 +105,18 @@ def ranked_gaps(crystals: list[Crystal], plane: int) -> tuple[Array, Array, Arra
 
     couplings = np.zeros(cuts.size)
     for crystal in crystals:
-        own = crystal.constants
-        starts = heights[own.sites[:, 0]] - cuts[:, None]
-        crossings = np.abs(np.floor(starts + own.vectors[:, 0] @ dual) - np.floor(starts))
-        couplings += crossings @ np.linalg.norm(own.values, axis=(1, 2))
+        constants = crystal.constants
+        starts = heights[constants.sites[:, 0]] - cuts[:, None]
+        crossings = np.abs(np.floor(starts + constants.vectors[:, 0] @ dual) - np.floor(starts))
+        couplings += crossings @ np.linalg.norm(constants.values, axis=(1, 2))
     couplings /= couplings.max()
     layered = couplings.min() < _LAYERED
     best = couplings.min() if layered else 1.0
 
     def rank(number: int) -> tuple[Any, ...]:
         depths = (cuts[number] - heights) % 1
-        last = [own.atoms[depths < depths.min() + _COPLANAR / spacing] for own in crystals]
-        ends = [(-own.get_masses().sum().round(6), -own.numbers.sum()) for own in last]
+        last = [crystal.atoms[depths < depths.min() + _COPLANAR / spacing] for crystal in crystals]
+        ends = [(-plane.get_masses().sum().round(6), -plane.numbers.sum()) for plane in last]
         distance = abs(couplings[number] - best)
         moved = np.ptp(np.floor(heights - cuts[number])) > 0
         return distance * (distance > 0.02 * best), ends, round(distance, 3), moved
@@ -139,5 +139,7 @@ def terminated(crystals: list[Crystal], plane: int, choice: int) -> tuple[list[C
         moved = [crystal.atoms.copy() for crystal in crystals]
         for copy in moved:
             copy.positions -= np.outer(cells, atoms.cell.complete()[plane])
-        crystals = [crystal.placed(own) for crystal, own in zip(crystals, moved, strict=True)]
+        crystals = [
+            crystal.placed(shifted) for crystal, shifted in zip(crystals, moved, strict=True)
+        ]
     return crystals, description if cuts.size > 1 else ""

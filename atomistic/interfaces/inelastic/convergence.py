@@ -7,8 +7,8 @@ from itertools import count, islice
 
 import numpy as np
 
-from atomistic.anharmonic.vertex import SelfEnergy, Vertex
-from atomistic.interfaces.inelastic.equations import Equations
+from atomistic.anharmonic.vertex import MeshSelfEnergy, Vertex
+from atomistic.interfaces.inelastic.equations import InelasticEquations
 from atomistic.interfaces.inelastic.grids import LEAST_GRIDS, ScatteringGrid, finer_grids
 from atomistic.interfaces.inelastic.region import Region
 from junction.errors import InputError
@@ -42,7 +42,7 @@ class Task:
 def grid_cost(region: Region, grid: ScatteringGrid) -> Cost:
     """Return the cost on one core of the usual 15 rounds."""
     size = region.coordinates.size
-    self_energy = SelfEnergy.of(Vertex(region.constants), grid.mesh, region.group(grid.mesh))
+    self_energy = MeshSelfEnergy.of(Vertex(region.constants), grid.mesh, region.group(grid.mesh))
     operations = 1.5 * grid.count * self_energy.operations + (5e3 + 100 * size) * grid.entries(size)
     return Cost(15 * operations / OPERATIONS_PER_SECOND, grid.memory(size))
 
@@ -81,7 +81,7 @@ def converged(task: Task) -> dict[str, Array]:
         for level, grid in enumerate(planned[first:], first):
             if level >= max(LEAST_GRIDS, first + 1) and not _affordable(task, grid, error):
                 break
-            equations = Equations(
+            equations = InelasticEquations(
                 task.region, grid, task.left, task.right, task.threads or usable_threads()
             )
             start = kept.ravel() if kept.shape == equations.shape else equations.first_guess()
@@ -94,20 +94,20 @@ def converged(task: Task) -> dict[str, Array]:
             if error <= task.allowed:
                 break
     task.store.remove(task.unfinished)
-    found = {
+    answer = {
         "gain": gains[-1],
         "error": error,
         "mismatch": left - right,
         "mesh": equations.grid.mesh,
     }
-    return {name: np.array(own) for name, own in found.items()} | {
+    return {name: np.array(value) for name, value in answer.items()} | {
         "omega": equations.omega,
         "spectra": spectra,
     }
 
 
 def _solved(
-    task: Task, equations: Equations, start: Array, gains: list[float]
+    task: Task, equations: InelasticEquations, start: Array, gains: list[float]
 ) -> tuple[Array, float]:
     """Iterate until the two currents agree, and no longer move.
 
@@ -129,15 +129,15 @@ def _solved(
 
     unknowns, before, most = start, np.inf, _ROUNDS
     for accuracy in _ACCURACIES:
-        found, residual = fixed_point(update, unknowns, accuracy, most)
-        spectra = equations.spectra(found)
+        iterated, residual = fixed_point(update, unknowns, accuracy, most)
+        spectra = equations.spectra(iterated)
         _, left, right = spectra.sum(axis=1) * equations.spacing
         if max(abs(left - right), abs(left - before)) <= min(task.allowed / 8, 1e-3 * abs(left)):
             return spectra, 0.0
-        if found is unknowns and (residual > accuracy or accuracy == _ACCURACIES[-1]):
+        if iterated is unknowns and (residual > accuracy or accuracy == _ACCURACIES[-1]):
             # The same start gives the same rounds again, so only a longer try can do better.
             if most > _ROUNDS:
                 break
             most *= 3
-        unknowns, before = found, left
+        unknowns, before = iterated, left
     return spectra, residual

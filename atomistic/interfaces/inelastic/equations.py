@@ -6,7 +6,7 @@ one's excess, the unknowns are Γ and E = (C^< − nΓ)/δn, so nothing large is
 
 import numpy as np
 
-from atomistic.anharmonic.vertex import SelfEnergy, Vertex
+from atomistic.anharmonic.vertex import MeshSelfEnergy, Vertex
 from atomistic.interfaces.inelastic.grids import ScatteringGrid
 from atomistic.interfaces.inelastic.region import Region
 from junction.leads import bose
@@ -18,7 +18,7 @@ _FIRST_WIDTH = 0.01  # of the band top, so that the first round sees the states 
 _HIGHEST = 20.0  # times the temperature; what lies above neither carries heat nor scatters it
 
 
-class Equations:
+class InelasticEquations:
     """Called with the unknowns, it returns their next value.
 
     Each Hermitian matrix is held as Re + Im in single precision, divided by its frequency; the
@@ -33,7 +33,7 @@ class Equations:
         self.omega = omega = self.spacing * np.arange(1, grid.count + 1)
         self._filled = bose.occupation(omega, right)[:, None, None, None]
         self._excess = bose.occupation_difference(omega, left, right)[:, None, None, None]
-        self.self_energy = SelfEnergy.of(
+        self.self_energy = MeshSelfEnergy.of(
             Vertex(region.constants), grid.mesh, region.group(grid.mesh)
         )
         waves = (np.indices(grid.mesh).reshape(3, -1).T / grid.mesh)[:, : len(region.slab.across)]
@@ -41,9 +41,9 @@ class Equations:
         self.shape = 2, grid.count, len(waves), size, size
         self._bare = np.empty((4, *self.shape[1:]), complex)
         self._elastic = np.zeros(grid.count)
-        found = in_threads(lambda own: region.bare(own - own.round(), omega), waves, threads)
+        bare = in_threads(lambda wave: region.bare(wave - wave.round(), omega), waves, threads)
         for number, (matrices, transmission) in enumerate(
-            track(found, "harmonic waves", len(waves))
+            track(bare, "harmonic waves", len(waves))
         ):
             self._bare[:, :, number] = matrices
             self._elastic += transmission / len(waves)
@@ -60,7 +60,7 @@ class Equations:
         return np.broadcast_to(both, self.shape).flatten()
 
     def __call__(self, flat: Array) -> Array:
-        unknowns, found = flat.reshape(self.shape), np.empty(self.shape, np.float32)
+        unknowns, following = flat.reshape(self.shape), np.empty(self.shape, np.float32)
         greater, lesser = np.empty(self.shape, complex)
 
         def lines(part: slice) -> None:
@@ -73,9 +73,9 @@ class Equations:
         for part in self._parts:
             width = emitted[part] - absorbed[part]
             source = (absorbed[part] - self._filled[part] * width) / self._excess[part]
-            for own, matrices in zip(found, (width, source), strict=True):
-                own[part] = (matrices.real + matrices.imag) / self.omega[part, None, None, None]
-        return found.ravel()
+            for unknown, matrices in zip(following, (width, source), strict=True):
+                unknown[part] = (matrices.real + matrices.imag) / self.omega[part, None, None, None]
+        return following.ravel()
 
     def spectra(self, flat: Array) -> Array:
         """Return ω δn T/2π: without scattering, out of the left lead, and into the right one."""

@@ -46,7 +46,7 @@ class Region:
         )
         require_region_fits(round(cells * in_cells), slab.across)
         while min(np.abs(depths[:left]).min(), np.abs(depths[-right:]).min()) < cells:
-            positions = _extended(positions, left, right, [own.step for own in slab.layers])
+            positions = _extended(positions, left, right, [layer.step for layer in slab.layers])
             depths, masses = (
                 _extended(depths, left, right, source.layer_depths),
                 _extended(masses, left, right, (0, 0)),
@@ -62,8 +62,8 @@ class Region:
                 f"No third-order constant lies within cutoff = {cutoff:.3g} Å; raise it."
             )
         sizes = [
-            np.linalg.norm(own.values[own.spans > 0])
-            for own in (whole.selected(whole.spans >= cutoff), whole)
+            np.linalg.norm(tensor.values[tensor.spans > 0])
+            for tensor in (whole.selected(whole.spans >= cutoff), whole)
         ]
         line = f"{len(atoms)} atoms scatter, up to cell {cells} on each side"
         line += f", by triplets within {cutoff:.3g} Å"
@@ -76,16 +76,21 @@ class Region:
 
     @cached_property
     def fingerprint(self) -> str:
-        digest, own = hashlib.sha256(self.slab.fingerprint.encode()), self.constants
-        for values in (self.coordinates, own.sites, own.offsets, own.values.round(7) + 0.0):
+        digest, tensor = hashlib.sha256(self.slab.fingerprint.encode()), self.constants
+        for values in (
+            self.coordinates,
+            tensor.sites,
+            tensor.offsets,
+            tensor.values.round(7) + 0.0,
+        ):
             digest.update(np.ascontiguousarray(values, "<f8").tobytes())
         return digest.hexdigest()
 
     @cached_property
     def top(self) -> float:
         """A little above the highest frequency, in the leads or bound to the plane."""
-        waves = (np.array(own) / 2 for own in np.ndindex(*[2] * len(self.slab.across)))
-        center = max(largest(np.linalg.eigvalsh(self.slab.at(own).center)) for own in waves)
+        waves = (np.array(corner) / 2 for corner in np.ndindex(*[2] * len(self.slab.across)))
+        center = max(largest(np.linalg.eigvalsh(self.slab.at(wave).center)) for wave in waves)
         return 1.05 * max(self.slab.top, center**0.5)
 
     def bare(self, wave: Array, omega: Array) -> tuple[Array, Array]:
@@ -93,29 +98,29 @@ class Region:
 
         With the harmonic G of the whole, they are G, G Γ_L G†, G† Γ_L G and G Γ_R G† Γ_L G.
         """
-        own, inside = self.slab.at(wave), self.coordinates
-        found = np.empty((4, omega.size, inside.size, inside.size), complex)
+        at_wave, inside = self.slab.at(wave), self.coordinates
+        matrices = np.empty((4, omega.size, inside.size, inside.size), complex)
         transmission = np.empty(omega.size)
-        for part in batches(omega.size, own.center.size, 2**18):
+        for part in batches(omega.size, at_wave.center.size, 2**18):
             left, right = (
                 coupling @ surface @ adjoint(coupling)
                 for (*_, coupling), surface in zip(
-                    own.leads, own.surfaces(omega[part]), strict=True
+                    at_wave.leads, at_wave.surfaces(omega[part]), strict=True
                 )
             )
-            shifts = (omega[part] ** 2 + 1e-12j)[:, None, None] * np.eye(len(own.center))
-            green = np.linalg.inv(shifts - own.center - left - right)
+            shifts = (omega[part] ** 2 + 1e-12j)[:, None, None] * np.eye(len(at_wave.center))
+            green = np.linalg.inv(shifts - at_wave.center - left - right)
             entering, leaving = (1j * (one - adjoint(one)) for one in (left, right))
             fed, arrived = entering @ green, green @ leaving @ adjoint(green)
             rows, columns = green[:, inside], fed[:, :, inside]
-            found[:, part] = (
+            matrices[:, part] = (
                 rows[:, :, inside],
                 rows @ entering @ adjoint(rows),
                 adjoint(green[:, :, inside]) @ columns,
                 arrived[:, inside] @ columns,
             )
             transmission[part] = (entering * arrived.conj()).sum(axis=(1, 2)).real
-        return found, transmission
+        return matrices, transmission
 
     def group(self, mesh: tuple[int, ...]) -> list[Operation]:
         """Return the operations that keep the mesh, the vertex, and the harmonic response."""
@@ -125,16 +130,16 @@ class Region:
             np.array([0.31 * self.top]),
         )
         reference, kept = self.bare(trial[:count], omega)[0], []
-        for own in self._operations:
+        for operation in self._operations:
             # A matrix between the atoms' images, at the image of the wave, must be the turned one.
-            wave = np.linalg.solve(own.lattice, trial)
-            moves = np.zeros((len(own.sites),) * 2, complex)
-            moves[own.sites, range(len(moves))] = np.exp(-2j * np.pi * own.cells @ wave)
-            turn = np.kron(moves, own.rotation.T)
+            wave = np.linalg.solve(operation.lattice, trial)
+            moves = np.zeros((len(operation.sites),) * 2, complex)
+            moves[operation.sites, range(len(moves))] = np.exp(-2j * np.pi * operation.cells @ wave)
+            turn = np.kron(moves, operation.rotation.T)
             gaps: Array = turn @ reference @ adjoint(turn) - self.bare(wave[:count], omega)[0]
-            closed = not (np.array(mesh)[:, None] * own.lattice % mesh).any()
+            closed = not (np.array(mesh)[:, None] * operation.lattice % mesh).any()
             if closed and (np.abs(gaps).max(axis=(1, 2, 3)) <= 1e-3 * largest(reference)).all():
-                kept.append(own)
+                kept.append(operation)
         return kept
 
     @cached_property
@@ -186,8 +191,8 @@ def _third_order(source: Scatterers, atoms: Any, right: Array, cutoff: float) ->
                 "crystal has none. Give third_order= to read_force_constants, order=3 to "
                 "from_calculator, or --third-order to the command."
             )
-        own = tensor.value.symmetrised().placed(atoms, partly=True)
-        mine = (right[own.sites] == side) | (len(source.tensors) == 1)
+        placed = tensor.value.symmetrised().placed(atoms, partly=True)
+        mine = (right[placed.sites] == side) | (len(source.tensors) == 1)
         shares = (mine.any(axis=1) + mine.all(axis=1).astype(float)) / 2
-        parts.append(replace(own, values=own.values * shares[:, None, None, None]))
+        parts.append(replace(placed, values=placed.values * shares[:, None, None, None]))
     return parts[0].merged(*parts[1:])

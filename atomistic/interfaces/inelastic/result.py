@@ -67,13 +67,18 @@ class InelasticReport(Summarised):
                 "mismatch": self.mismatch,
             },
             "spectrum": {
-                "temperature (K)": self.temperatures.repeat([own.shape[1] for own in self.spectra]),
+                "temperature (K)": self.temperatures.repeat(
+                    [spectrum.shape[1] for spectrum in self.spectra]
+                ),
                 **dict(zip(["frequency (THz)", *names], spectra, strict=True)),
             },
         }
 
     def summary(self) -> Summary:
-        grids = {"waves": self.meshes, "frequencies": [own.shape[1] for own in self.spectra]}
+        grids = {
+            "waves": self.meshes,
+            "frequencies": [spectrum.shape[1] for spectrum in self.spectra],
+        }
         caveat = "The result includes those cells' own resistance, and depends on their number."
         return Summary([*self.notes, caveat], [self.tables()["conductance"] | grids])
 
@@ -107,23 +112,26 @@ def with_scattering(
             f"Scattering among {len(region.constants.atoms)} atoms, on its first three grids,",
             "Fewer cells or temperatures cost less. Each further grid doubles the memory.",
         )
-    found = iter(runner.stored(converged, tasks, "temperatures"))
+    answers = iter(runner.stored(converged, tasks, "temperatures"))
     gains, further, mismatch = np.zeros((3, len(values)))
     spectra, meshes = [np.zeros((4, 0))] * len(values), ["none"] * len(values)
     for number in np.flatnonzero(values > 0).tolist():
-        own, per = (
-            next(found),
+        answer, per = (
+            next(answers),
             factor * PHYSICAL.temperature / (kelvin[number, 0] - kelvin[number, 1]),
         )
-        gains[number], further[number] = per * own["gain"], abs(per * own["error"])
-        mismatch[number] = abs(per * own["mismatch"] / (values[number] + gains[number]))
-        omega, ends = own["omega"], kelvin[number] / PHYSICAL.temperature
+        gains[number], further[number] = per * answer["gain"], abs(per * answer["error"])
+        mismatch[number] = abs(per * answer["mismatch"] / (values[number] + gains[number]))
+        omega, ends = answer["omega"], kelvin[number] / PHYSICAL.temperature
         # As for the totals, the grid gives only the change; its own elastic part is rough.
         smooth = transmission(np.append(omega - omega[0] / 2, omega[-1] + omega[0] / 2))
         flows = smooth * omega * bose.occupation_difference(omega, *ends) / (2 * np.pi)
-        flows, terahertz = flows + own["spectra"] - own["spectra"][0], in_unit(omega**2, "THz")
+        flows, terahertz = (
+            flows + answer["spectra"] - answer["spectra"][0],
+            in_unit(omega**2, "THz"),
+        )
         spectra[number] = np.vstack([terahertz, per * flows * omega / terahertz])
-        meshes[number] = "×".join(map(str, own["mesh"][: len(region.slab.across)])) or "1"
+        meshes[number] = "×".join(map(str, answer["mesh"][: len(region.slab.across)])) or "1"
     report = InelasticReport(
         unit,
         kelvin.mean(axis=1),

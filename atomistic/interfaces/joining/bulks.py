@@ -68,10 +68,10 @@ class Bulk:
         lattice = np.array([*flat, lattice[plane] * np.sign(lattice[plane] @ normal)])
         lattice[1] *= np.sign(np.linalg.det(lattice))
         atoms.cell, atoms.pbc = lattice, True
-        own = cls(
+        turned = cls(
             atoms, int(repeating.sum()) - 1, _conventional(atoms, normal) * bool(repeating.all())
         )
-        given = own._upright()
+        given = turned._upright()
         bulk = given.relaxed(calls, fmax, side)
         changes = np.linalg.svd(np.linalg.solve(given.atoms.cell, bulk.atoms.cell))[1] - 1
         return replace(bulk, relaxed_by=float(changes[np.abs(changes).argmax()]))._upright()
@@ -120,8 +120,8 @@ class Bulk:
         within, length = np.diag([1.0, self.dimensions - 1, 1.0]), 2 * math.sqrt(len(self.atoms))
 
         def allowed(matrix: Array) -> Array:
-            own = np.diag([0.0, 0.0, 1.0]) @ matrix if held else within @ (matrix + matrix.T) / 2
-            return np.asarray(own @ within / length)
+            strain = np.diag([0.0, 0.0, 1.0]) @ matrix if held else within @ (matrix + matrix.T) / 2
+            return np.asarray(strain @ within / length)
 
         def moved(values: Array) -> tuple[Bulk, Array]:
             atoms, matrix = self.atoms.copy(), np.eye(3) + allowed(values[-3:])
@@ -134,10 +134,10 @@ class Bulk:
             return replace(self, atoms=atoms).deformed(matrix), matrix
 
         def forces(values: Array) -> Array:
-            own, matrix = moved(values)
-            (found,) = calls.results([own.atoms], "energy", "stress")
-            virial = np.linalg.solve(matrix.T, found["stress"]) * own.atoms.get_volume()
-            return np.vstack([found["forces"] @ matrix.T, -allowed(virial)])
+            strained, matrix = moved(values)
+            (answer,) = calls.results([strained.atoms], "energy", "stress")
+            virial = np.linalg.solve(matrix.T, answer["stress"]) * strained.atoms.get_volume()
+            return np.vstack([answer["forces"] @ matrix.T, -allowed(virial)])
 
         start = np.vstack([self.atoms.positions, np.zeros((3, 3))])
         return moved(relaxed(forces, start, fmax, f"The {side} crystal"))[0]
@@ -211,7 +211,7 @@ def share_beyond(crystal: Crystal, reach: float) -> float:
 def common_reach(crystals: list[Crystal]) -> float:
     """Return a cut-off that both need, well between two shells of neighbours."""
     least = min(max(map(needed_reach, crystals)), _WIDTHS[-1] / 2 - 0.5)
-    shells = np.sort(np.concatenate([_tails(own)[0] for own in crystals]))
+    shells = np.sort(np.concatenate([_tails(crystal)[0] for crystal in crystals]))
     trials = least + np.linspace(0.05, 0.5, 19)
     return float(
         trials[np.abs(trials[:, None] - shells).min(axis=1).clip(max=0.2).round(3).argmax()]
@@ -228,5 +228,5 @@ def _conventional(atoms: Any, normal: Array) -> str:
     whole = multiples[np.abs(multiples - multiples.round()).max(axis=1).round(2).argmin()].round()
     rotations = call_spglib("get_symmetry", cell, scaled @ cell, kinds, 1e-3)["rotations"]
     family = np.vstack([whole @ rotations, -whole @ rotations]).astype(int).tolist()
-    usual = max(family, key=lambda own: (sum(index >= 0 for index in own), own))
+    usual = max(family, key=lambda bulk: (sum(index >= 0 for index in bulk), bulk))
     return "{" + " ".join(map(str, usual)) + "}"

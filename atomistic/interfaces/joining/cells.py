@@ -47,8 +47,10 @@ class CommonCell:
 
     def deformation(self, side: int) -> Array:
         """Return it for three dimensions. A sheet that is reversed is turned about the normal."""
-        own, matrix = self.deformations[side], np.eye(3)
-        matrix[:2, :2] = own if len(own) == 2 else np.diag([own[0, 0], np.sign(own[0, 0])])
+        in_plane, matrix = self.deformations[side], np.eye(3)
+        matrix[:2, :2] = (
+            in_plane if len(in_plane) == 2 else np.diag([in_plane[0, 0], np.sign(in_plane[0, 0])])
+        )
         return matrix
 
 
@@ -62,7 +64,7 @@ def common_cells(
     """
     flats, dimensions = (left.flat, right.flat), left.dimensions
     sizes, groups = (
-        [abs(np.linalg.det(own)) for own in flats],
+        [abs(np.linalg.det(flat)) for flat in flats],
         (left.point_group(), right.point_group()),
     )
     mismatch = (1 + strain) ** 2 / (1 - strain) ** 0.2  # a bound, to pass over most pairs
@@ -72,7 +74,7 @@ def common_cells(
         for m, n in product(*counts)
         if abs(np.log(m * sizes[0] / n / sizes[1])) < dimensions * np.log(mismatch) + 1e-4
     ]
-    for pair in sorted(pairs, key=lambda own: round(float(np.dot(own, sizes)), 3)):
+    for pair in sorted(pairs, key=lambda cell: round(float(np.dot(cell, sizes)), 3)):
         ours, theirs = (
             _reduced(_superlattices(n, dimensions), flat)
             for n, flat in zip(pair, flats, strict=True)
@@ -87,17 +89,17 @@ def common_cells(
         squares, axes = np.linalg.eigh(maps @ maps.mT)
         shares = share if share is not None else 0.5 if dimensions == 2 else 1.0 * (squares > 1)
         stretches = np.stack([squares ** (shares / 2), squares ** ((shares - 1) / 2)], axis=1)
-        found: dict[tuple[int, ...], CommonCell] = {}
+        by_shape: dict[tuple[int, ...], CommonCell] = {}
         for n in np.flatnonzero(np.abs(stretches - 1).max(axis=(1, 2)) <= strain + 1e-5):
             multiples = np.array([ours[a[n]], theirs[b[n]]])
-            if (key := _orientation(multiples, groups)) in found:
+            if (key := _orientation(multiples, groups)) in by_shape:
                 continue
             lattice = multiples[0] @ flats[0] @ (axes[n] * stretches[n, 0]) @ axes[n].T
             deformations = np.linalg.solve(multiples @ flats, [lattice, lattice])
-            found[key] = CommonCell(
+            by_shape[key] = CommonCell(
                 multiples, deformations, lattice, stretches[n] - 1, _twist(flats, deformations)
             )
-        for _, alike in groupby(sorted(found.values(), key=_rank), _rank):
+        for _, alike in groupby(sorted(by_shape.values(), key=_rank), _rank):
             yield list(alike)
 
 

@@ -139,25 +139,27 @@ def _slab(search: Search, stacking: Stacking) -> tuple[Slab, Any]:
         large, search.calls, center.size, search.choices.displacement, reach
     )
     rows = np.pad(rows.swapaxes(1, 2), [(0, len(cell) - center.size), *[(0, 0)] * 3])
-    own = blocks_of_supercell(cell, large, cell.positions, rows)[0].constants
-    kept = (own.sites < center.size).all(axis=1) & (
-        np.linalg.norm(own.vectors[:, 0], axis=1) < reach
+    constants = blocks_of_supercell(cell, large, cell.positions, rows)[0].constants
+    kept = (constants.sites < center.size).all(axis=1) & (
+        np.linalg.norm(constants.vectors[:, 0], axis=1) < reach
     )
-    own = replace(own, atoms=atoms, sites=order[own.sites]).selected(kept).symmetrised()
+    constants = (
+        replace(constants, atoms=atoms, sites=order[constants.sites]).selected(kept).symmetrised()
+    )
     for side, half in enumerate(stacking.halves):
         ideal, step = half.boxed(half.atoms), half.crystal.atoms.cell[2]
         ideal.cell[2] = step * (half.cells + 2 * half.crystal.layer_thickness(2))
         bulk = replace(half.crystal.constants, atoms=half.cell).placed(ideal)
         bulk = bulk.selected((bulk.offsets[:, 0, 2] == 0) & half.parts[bulk.sites].any(axis=1))
-        own = own.merged(replace(bulk, sites=bulk.sites + np.argmax(sides == side)))
-    own = with_self_terms(own.selected(own.spans > 0))
-    _check_bonds_across(search, stacking, own, noise)
+        constants = constants.merged(replace(bulk, sites=bulk.sites + np.argmax(sides == side)))
+    constants = with_self_terms(constants.selected(constants.spans > 0))
+    _check_bonds_across(search, stacking, constants, noise)
     layers = [
         [np.flatnonzero((sides == side) & (parts == n)).tolist() for n in (1, 2)] for side in (0, 1)
     ]
     leads = [Layers(first, second, 0) for first, second in layers]
     atoms.pbc = np.arange(3) < search.dimensions
-    crystal = Crystal(atoms, own.blocks, source=Source(noise=noise))
+    crystal = Crystal(atoms, constants.blocks, source=Source(noise=noise))
     slab = slab_of_structure(
         atoms, crystal, center.tolist(), leads, None, True, None, None, DISPLACEMENT
     )
@@ -197,13 +199,15 @@ def _lowest_mode(slab: Slab) -> tuple[float, Array | None]:
     """Return the least ω², and that mode's displacements if the cell is unstable by itself."""
     rate, held, unstable, push = _SLOW * slab.top, np.inf, 0.0, None
     for wave in np.ndindex(*[6] * len(slab.across)):
-        own = slab.at(np.array(wave) / 6)
-        matrix = own.center + sum(
+        at_wave = slab.at(np.array(wave) / 6)
+        matrix = at_wave.center + sum(
             c @ g[0] @ adjoint(c)
-            for (*_, c), g in zip(own.leads, own.surfaces(np.array([1j * rate])), strict=True)
+            for (*_, c), g in zip(
+                at_wave.leads, at_wave.surfaces(np.array([1j * rate])), strict=True
+            )
         )
         squares, modes = np.linalg.eigh(matrix if any(wave) else matrix.real)
-        held = min(held, np.linalg.eigvalsh(own.center)[0])
+        held = min(held, np.linalg.eigvalsh(at_wave.center)[0])
         if squares[0] < -(rate**2):
             unstable = min(unstable, squares[0])
             push = push if any(wave) else modes[:, 0].reshape(-1, 3)
@@ -217,7 +221,7 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
         SIDES, search.bulks, cell.counts, joint.strains, strict=True
     ):
         formula = f"{bulk.atoms.get_chemical_formula(empirical=True)} {bulk.plane}".strip()
-        percent = " and ".join(f"{100 * own.round(4) + 0.0:+.2f}%" for own in strains)
+        percent = " and ".join(f"{100 * strain.round(4) + 0.0:+.2f}%" for strain in strains)
         lines.append(f"The {side} side is {formula}: {count} of its cells, strained by {percent}.")
         if abs(bulk.relaxed_by) > _NOTABLE_RELAXATION:
             lines.append(
@@ -238,13 +242,13 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
                     else "shows its other face if its indices are negated."
                 )
             )
-    dropped = max(share_beyond(own, joint.reach) for own in joint.crystals)
+    dropped = max(share_beyond(crystal, joint.reach) for crystal in joint.crystals)
     lines += [
         f"Common cell {choices.cell} has {cell.size:.4g} {search.size_unit}, and a twist of "
         f"{joint.twist:.1f}°.",
         f"They meet in orientation {joint.orientation} of 0 to {len(search.orientations) - 1}, "
         f"with termination {joint.termination}, shift "
-        f"({', '.join(f'{own:.3f}' for own in joint.shift)}) and a gap of {joint.gap:.3f} Å.",
+        f"({', '.join(f'{component:.3f}' for component in joint.shift)}) and a gap of {joint.gap:.3f} Å.",
         f"{joint.facing[0]} on the left faces {joint.facing[1]} on the right, at "
         f"{joint.distance:.3f} Å.",
         f"Of {len(stacking.atoms)} atoms, {stacking.near(search.depth).sum()} were relaxed, to a "
@@ -294,8 +298,8 @@ def candidate_table(search: Search, count: int) -> dict[str, Any]:
                 "left_cells": cell.counts[0],
                 "right_cells": cell.counts[1],
                 **{
-                    f"{side}_strain": own[np.abs(own).argmax()]
-                    for side, own in zip(SIDES, cell.strains, strict=True)
+                    f"{side}_strain": strains[np.abs(strains).argmax()]
+                    for side, strains in zip(SIDES, cell.strains, strict=True)
                 },
                 "twist": cell.twist,
                 "orientations": len(alike),

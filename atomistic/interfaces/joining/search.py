@@ -49,28 +49,28 @@ class Choices:
     polarity: int | None = None
 
     def __post_init__(self) -> None:
-        own, miller = vars(self), checks.array("miller", self.miller)
+        attributes, miller = vars(self), checks.array("miller", self.miller)
         if miller.shape not in ((3,), (2, 3)):
             raise InputError(
                 f"miller is {self.miller!r}; give three indices, or three for each side. Of "
                 "hexagonal (hkil), leave out i."
             )
-        own["miller"] = np.broadcast_to(miller, (2, 3))
+        attributes["miller"] = np.broadcast_to(miller, (2, 3))
         for name in ("gap", "depth", "reach"):
-            if own[name] is not None:
+            if attributes[name] is not None:
                 check = checks.positive if name == "reach" else checks.non_negative
-                own[name] = check(name, quantity(name, own[name], "length", True))
-                if own[name] > _LONGEST[name]:
+                attributes[name] = check(name, quantity(name, attributes[name], "length", True))
+                if attributes[name] > _LONGEST[name]:
                     raise InputError(
-                        f"{name} is {own[name]:g} Å, which no interface needs, and which could "
+                        f"{name} is {attributes[name]:g} Å, which no interface needs, and which could "
                         f"take days; give at most {_LONGEST[name]:g}, or leave it out."
                     )
         for name, most in (("strain", 0.15), ("share", 1.0)):
-            if own[name] is not None and checks.non_negative(name, own[name]) > most:
+            if attributes[name] is not None and checks.non_negative(name, attributes[name]) > most:
                 raise InputError(
-                    f"{name} is {own[name]!r}; give a fraction between 0 and {most:g}."
+                    f"{name} is {attributes[name]!r}; give a fraction between 0 and {most:g}."
                 )
-        own["cell"], own["fmax"] = (
+        attributes["cell"], attributes["fmax"] = (
             checks.integer("cell", self.cell),
             checks.positive("fmax", self.fmax),
         )
@@ -141,12 +141,12 @@ class Search:
     def cells(self, count: int) -> list[list[CommonCell]]:
         """Return up to that many, or refuse with the nearest miss."""
         left, right, choices = *self.bulks, self.choices
-        if found := list(islice(common_cells(left, right, choices.strain, choices.share), count)):
-            return found
+        if cells := list(islice(common_cells(left, right, choices.strain, choices.share), count)):
+            return cells
         remedy = "other planes"
         for strain in np.geomspace(max(2 * choices.strain, 1e-3), 0.3, 8):
-            if misses := [own[0] for own in common_cells(left, right, strain, choices.share)]:
-                best = min(misses, key=lambda own: round(own.strain, 4))
+            if misses := [cell[0] for cell in common_cells(left, right, strain, choices.share)]:
+                best = min(misses, key=lambda cell: round(cell.strain, 4))
                 remedy = (
                     f"strain={math.ceil(best.strain * 1e4) / 1e4:g} for the nearest, which has "
                     f"{best.counts[0]} left and {best.counts[1]} right cells in {best.size:.0f} "
@@ -223,36 +223,43 @@ class Search:
                 trials = [Stacking(halves, given @ halves[0].lattice, labels).touching()]
             else:
                 trials = [
-                    Stacking(halves, own, labels).touching() for own in lateral_shifts(halves)
+                    Stacking(halves, shift, labels).touching() for shift in lateral_shifts(halves)
                 ]
-                if found := continuation(halves):
-                    coherent.append(Stacking(halves, found[0], labels))
-                    if found[1] and choices.gap is None:
+                if continued := continuation(halves):
+                    coherent.append(Stacking(halves, continued[0], labels))
+                    if continued[1] and choices.gap is None:
                         return coherent[-1], -_COHERENT
             for trial in trials:
-                own = trial.signature()
-                if not any(largest(own - other) < 2e-4 * largest(own) for other in signatures):
-                    signatures.append(own)
+                signature = trial.signature()
+                if not any(
+                    largest(signature - other) < 2e-4 * largest(signature) for other in signatures
+                ):
+                    signatures.append(signature)
                     starts.append(trial)
         if choices.gap is not None:
             starts, coherent = (
-                [replace(own, shift=np.append(own.shift[:2], choices.gap)) for own in group]
+                [
+                    replace(stacking, shift=np.append(stacking.shift[:2], choices.gap))
+                    for stacking in group
+                ]
                 for group in (starts, coherent)
             )
-        self.calls.results([own.atoms for own in starts], "energy", label="stackings")
+        self.calls.results([stacking.atoms for stacking in starts], "energy", label="stackings")
         starts.sort(key=lambda one: (round(one.interface_energy(self.calls), 4), -one.continuity()))
         area = self.orientations[0].size * (1.0 if self.dimensions == 2 else 3.0)
         finalists = [*coherent, *starts[:_RELAXED_IN_FULL]]
-        found_at = [
-            own.relaxed(self.calls, self.depth, self.sliding, max(0.01, choices.fmax))
-            for own in track(finalists, "relaxations")
+        relaxed_at = [
+            stacking.relaxed(self.calls, self.depth, self.sliding, max(0.01, choices.fmax))
+            for stacking in track(finalists, "relaxations")
         ]
-        energies = np.array([own.interface_energy(self.calls) / area for own in found_at])
+        energies = np.array(
+            [stacking.interface_energy(self.calls) / area for stacking in relaxed_at]
+        )
         energies[: len(coherent)] -= _COHERENT
         # A short potential gives a stacking fault no energy, so among equals the fewest faults win.
         equals = np.flatnonzero(energies < energies.min() + _COHERENT / 20).tolist()
         lowest = max(equals, key=lambda number: finalists[number].continuity())
-        return found_at[lowest], float(energies[lowest])
+        return relaxed_at[lowest], float(energies[lowest])
 
 
 def _chosen(name: str, given: object, count: int) -> Sequence[int]:

@@ -42,8 +42,8 @@ class Half:
 
     @cached_property
     def _built(self) -> tuple[Any, Array]:
-        own, thickness = self.cell, self.crystal.layer_thickness(2)
-        flat, dual = own.cell[: len(self.lattice)], np.linalg.pinv(self.lattice)
+        common, thickness = self.cell, self.crystal.layer_thickness(2)
+        flat, dual = common.cell[: len(self.lattice)], np.linalg.pinv(self.lattice)
         count = round(
             math.sqrt(np.linalg.det(self.lattice @ self.lattice.T) / np.linalg.det(flat @ flat.T))
         )
@@ -52,15 +52,17 @@ class Half:
             np.unique((count * trials @ dual).round() % count, axis=0, return_index=True)[1]
         ]
         depths = np.arange(self.cells + 2 * thickness)
-        atoms = own[np.tile(np.arange(len(own)), depths.size * count)]
-        depth = depths.repeat(count * len(own))
-        atoms.positions += np.outer(self.sign * depth, own.cell[2]) + np.tile(
-            copies.repeat(len(own), axis=0), (depths.size, 1)
+        atoms = common[np.tile(np.arange(len(common)), depths.size * count)]
+        depth = depths.repeat(count * len(common))
+        atoms.positions += np.outer(self.sign * depth, common.cell[2]) + np.tile(
+            copies.repeat(len(common), axis=0), (depths.size, 1)
         )
         parts = np.searchsorted([self.cells, self.cells + thickness], depth, "right")
         # Each second layer stays a copy of the first.
         homes = np.floor(atoms.positions @ dual + 1e-6)
-        homes[parts == 2] = homes[parts == 1] + (self.sign * thickness * own.cell[2] @ dual).round()
+        homes[parts == 2] = (
+            homes[parts == 1] + (self.sign * thickness * common.cell[2] @ dual).round()
+        )
         atoms.positions -= homes @ self.lattice
         return atoms, parts
 
@@ -115,18 +117,20 @@ class Stacking:
 
     @property
     def sides(self) -> Array:
-        return np.repeat([0, 1], [len(own.atoms) for own in self.halves])
+        return np.repeat([0, 1], [len(half.atoms) for half in self.halves])
 
     @property
     def parts(self) -> Array:
-        return np.concatenate([own.parts for own in self.halves])
+        return np.concatenate([half.parts for half in self.halves])
 
     def near(self, depth: float) -> Array:
-        return np.concatenate([own.near(depth) for own in self.halves])
+        return np.concatenate([half.near(depth) for half in self.halves])
 
     def _contacts(self, radius: float) -> tuple[Array, Array]:
         """Return the vectors across the plane that are shorter than ``radius``, and their kinds."""
-        left, right = (own.atoms[np.abs(own.atoms.positions[:, 2]) < radius] for own in self.halves)
+        left, right = (
+            half.atoms[np.abs(half.atoms.positions[:, 2]) < radius] for half in self.halves
+        )
         lattice = self.halves[0].lattice
         reach = np.ceil(
             radius * np.linalg.norm(dual := np.linalg.pinv(lattice), axis=0) + 0.5
@@ -184,10 +188,10 @@ class Stacking:
     def interface_energy(self, calls: ForceCalls) -> float:
         """Return the energy above that of the bulks. Each far face counts half a cleavage."""
         joined, *alone = calls.results(
-            [self.atoms, *(own.boxed(own.atoms) for own in self.halves)], "energy"
+            [self.atoms, *(half.boxed(half.atoms) for half in self.halves)], "energy"
         )
-        bulks = sum(own.energy * len(own.atoms) for own in self.halves)
-        return float(joined["energy"] - (sum(own["energy"] for own in alone) + bulks) / 2)
+        bulks = sum(half.energy * len(half.atoms) for half in self.halves)
+        return float(joined["energy"] - (sum(answer["energy"] for answer in alone) + bulks) / 2)
 
     def relaxed(self, calls: ForceCalls, depth: float, sliding: Array, fmax: float) -> "Stacking":
         """Relax the atoms within ``depth``. The rest of the right half moves along ``sliding``."""
@@ -201,30 +205,30 @@ class Stacking:
             return replace(self, moves=moves)
 
         def forces(values: Array) -> Array:
-            found = calls.results([moved(values).atoms], "energy")[0]["forces"]
-            return np.vstack([found[near], weight * (rigid @ found)])
+            forces = calls.results([moved(values).atoms], "energy")[0]["forces"]
+            return np.vstack([forces[near], weight * (rigid @ forces)])
 
         return moved(relaxed(forces, np.zeros((near.sum() + 1, 3)), fmax, "The interface"))
 
     def deepened(self, depth: float) -> "Stacking":
         """Return it with a center that reaches this deep, and its atoms where they have moved."""
         left, right = (
-            replace(own, cells=max(own.cells, math.ceil(depth / own.crystal.atoms.cell[2, 2])))
-            for own in self.halves
+            replace(half, cells=max(half.cells, math.ceil(depth / half.crystal.atoms.cell[2, 2])))
+            for half in self.halves
         )
         before = np.split(np.asarray(self.moves), [len(self.halves[0].atoms)])
         moves = [
-            np.pad(own, [(0, len(half.atoms) - len(own)), (0, 0)], "edge")
-            for own, half in zip(before, (left, right), strict=True)
+            np.pad(answer, [(0, len(half.atoms) - len(answer)), (0, 0)], "edge")
+            for answer, half in zip(before, (left, right), strict=True)
         ]
         return replace(self, halves=(left, right), moves=np.vstack(moves))
 
     def residual_forces(self, calls: ForceCalls, depth: float) -> tuple[float, float]:
         """Return the largest on a relaxed atom, and what the interface puts on one that is held."""
         joined, *alone = calls.results(
-            [self.atoms, *(own.boxed(own.atoms) for own in self.halves)], "energy"
+            [self.atoms, *(half.boxed(half.atoms) for half in self.halves)], "energy"
         )
-        far = (self.parts > 0)[:, None] * np.vstack([own["forces"] for own in alone])
+        far = (self.parts > 0)[:, None] * np.vstack([answer["forces"] for answer in alone])
         forces = joined["forces"] - far  # which the outer faces exert
         sizes, near = np.linalg.norm(forces, axis=1), self.near(depth)
         return largest(sizes[near]), largest(sizes[~near & (self.parts < 2)])
@@ -233,7 +237,7 @@ class Stacking:
 def lateral_shifts(halves: tuple[Half, Half]) -> Array:
     """Return a grid over the shifts that no lattice vector of either side makes equal."""
     lattice, size = halves[0].lattice, len(halves[0].lattice)
-    generators = np.vstack([own.crystal.atoms.cell[:size] for own in halves])
+    generators = np.vstack([half.crystal.atoms.cell[:size] for half in halves])
     points = (np.indices([25] * len(generators)).reshape(len(generators), -1).T - 12) @ generators
     points = points[np.linalg.norm(points, axis=1) > 1e-3]
     points = points[np.argsort(np.linalg.norm(points, axis=1).round(4), kind="stable")]
@@ -245,11 +249,11 @@ def lateral_shifts(halves: tuple[Half, Half]) -> Array:
             (
                 n
                 for n in (1, 2, 3, 6, 12)
-                if np.linalg.norm(own) < (1.6 if n == 6 else 1) * n * _SPACING
+                if np.linalg.norm(vector) < (1.6 if n == 6 else 1) * n * _SPACING
             ),
             default=12,
         )
-        for own in basis
+        for vector in basis
     ]
     return np.asarray(np.indices(counts).reshape(size, -1).T / counts @ basis)
 
@@ -259,7 +263,7 @@ def continuation(halves: tuple[Half, Half]) -> tuple[Array, bool] | None:
 
     The second value says whether the two are even the same crystal, but for the masses.
     """
-    left, right = (own.cell for own in halves)
+    left, right = (half.cell for half in halves)
     size = len(halves[0].lattice)
     steps = right.cell[:size] @ np.linalg.pinv(left.cell[:size])
     if (
@@ -273,8 +277,8 @@ def continuation(halves: tuple[Half, Half]) -> tuple[Array, bool] | None:
     following = left.positions + left.cell[2]
     places = halves[1].atoms.positions * [1, 1, ratio]
     for shift in following[following[:, 2] < following[:, 2].min() + 0.3] * [1, size - 1, 1]:
-        found, _, misses = locate(left, places + shift)
+        matches, _, misses = locate(left, places + shift)
         if misses.max() < 0.35:
-            alike = (left.numbers[found] == halves[1].atoms.numbers).all()
+            alike = (left.numbers[matches] == halves[1].atoms.numbers).all()
             return shift, bool(alike and misses.max() < 0.02 and abs(ratio - 1) < 1e-3)
     return None

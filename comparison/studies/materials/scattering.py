@@ -42,7 +42,7 @@ def kicked_tetrahedron(kelvin: float = 300.0, energy: float = 0.05) -> Junction:
 def energies_by_symmetry(mode_energies: Array) -> dict[str, Array]:
     """Sum the tetrahedron's vibrations by their kind."""
     kinds = {"breathing": slice(11, 12), "three stretches": slice(8, 11), "two twists": slice(6, 8)}
-    return {name: mode_energies[:, own].sum(axis=1) for name, own in kinds.items()}
+    return {name: mode_energies[:, members].sum(axis=1) for name, members in kinds.items()}
 
 
 def _emt() -> Any:

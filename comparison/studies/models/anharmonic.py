@@ -41,7 +41,7 @@ def one_site(cubic: float, quartic: float) -> Junction:
 
 def exact_study() -> dict[float, dict[str, Array]]:
     """Return <u²> by each method at t = 0, 0.25, … 12, for each quartic constant."""
-    times, found = np.linspace(0, 12, 49), {}
+    times, by_quartic = np.linspace(0, 12, 49), {}
     with ignoring(ValidityWarning):  # how far the methods go is what is studied
         for quartic in EXACT_SQUARES:
             results = {"harmonic": solve(one_site(0, 0), times)} | {
@@ -49,8 +49,10 @@ def exact_study() -> dict[float, dict[str, Array]]:
                 for name in ("hartree", "second-born")
             }
             results["langevin"] = solve(one_site(0, quartic), times, "langevin", samples=50_000)
-            found[quartic] = {name: result.rho[:, 0, 0].real for name, result in results.items()}
-    return found
+            by_quartic[quartic] = {
+                name: result.rho[:, 0, 0].real for name, result in results.items()
+            }
+    return by_quartic
 
 
 def rectification_study(times: Array, samples: int = 20_000) -> dict[str, Array]:
@@ -58,7 +60,7 @@ def rectification_study(times: Array, samples: int = 20_000) -> dict[str, Array]
 
     Of two soft sites only the left is anharmonic. Heat stiffens it, and detunes it from the right.
     """
-    found: dict[str, list[Array]] = defaultdict(list)
+    curves: dict[str, list[Array]] = defaultdict(list)
     for sign, temperatures in ((1, (2.0, 0.2)), (-1, (0.2, 2.0))):
         leads = [ChainLead({site: 0.4}, 1.0, t) for site, t in enumerate(temperatures)]
         harmonic = Junction([[0.8, -0.15], [-0.15, 0.8]], leads, 0.5)
@@ -69,24 +71,26 @@ def rectification_study(times: Array, samples: int = 20_000) -> dict[str, Array]
             }
         results["langevin"] = solve(junction, times, "langevin", samples=samples)
         for name, result in results.items():
-            found[name].append(sign * result.current(0, 1))
-    return {name: np.array(currents) for name, currents in found.items()}
+            curves[name].append(sign * result.current(0, 1))
+    return {name: np.array(currents) for name, currents in curves.items()}
 
 
 def anharmonic_length_study(
     lengths: Sequence[int] = (2, 4, 8, 16), quartic: float = 0.4
 ) -> dict[str, Array]:
     """Return the steady current of a warm φ⁴ chain by method, and the error of ``langevin``."""
-    found: dict[str, list[float]] = defaultdict(list)
+    curves: dict[str, list[float]] = defaultdict(list)
     for sites in lengths:
         chain = spring_chain(sites, 0.6, 0.6, t_left=3.0, t_right=1.0, phi4=quartic)
         pinned = chain.replace(force_constants=chain.force_constants + 0.3 * np.eye(sites))
-        found["harmonic"].append(steady_state(pinned.replace(anharmonic=())).lead_current(0))
-        found["second-born"].append(math.nan)
+        curves["harmonic"].append(steady_state(pinned.replace(anharmonic=())).lead_current(0))
+        curves["second-born"].append(math.nan)
         with ignoring(ValidityWarning), suppress(NoSteadyStateError):
-            found["second-born"][-1] = steady_state(pinned, "second-born", 3e-2).lead_current(0)
+            curves["second-born"][-1] = steady_state(pinned, "second-born", 3e-2).lead_current(0)
         late = solve(pinned, np.linspace(150, 300, 16), "langevin", samples=2048)
         flows = np.mean([late.current(*bond) for bond in late.bonds], axis=0)
-        found["langevin"].append(flows.mean())
-        found["langevin_error"].append(flows.std(ddof=1) / math.sqrt(flows.size))
-    return {"sites": np.array(lengths)} | {name: np.array(values) for name, values in found.items()}
+        curves["langevin"].append(flows.mean())
+        curves["langevin_error"].append(flows.std(ddof=1) / math.sqrt(flows.size))
+    return {"sites": np.array(lengths)} | {
+        name: np.array(values) for name, values in curves.items()
+    }

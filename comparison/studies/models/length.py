@@ -46,7 +46,7 @@ def length_study(
     probe_coupling
         The coupling of each probe.
     """
-    found: dict[str, list[float]] = {"clean": [], "disordered": [], "probes": []}
+    curves: dict[str, list[float]] = {"clean": [], "disordered": [], "probes": []}
     for sites in track(lengths, "lengths"):
         clean = spring_chain(sites, 1.0, 1.0, t_left=temperature, t_right=temperature)
         chains = {
@@ -57,9 +57,9 @@ def length_study(
             "probes": [with_probes(clean, probe_coupling)],
         }
         for kind, members in chains.items():
-            found[kind].append(
+            curves[kind].append(
                 float(np.mean([conductance(c, temperature, tol=1e-3) for c in members]))
             )
     return LengthStudy(
-        np.array(lengths), {kind: np.array(values) for kind, values in found.items()}
+        np.array(lengths), {kind: np.array(values) for kind, values in curves.items()}
     )

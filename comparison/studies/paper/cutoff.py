@@ -77,9 +77,9 @@ def cutoff_study(
         junction,
         times,
         solve(junction, times, "full").energy(),
-        {n: solve(own, times, "analytic").energy() for n, own in cut.items()},
+        {n: solve(result, times, "analytic").energy() for n, result in cut.items()},
         steady_state(junction, "full").energy(),
-        {n: steady_state(own, "analytic").energy() for n, own in cut.items()},
+        {n: steady_state(result, "analytic").energy() for n, result in cut.items()},
         frequencies,
         weight * spectral_function(junction, frequencies, lead=0, wide_band=True)[:, 0, 0].real,
     )

@@ -37,12 +37,12 @@ class TimeShiftStudy:
 
         It is the d of the least-squares fit a·x(t) + d·dx/dt to it, where x is Full's.
         """
-        own, exact = (
+        approximate, exact = (
             (self.net(which) if term is None else self.terms[which][:, term]).real
             for which in (name, "full")
         )
         design = np.column_stack([exact, np.gradient(exact, self.times)])
-        return float(np.linalg.lstsq(design, own)[0][1])
+        return float(np.linalg.lstsq(design, approximate)[0][1])
 
     def distance(self, name: str, term: int = 1) -> Distance:
         """Return the distance of one term's real part to Full's."""
@@ -84,11 +84,11 @@ def time_shift_study(
         )
         return values
 
-    found = {method: terms(method, times) for method in ("full", "analytic", "analytic-slip")}
+    by_method = {method: terms(method, times) for method in ("full", "analytic", "analytic-slip")}
     # The rule draws the value of t at a later time; invert that to compare at equal times.
     fine = np.linspace(0, times[-1], 50 * times.size)
-    found["rule"] = terms("analytic", np.interp(times, shifted_times(junction, fine), fine))
-    return TimeShiftStudy(times, found)
+    by_method["rule"] = terms("analytic", np.interp(times, shifted_times(junction, fine), fine))
+    return TimeShiftStudy(times, by_method)
 
 
 def local_memory_error(cutoff: float, frequency: float, starts: Array) -> Array:

@@ -25,7 +25,7 @@ class Slices:
         self.size = matrix.shape[0]
         self.levels = level_sets(matrix, contacts)
         levels = self.levels.repeat(3)[: self.size]
-        joined = {levels[own].max() for own in contacts if own.size and np.ptp(levels[own])}
+        joined = {levels[sites].max() for sites in contacts if sites.size and np.ptp(levels[sites])}
         self.order, bounds = np.argsort(levels, kind="stable"), [0]
         for level, stop in enumerate(np.bincount(levels).cumsum().tolist()):
             if stop == self.size or (stop - bounds[-1] >= _THINNEST and level + 1 not in joined):
@@ -33,9 +33,9 @@ class Slices:
         self.widths, self._bounds = np.diff(bounds), [*bounds, self.size]
         self._place = np.argsort(self.order)
         self._within: dict[int, list[tuple[int, Array]]] = {}
-        for number, own in enumerate(contacts):
-            n = bisect_right(bounds, self._place[own].min(initial=self.size - 1)) - 1
-            self._within.setdefault(n, []).append((number, self._place[own] - bounds[n]))
+        for number, sites in enumerate(contacts):
+            n = bisect_right(bounds, self._place[sites].min(initial=self.size - 1)) - 1
+            self._within.setdefault(n, []).append((number, self._place[sites] - bounds[n]))
 
         ordered, self._blocks = matrix[self.order][:, self.order].tocsr(), []
         ordered.sum_duplicates()
@@ -96,7 +96,7 @@ class Slices:
         No g is kept, and no way back is needed. The blocks with a = b are meaningless.
         ``condensed`` passes over the slices within substructures, and needs real z.
         """
-        bounds = np.cumsum([0, *(own.shape[2] for own in vectors)])
+        bounds = np.cumsum([0, *(block.shape[2] for block in vectors)])
         total = np.zeros((z.size, bounds[-1], bounds[-1]), complex)
         columns, met = np.zeros(0, int), 0
         reached = np.zeros((z.size, self.widths[-1], 0), complex)
@@ -126,7 +126,7 @@ class Slices:
     def lies_beyond(self, z: float, sigmas: Sequence[Array], sign: int) -> bool:
         """Whether real z lies above (``sign`` 1) or below (−1) all eigenvalues of K + Σ."""
         try:
-            for _, matrix, *_ in self._sweep(np.array([z]), [own[None] for own in sigmas]):
+            for _, matrix, *_ in self._sweep(np.array([z]), [sigma[None] for sigma in sigmas]):
                 np.linalg.cholesky(sign * matrix)
         except np.linalg.LinAlgError:
             return False

@@ -37,7 +37,7 @@ def nonzero_rows(matrix: Matrix) -> Array:
 
 def upper_pairs(matrix: Matrix, size: int = 1) -> Array:
     """Return the sorted pairs a < b of groups of ``size`` coordinates that an entry joins."""
-    a, b = (own.astype(np.int64) // size for own in matrix.nonzero())
+    a, b = (indices.astype(np.int64) // size for indices in matrix.nonzero())
     return np.column_stack(np.divmod(np.unique((a * matrix.shape[0] + b)[a < b]), matrix.shape[0]))
 
 
@@ -62,8 +62,8 @@ def level_sets(matrix: Matrix, contacts: Sequence[Array]) -> Array:
     Entries join only equal or adjacent levels, and so do all coordinates of one contact.
     """
     count, pairs = -(-matrix.shape[0] // 3), [upper_pairs(matrix, 3)]
-    groups = [np.unique(own // 3) for own in contacts if own.size]
-    pairs += [own[np.column_stack(np.triu_indices(own.size, 1))] for own in groups]
+    groups = [np.unique(sites // 3) for sites in contacts if sites.size]
+    pairs += [group[np.column_stack(np.triu_indices(group.size, 1))] for group in groups]
     ends = np.concatenate(pairs).T.astype(np.int32)
     graph = scipy.sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (count, count))
     # Each part that is not joined to the first contact follows the ones before it.

@@ -46,14 +46,14 @@ class Substructure(NamedTuple):
 
 def substructures(blocks: Blocks, kept: Collection[int]) -> dict[int, Substructure]:
     """Return the runs that leave the ``kept`` slices alone, each under the slice after it."""
-    found, before, size = {}, 0, 0
+    runs, before, size = {}, 0, 0
     for n in range(1, len(blocks)):
         size += len(blocks[n][0])
         if n in (*kept, len(blocks) - 1) or size > _MOST_COORDINATES or n - before > _MOST_SLICES:
             if n > before + 1:
-                found[n] = Substructure.of(blocks, before, n)
+                runs[n] = Substructure.of(blocks, before, n)
             before, size = n, 0
-    return found
+    return runs
 
 
 def remaining_slices(

@@ -43,8 +43,8 @@ class Samples:
         """Return the mean value between each two of the ``bounds``; the rule starts at 0."""
         order = np.argsort(self.nodes, axis=None)
         ends, sums = (
-            np.append(0, own.flat[order].cumsum())
-            for own in (self.weights, self.weights * self.values)
+            np.append(0, terms.flat[order].cumsum())
+            for terms in (self.weights, self.weights * self.values)
         )
         return np.asarray(np.diff(np.interp(bounds, ends, sums)) / np.diff(bounds))
 
@@ -80,9 +80,9 @@ def sampled(
         values = values.reshape(*nodes.shape, *values.shape[1:])
         return low, high, nodes, weights, values, weights[..., None] * factors(nodes, values)
 
-    found = panels(np.arange(edges.size - 1.0), np.arange(1.0, edges.size))
+    table = panels(np.arange(edges.size - 1.0), np.arange(1.0, edges.size))
     while True:
-        low, high, nodes, weights, values, terms = found
+        low, high, nodes, weights, values, terms = table
         gaps = _EXCESS @ terms / (tol * scales(np.abs(terms).sum(axis=(0, 1))) + 1e-300)
         gaps = gaps[:, _total_error(gaps) > 1]
         sizes = (gaps**2).max(axis=1, initial=0.0) * (high - low > 1e-9)
@@ -93,8 +93,8 @@ def sampled(
         kept, split = order[small], order[~small]
         middle = (low[split] + high[split]) / 2
         fresh = panels(np.concatenate([low[split], middle]), np.concatenate([middle, high[split]]))
-        found = tuple(
-            np.concatenate([old[kept], new]) for old, new in zip(found, fresh, strict=True)
+        table = tuple(
+            np.concatenate([old[kept], new]) for old, new in zip(table, fresh, strict=True)
         )
 
 

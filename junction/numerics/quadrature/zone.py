@@ -67,10 +67,10 @@ def zone_mean(
         kinds, kind = np.unique(
             np.sort(which, axis=1), axis=0, return_index=True, return_inverse=True
         )[1:]
-        shares, own = np.bincount(kind.ravel(), sizes), which[kinds]
+        shares, representatives = np.bincount(kind.ravel(), sizes), which[kinds]
         rule, second_differences = _RULES[corners]
         weights = np.bincount(which.ravel(), np.outer(sizes, rule).ravel(), len(waves))
-        bends = shares[:, None, None] * (second_differences @ values[own])
+        bends = shares[:, None, None] * (second_differences @ values[representatives])
         value, noise = weights @ values, np.sqrt(weights**2 @ errors**2)
         # Each side counts by itself, since beside a peak their curvatures can cancel.
         gaps, drift = np.abs(bends).sum(axis=1), np.abs(bends.sum(axis=(0, 1)))

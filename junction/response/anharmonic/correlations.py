@@ -45,9 +45,10 @@ class Correlations:
     def __call__(self, lags: Array) -> Array:
         """Return F and S for all of φ, faded out by the reach; shape (2, ..., 2N, channels)."""
         inside = lags.clip(-self.reach, self.reach)
-        found = np.concatenate([self._spline(inside, order) for order in (0, 1)], axis=-2)
+        derivatives = np.concatenate([self._spline(inside, order) for order in (0, 1)], axis=-2)
         return np.asarray(
-            np.array([found.real, -2 * found.imag]) * taper(lags, self.reach)[..., None, None]
+            np.array([derivatives.real, -2 * derivatives.imag])
+            * taper(lags, self.reach)[..., None, None]
         )
 
     @cached_property

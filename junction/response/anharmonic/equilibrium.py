@@ -14,24 +14,27 @@ from junction.leads import bose
 from junction.model import Model, gaussian_state
 from junction.numerics.arrays import Array, largest
 from junction.numerics.fixed_point import fixed_point
-from junction.response.anharmonic.grid import Grid
+from junction.response.anharmonic.grid import FrequencyGrid
 from junction.response.anharmonic.hartree import first_springs, stiffened
-from junction.response.anharmonic.second_born import REACH, Equations, no_solution
+from junction.response.anharmonic.second_born import REACH, SteadyEquations, no_solution
 from junction.response.anharmonic.stiffening import stiffened_top
 from junction.response.equilibrium import equilibrium_state
 
 _SHIFT = 7.0  # over the reach; with a period of four reaches, what wraps round is below 1e-8
 
 
-class _Thermal(Equations):
+class _Thermal(SteadyEquations):
     def __init__(self, model: Model, memory: float, reach: float) -> None:
         top = REACH * stiffened_top(model)
-        grid = Grid(top, scipy.fft.next_fast_len(math.ceil(4 * reach * top / (2 * np.pi))))
+        grid = FrequencyGrid(top, scipy.fft.next_fast_len(math.ceil(4 * reach * top / (2 * np.pi))))
         super().__init__(model, grid, np.zeros(model.size), memory)
         self._shift, self._window = _SHIFT / reach, taper(grid.times, reach)
         self._z = z = grid.omega + 1j * self._shift
         self._bare = z[:, None, None] ** 2 * np.eye(model.size) - model.stiffness
-        known = {own: own.self_energy(z) for own in {lead.spectrum for lead in model.reservoirs}}
+        known = {
+            spectrum: spectrum.self_energy(z)
+            for spectrum in {lead.spectrum for lead in model.reservoirs}
+        }
         for lead in model.reservoirs:
             self._bare -= lead.embed(known[lead.spectrum])
         self._filled = bose.fluctuation(grid.omega, model.reservoirs[0].temperature)[:, None, None]
@@ -43,8 +46,8 @@ class _Thermal(Equations):
             self._terms.vectors,
         )
         rows = np.eye(self.model.size) if rows is None else rows
-        own = grid.continued(width, self._shift) + np.diag(springs)
-        green = rows @ np.linalg.solve(self._bare - vectors @ own @ vectors.T, rows.T[None])
+        scattering = grid.continued(width, self._shift) + np.diag(springs)
+        green = rows @ np.linalg.solve(self._bare - vectors @ scattering @ vectors.T, rows.T[None])
         # The center by itself is known in time, and without it G falls off fast in frequency.
         squares, modes = np.linalg.eigh(self.model.stiffness + self._terms.springs(springs))
         omega, shapes = np.sqrt(squares.clip(1e-6)), np.einsum("an,bn->nab", *[rows @ modes] * 2)
@@ -59,15 +62,15 @@ def window_error(harmonic: Model, reach: float) -> float:
     """Return the relative error of ρ from fading out by the ``reach``, which blurs slow modes."""
     equations, free = _Thermal(harmonic, 0.0, reach), harmonic.zero_modes
     lines = equations.lines(np.zeros(1 + 2 * equations.grid.count, complex), None)[0]
-    found = gaussian_state(equations.grid.integral(lines), equations.grid.integral(lines, 2))
+    windowed = gaussian_state(equations.grid.integral(lines), equations.grid.integral(lines, 2))
     exact = equilibrium_state(harmonic, harmonic.reservoirs[0].temperature)
     finite = np.eye(len(exact)) - np.pad(free @ free.T, (0, harmonic.size))
-    return largest(finite @ (found - exact) @ finite) / largest(finite @ exact @ finite)
+    return largest(finite @ (windowed - exact) @ finite) / largest(finite @ exact @ finite)
 
 
 def in_equilibrium(
     model: Model, tol: float, memory: float, reach: float
-) -> tuple[Equations, Array, float]:
+) -> tuple[SteadyEquations, Array, float]:
     """Return the equations for leads of one temperature, their solution, and its error."""
     equations, count = _Thermal(model, memory, reach), len(model.all_terms)
     start = equations.packed(

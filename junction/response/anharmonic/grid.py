@@ -13,7 +13,7 @@ _SUBSAMPLES = 64
 _EDGE_CELLS = 6
 
 
-class Grid:
+class FrequencyGrid:
     """The frequencies (k + ½)·spacing below ``top``."""
 
     def __init__(self, top: float, count: int) -> None:
@@ -73,10 +73,10 @@ class Grid:
         fine = spectrum.self_energy(
             (needed[:, None] + (np.arange(_SUBSAMPLES) + 0.5) / _SUBSAMPLES).ravel() * self.spacing
         )
-        below, own, above = fine.reshape(needed.size, _SUBSAMPLES, *values.shape[1:]).mean(axis=1)[
-            places.reshape(3, -1)
-        ]
-        values[cells] = own - (below - 2 * own + above) / 24
+        below, middle, above = fine.reshape(needed.size, _SUBSAMPLES, *values.shape[1:]).mean(
+            axis=1
+        )[places.reshape(3, -1)]
+        values[cells] = middle - (below - 2 * middle + above) / 24
         return values
 
     def refined(self, values: Array) -> Array:

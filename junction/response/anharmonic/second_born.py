@@ -13,7 +13,7 @@ from junction.leads import bose
 from junction.model import Model, gaussian_state
 from junction.numerics.arrays import Array, adjoint, largest
 from junction.numerics.fixed_point import fixed_point
-from junction.response.anharmonic.grid import Grid
+from junction.response.anharmonic.grid import FrequencyGrid
 from junction.response.anharmonic.hartree import (
     first_springs,
     mean_displacement,
@@ -31,13 +31,15 @@ _MOST_ENTRIES = 2**21
 _FIRST_DAMPING = 0.03  # so that the first grid resolves every mode; the iteration replaces it
 
 
-class Equations(ABC):
+class SteadyEquations(ABC):
     """The unknowns, in one vector: the Hartree springs, and the kernel's N and Γ.
 
     The kernel fades out by the lag ``memory``; with 0, these are the equations of Hartree.
     """
 
-    def __init__(self, model: Model, grid: Grid, mean: Array, memory: float | None) -> None:
+    def __init__(
+        self, model: Model, grid: FrequencyGrid, mean: Array, memory: float | None
+    ) -> None:
         self.model, self.grid, self.mean, self._terms = model, grid, mean, model.all_terms
         self._fading, self._third = taper(grid.times, memory), np.zeros(len(self._terms))
         self.strength = 1.0
@@ -83,19 +85,21 @@ class Equations(ABC):
         return unknowns[:count].real, unknowns[count:].reshape(2, -1, count, count)
 
 
-class _BetweenLeads(Equations):
+class _BetweenLeads(SteadyEquations):
     """On the real axis, where the grid must resolve every mode."""
 
-    def __init__(self, model: Model, grid: Grid, mean: Array, memory: float | None) -> None:
+    def __init__(
+        self, model: Model, grid: FrequencyGrid, mean: Array, memory: float | None
+    ) -> None:
         super().__init__(model, grid, mean, memory)
         known = {
             spectrum: grid.sampled(spectrum)
             for spectrum in {lead.spectrum for lead in model.reservoirs}
         }
-        own = [known[lead.spectrum] for lead in model.reservoirs]
+        by_lead = [known[lead.spectrum] for lead in model.reservoirs]
         self._bare = grid.omega[:, None, None] ** 2 * np.eye(model.size) - model.stiffness + 0j
         self._widths = np.zeros((grid.count, *[model.shape[1]] * 2))
-        for lead, channels, values in zip(model.reservoirs, model.channels, own, strict=True):
+        for lead, channels, values in zip(model.reservoirs, model.channels, by_lead, strict=True):
             self._bare -= lead.embed(values)
             self._widths[:, channels, channels] = -2 * values.imag
         coldest = min(lead.temperature for lead in model.reservoirs)
@@ -113,8 +117,8 @@ class _BetweenLeads(Equations):
     def _solved(self, unknowns: Array, rows: Array | None) -> tuple[Array, Array, Array, Array]:
         """Return the self-energy of the terms, G·W, and A and F less its coldest equilibrium."""
         (springs, (noise, width)), vectors = self.unpacked(unknowns), self._terms.vectors
-        own = self.grid.retarded(width) + np.diag(springs)
-        green = np.linalg.inv(self._bare - vectors @ own @ vectors.T)
+        scattering = self.grid.retarded(width) + np.diag(springs)
+        green = np.linalg.inv(self._bare - vectors @ scattering @ vectors.T)
         green = green if rows is None else rows @ green
         to_leads, to_terms = green @ self.model.contacts, green @ vectors
         fed, leads, terms = to_leads @ self._widths, adjoint(to_leads), adjoint(to_terms)
@@ -122,13 +126,13 @@ class _BetweenLeads(Equations):
         excess = (fed * self._excess[:, None]) @ leads + to_terms @ (
             noise - self._ground * width
         ) @ terms
-        return own, to_terms, spectral, excess
+        return scattering, to_terms, spectral, excess
 
     def parts(self, unknowns: Array) -> SteadyParts:
         """Return the state; its error is what the commutator lacks."""
         model, grid, vectors = self.model, self.grid, self._terms.vectors
         self(unknowns)
-        own, to_terms, spectral, excess = self._solved(unknowns, None)
+        green, to_terms, spectral, excess = self._solved(unknowns, None)
         whole = excess + self._ground * spectral
         rho = gaussian_state(grid.integral(whole), grid.integral(whole, 2))
         rho[: model.size, model.size :] += (turning := grid.integral(1j * whole, 1))
@@ -140,7 +144,7 @@ class _BetweenLeads(Equations):
         currents = np.add.reduceat(
             grid.integral(self._excess * seen - gained, 1) / 2, [c.start for c in model.channels]
         )
-        collision = own @ vectors.T @ whole + self.unpacked(unknowns)[1][0] @ adjoint(to_terms)
+        collision = green @ vectors.T @ whole + self.unpacked(unknowns)[1][0] @ adjoint(to_terms)
         fourth = (
             grid.static(grid.in_frequency(self._correlation**4 * self._fading)[1])
             @ self._terms.quartic
@@ -175,14 +179,14 @@ def no_solution(reached: float) -> NoSteadyStateError:
 
 def between_leads(
     model: Model, tol: float, memory: float | None = None, period: float = 0.0
-) -> tuple[Equations, Array, SteadyParts]:
+) -> tuple[SteadyEquations, Array, SteadyParts]:
     """Halve the spacing until two grids agree, and until times repeat after a ``period`` at least.
 
     The error includes what the iteration left.
     """
     top, size, count = REACH * stiffened_top(model), model.size, len(model.all_terms)
     first = max(_FIRST_COUNT, scipy.fft.next_fast_len(math.ceil(period * top / (4 * np.pi))))
-    grid, springs, mean = Grid(top, first), first_springs(model), np.zeros(size)
+    grid, springs, mean = FrequencyGrid(top, first), first_springs(model), np.zeros(size)
     width = _FIRST_DAMPING * grid.omega * np.exp(-((grid.omega / stiffened_top(model)) ** 4) / 2)
     occupation = bose.fluctuation(
         grid.omega, float(np.mean([lead.temperature for lead in model.reservoirs]))
@@ -216,7 +220,7 @@ def between_leads(
         ):
             break
         kernel, mean, coarse = grid.refined(kernel), equations.mean, fine
-        grid = Grid(top, 2 * grid.count)
+        grid = FrequencyGrid(top, 2 * grid.count)
     stiffened(model, springs)
     if reached < 1:
         raise no_solution(reached)

@@ -8,7 +8,7 @@ from ase.calculators.emt import EMT
 import phonoflux as pf
 from atomistic.anharmonic.regions import with_sum_rule
 from atomistic.interfaces.inelastic import convergence
-from atomistic.interfaces.inelastic.equations import Equations
+from atomistic.interfaces.inelastic.equations import InelasticEquations
 from atomistic.interfaces.inelastic.grids import ScatteringGrid
 from junction.numerics.fixed_point import fixed_point
 from junction.reading.archives import ArrayStore
@@ -24,7 +24,7 @@ def joined(dimensions, **options):
 
 
 def solved(region, grid, left, right):
-    equations = Equations(region, grid, left, right, 1)
+    equations = InelasticEquations(region, grid, left, right, 1)
     unknowns = fixed_point(equations, equations.first_guess(), 1e-6, 200)[0]
     return equations, equations.spectra(unknowns)
 
@@ -99,7 +99,7 @@ def test_the_reference_on_one_grid():
         pf.Interface(silicon, silicon.with_masses(72.63)),
         800 / PHYSICAL.temperature,
     )
-    equations = Equations(
+    equations = InelasticEquations(
         interface.region(2, None), ScatteringGrid((4, 4, 1), 128), 1.005 * middle, 0.995 * middle, 1
     )
     unknowns = fixed_point(equations, equations.first_guess(), 2e-3, 60)[0]
@@ -132,7 +132,9 @@ def test_limits_and_invariances():
 
 
 def test_equal_temperatures_keep_detailed_balance():
-    equations = Equations(joined(3).region(1, None), ScatteringGrid((3, 3, 1), 30), 0.5, 0.4, 1)
+    equations = InelasticEquations(
+        joined(3).region(1, None), ScatteringGrid((3, 3, 1), 30), 0.5, 0.4, 1
+    )
     green = equations._bare[0]
     spectral, filled = 1j * (green - green.conj().mT), equations._filled
     emitted, absorbed = equations.self_energy(
@@ -190,7 +192,7 @@ def test_an_iteration_that_stalls_ends_soon_and_says_so(monkeypatch):
         calls.append(self.grid)
         return unknowns * np.float32(0.7 - 1e-3 * len(calls))
 
-    monkeypatch.setattr(Equations, "__call__", receding)
+    monkeypatch.setattr(InelasticEquations, "__call__", receding)
     monkeypatch.setattr(convergence, "_MOST_GRIDS", 3)
     interface = joined(1)
     with pytest.warns(pf.AccuracyWarning):
@@ -199,7 +201,7 @@ def test_an_iteration_that_stalls_ends_soon_and_says_so(monkeypatch):
 
 
 def test_a_stopped_run_resumes(tmp_path, monkeypatch):
-    calls, plain, stop = [], Equations.__call__, [np.inf]
+    calls, plain, stop = [], InelasticEquations.__call__, [np.inf]
 
     def counted(self, unknowns):
         calls.append(self.grid.count)
@@ -207,7 +209,7 @@ def test_a_stopped_run_resumes(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return plain(self, unknowns)
 
-    monkeypatch.setattr(Equations, "__call__", counted)
+    monkeypatch.setattr(InelasticEquations, "__call__", counted)
     monkeypatch.setattr(convergence, "_SAVE_AFTER", 0.0)
     whole, total = joined(1).conductance(400, 0.02, inelastic=2), len(calls)
     stop[0] = 2 * total - 2

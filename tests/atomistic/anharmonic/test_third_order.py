@@ -18,7 +18,7 @@ from scipy.spatial.transform import Rotation
 
 import phonoflux as pf
 from atomistic.anharmonic.symmetry import obeyed
-from atomistic.anharmonic.vertex import SelfEnergy, Vertex
+from atomistic.anharmonic.vertex import MeshSelfEnergy, Vertex
 from junction.numerics.quadrature.tetrahedra import delta_weights, tetrahedra
 from tests.atomistic.anharmonic.models import lattice, on_bonds
 from tests.oracles import PUBLIC
@@ -148,8 +148,10 @@ def test_the_product_on_a_grid_gives_the_linewidths(alloy):
     constants = near.third_order
     group = obeyed(constants)
     assert len(group) == 48
-    emitted, absorbed = SelfEnergy.of(Vertex(constants), mesh, group)(greater, lesser, omega[0], 2)
-    plain = SelfEnergy.of(
+    emitted, absorbed = MeshSelfEnergy.of(Vertex(constants), mesh, group)(
+        greater, lesser, omega[0], 2
+    )
+    plain = MeshSelfEnergy.of(
         Vertex(constants), mesh, [own for own in group if own.rotation.trace() > 2.9]
     )
     assert plain(greater, lesser, omega[0], 1)[0] == pytest.approx(

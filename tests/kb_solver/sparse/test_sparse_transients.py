@@ -6,7 +6,7 @@ import scipy
 
 import phonoflux as pf
 from junction import scaling
-from kb_solver.sparse.stepper import Stepper
+from kb_solver.sparse.stepper import TileStepper
 from tests.circuits import REFERENCE, springs, stepped, stored, tube
 from tests.oracles import DATA, as_periodic
 
@@ -127,7 +127,7 @@ def test_the_reference_tube():
 
 
 def test_a_run_that_is_stopped_resumes(short_tube, tmp_path, monkeypatch):
-    times, path, tile, calls = [10.0, 30.0], tmp_path / "run.npz", Stepper.tile, []
+    times, path, tile, calls = [10.0, 30.0], tmp_path / "run.npz", TileStepper.tile, []
     whole = pf.solve(short_tube, times, "sparse", 1e-4)
 
     def interrupted(*arguments):
@@ -138,7 +138,7 @@ def test_a_run_that_is_stopped_resumes(short_tube, tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setenv("OMP_NUM_THREADS", "1")
-        patch.setattr(Stepper, "tile", interrupted)
+        patch.setattr(TileStepper, "tile", interrupted)
         pf.solve(short_tube, times, "sparse", 1e-4, checkpoint=path)
     resumed = pf.solve(short_tube, times, "sparse", 1e-4, checkpoint=path)
     assert resumed.details["resumed_tiles"] >= 1
