@@ -239,7 +239,8 @@ def _matched(crystals: list[Any], axis: Any, given: dict[str, Any]) -> Interface
             estimate = _estimate(crystals, axis, [300], 1e-2)
             error.args = (
                 f"{error} The diffuse mismatch model needs no common cell, and gives "
-                f"{estimate.diffuse_mismatch[0]:.3g} {estimate.unit} at 300 K; --estimate prints it at every "
+                f"{estimate.diffuse_mismatch[0]:.3g} {estimate.unit} at 300 K; --estimate prints "
+                "it at every "
                 "temperature, with both ballistic limits.",
             )
         raise

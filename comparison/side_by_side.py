@@ -167,6 +167,16 @@ def compare(
         Two coordinates, whose current is compared.
     reference
         The method to compare with. A cheaper exact one saves the time of Full.
+
+    See Also
+    --------
+    solve, Variant, Method, plot_comparison
+
+    Examples
+    --------
+    >>> dimer = pf.spring_chain(2, k_center=1 / 3, k_coupling=1 / 4)
+    >>> list(pf.compare(dimer, np.linspace(0, 10, 21), ["full", "wb", "analytic"]))
+    ['full', 'wb', 'analytic']
     """
     checked_junction(junction)
     left_out, standard = [], reference_method(junction, reference)

@@ -77,6 +77,15 @@ def spring_chain(
         g₄, or the pair (g₃, g₄), of a term on each bond of the center.
     phi4
         The same for a term on each site.
+
+    See Also
+    --------
+    Junction, ChainLead, solve
+
+    Examples
+    --------
+    >>> pf.spring_chain(3, k_center=1, k_coupling=0.5).bonds
+    ((0, 1), (1, 2))
     """
     physical = unit_system(units).name == "physical"
 

@@ -64,6 +64,18 @@ class Junction(Summarised):
         Kinetic energy added at t = 0, by coordinate, ``"atom 3"`` or ``"mode 12"``: ``{0: 0.5}``.
     anharmonic
         Cubic and quartic terms. They act from t = 0, or always after a coupled start.
+
+    See Also
+    --------
+    spring_chain, atomistic_junction, Lead, solve
+
+    Examples
+    --------
+    >>> hot = pf.ChainLead({0: 0.25}, temperature=1.5)
+    >>> cold = pf.ChainLead({1: 0.25}, temperature=0.5)
+    >>> junction = pf.Junction([[0.6, -0.3], [-0.3, 0.6]], [hot, cold])
+    >>> junction.size, junction.temperature
+    (2, 1.0)
     """
 
     force_constants: Matrix = field(repr=False)

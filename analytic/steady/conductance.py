@@ -63,6 +63,17 @@ def conductance(
     -------
     ndarray
         In W/K in physical units, in the shape of ``temperatures``.
+
+    See Also
+    --------
+    transmission, steady_state
+
+    Examples
+    --------
+    >>> perfect = pf.spring_chain(4, k_center=1, k_coupling=1)
+    >>> quantum = np.pi / 6 * 0.01
+    >>> round(float(pf.conductance(perfect, 0.01) / quantum), 6)
+    1.0
     """
     ends = two_leads(checked_junction(junction), source, drain)
     with frequencies_on(workers, client, scheduler):

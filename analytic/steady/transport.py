@@ -55,6 +55,16 @@ def transmission(
         A Dask client, whose workers then do the work.
     scheduler
         The address of a Dask scheduler, in place of a client.
+
+    See Also
+    --------
+    conductance, steady_state
+
+    Examples
+    --------
+    >>> perfect = pf.spring_chain(4, k_center=1, k_coupling=1)
+    >>> pf.transmission(perfect, [0.5, 1.5, 2.5]).round(6)
+    array([1., 1., 0.])
     """
     green = exact_green(junction)
     source, drain = two_leads(junction, source, drain)

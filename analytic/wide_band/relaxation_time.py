@@ -26,7 +26,7 @@ def wide_band_time(model: Model, weights: Array, allowed: float, slip: bool) -> 
 def _wide_band_deviation(model: Model, weights: Array, slip: bool) -> ExponentialSum:
     """With Re C = Σ c_j e^{z_j t} along the band contour, the double integral is elementary."""
     rates, vectors = eigenbasis(damped_generator(model))
-    if np.linalg.cond(vectors) > 1e5:  # critical damping: step aside, by far less than τ can show
+    if np.linalg.cond(vectors) > 1e5:  # at critical damping, change γ by too little to move τ
         rates, vectors = eigenbasis(generator(model.softened, (1 + 1e-7) * damping_matrix(model)))
     inverse = np.linalg.inv(vectors)
     initial = (slipped_state(model) if slip else model.initial_state()).real

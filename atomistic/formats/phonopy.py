@@ -149,7 +149,8 @@ def _data_beside(job: Job, path: Path) -> dict[str, Any]:
         # Two different tags are two different runs.
         if not _tag(path) and (companion := job.companion(f"{names[0]}*")):
             job.assumed.append(
-                f"The forces were taken from {companion.name}. If they are of another run, give the "
+                f"The forces were taken from {companion.name}. If they are of another run, "
+                "give the "
                 "right file, and this one as structure=."
             )
             return {key: companion}

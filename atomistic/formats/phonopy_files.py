@@ -151,7 +151,8 @@ def _factor(stated: float | None, usual: float) -> float:
     if stated is None or np.isclose(stated / usual, printed, rtol=1e-3, atol=0).any():
         return usual
     warn(
-        f"phonopy's unit conversion factor is {stated:g} here, not the calculator's {usual:g}; it is "
+        f"phonopy's unit conversion factor is {stated:g} here, not the calculator's {usual:g}; "
+        "it is "
         "taken to give THz.",
         ValidityWarning,
     )

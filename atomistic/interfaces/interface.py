@@ -490,8 +490,8 @@ class Interface:
         tol
             The relative error to reach.
         form
-            "pair", which does not depend on where u = 0 lies, or "paper" for the bond current of
-            the paper.
+            "pair" for the flux through a plane in each crystal, which does not depend on where
+            u = 0 lies, or "paper" for the paper's current at each contact.
         **where
             ``workers``, ``client``, ``scheduler`` and ``store``, as in ``sweep``.
         """

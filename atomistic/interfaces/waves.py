@@ -58,7 +58,7 @@ class WaveRunner:
             hashlib.sha256(f"{common} {wave}".encode()).hexdigest()[:32] for wave in waves.tolist()
         ]
         missing = [number for number, key in enumerate(keys) if not self._recall(key)]
-        missing.sort(key=lambda number: largest(waves[number]))  # the dearest first
+        missing.sort(key=lambda number: largest(waves[number]))  # the slowest first
         for chunk in np.array_split(missing, len(missing) // 500 + 1):  # their blocks take memory
             with single_threaded_blas():  # once woken, its threads spin on the workers' cores
                 tasks = {n: (self.slab.at(waves[n]), *settings) for n in chunk.tolist()}

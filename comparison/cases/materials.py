@@ -63,7 +63,8 @@ def read_material(section: Section, kind: type[Molecule] | type[Crystal] | None)
         if kind is not None and not isinstance(material, kind):
             present_kind = type(material).__name__.lower()
             raise InputError(
-                f"{section.field('file')} holds a {present_kind}; 'phonoflux inspect --case' writes a "
+                f"{section.field('file')} holds a {present_kind}; 'phonoflux inspect --case' "
+                "writes a "
                 "case for it."
             )
     return material

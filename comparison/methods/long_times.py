@@ -60,6 +60,17 @@ def steady_state(
     -------
     SteadyState
         In the junction's units.
+
+    See Also
+    --------
+    solve, conductance, relaxation_time, SteadyState
+
+    Examples
+    --------
+    >>> dimer = pf.spring_chain(2, k_center=1 / 3, k_coupling=1 / 4)
+    >>> steady = pf.steady_state(dimer)
+    >>> bool(np.isclose(steady.current(0, 1), steady.lead_current(0)))
+    True
     """
     chosen, size = _settling_method(junction, method, "steady state"), junction.size
     tol = checks.tolerance(tol)
@@ -103,6 +114,17 @@ def relaxation_time(
     -------
     float
         In fs in physical units.
+
+    See Also
+    --------
+    steady_state, solve
+
+    Examples
+    --------
+    >>> dimer = pf.spring_chain(2, k_center=1 / 3, k_coupling=1 / 4)
+    >>> rough, close = (pf.relaxation_time(dimer, "multipole", share) for share in (0.1, 0.01))
+    >>> bool(rough < close)
+    True
     """
     checked_junction(junction).require_harmonic("A relaxation time")
     if junction.sparse:

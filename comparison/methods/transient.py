@@ -62,6 +62,17 @@ def solve(
     -------
     Result
         The observables at each time, in the junction's units.
+
+    See Also
+    --------
+    compare, two_time, steady_state, Result, Method
+
+    Examples
+    --------
+    >>> dimer = pf.spring_chain(2, k_center=1 / 3, k_coupling=1 / 4)
+    >>> result = pf.solve(dimer, np.linspace(0, 30, 301))
+    >>> result.converged, result.current(0, 1).shape
+    (True, (301,))
     """
     return solve_with(
         METHODS,
@@ -109,5 +120,15 @@ def two_time(
     -------
     TwoTimeResult
         Each Green's function has shape (times, times, 2N, 2N), and is mass-weighted with ħ = 1.
+
+    See Also
+    --------
+    solve, TwoTimeResult
+
+    Examples
+    --------
+    >>> dimer = pf.spring_chain(2, k_center=1 / 3, k_coupling=1 / 4)
+    >>> pf.two_time(dimer, [0, 1, 2]).lesser.shape
+    (3, 3, 4, 4)
     """
     return plane_with(METHODS, junction, times, method, tol, step, memory)

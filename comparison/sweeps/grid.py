@@ -68,6 +68,17 @@ def sweep(
 
     A quantity that fails holds NaN, and its reason is in ``failure``; a warning says at how many
     points.
+
+    See Also
+    --------
+    solve, read_case
+
+    Examples
+    --------
+    >>> def chain(sites):
+    ...     return pf.spring_chain(sites)
+    >>> pf.sweep(chain, {"sites": [2, 3, 4]}, workers=1)["steady_current"].shape[0]
+    3
     """
     if isinstance(case, str | PathLike):
         case = read_case(case)

@@ -37,6 +37,14 @@ class Lead(ABC):
     See Also
     --------
     Spectrum, ChainLead, Bath, PeriodicLead, wide_band
+
+    Examples
+    --------
+    A class derived from a built-in lead needs nothing more:
+
+    >>> class Mine(pf.ChainLead):
+    ...     pass
+    >>> pf.solve(pf.Junction([[1.0]], [Mine({0: 0.5}, temperature=1)]), [0, 5]).save("mine.nc")
     """
 
     CASE_KEYS: ClassVar[tuple[str, ...]] = ()

@@ -46,6 +46,16 @@ class ChainLead(Lead):
         With ``"entry"`` the end site has 2k on its diagonal whatever c is, so a weak contact
         leaves it tied to the ground, and blocks long waves. ``"spring"`` makes c a real spring to
         one coordinate: the end site has k + c, and c is added to the center's force constants.
+
+    See Also
+    --------
+    Bath, PeriodicLead, wide_band, Lead
+
+    Examples
+    --------
+    >>> lead = pf.ChainLead({0: 0.25}, temperature=1.5)
+    >>> lead.replace(temperature=2.0).band_top
+    2.0
     """
 
     CASE_KEYS = ("site", "spring", "mass", "probe", "contact")

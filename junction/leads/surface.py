@@ -168,7 +168,7 @@ class _Cells:
         for side, (beyond, here) in enumerate(halves[:sides]):
             ratio = np.linalg.solve(here.mT, beyond.mT).mT
             surface = np.linalg.inv(shifted - factors[side] @ ratio @ adjoint(factors[side]))
-            # Waves that die within a cell have poor eigenvectors; one more cell forgets them.
+            # Waves that decay within a cell have poor eigenvectors; adding a cell damps that error.
             self_energy = hoppings[side] @ surface @ hoppings[1 - side]
             green[side, clear] = np.linalg.inv(shifted - self_energy)
         return green

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 
 from junction.numerics.arrays import Array, batches
 
-# Up to the ends, or a kink just before the time would go unseen; not on them, for a jump there.
+# The samples come close to the ends, to see a kink there, and avoid the ends, which may jump.
 _POINTS = (1 - 1e-9) * chebyshev.chebpts2(14)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _POINTS.size - 1))
 _SLOPES = chebyshev.chebval(np.array([-1.0, 1.0]), chebyshev.chebder(_TO_SERIES)).T

@@ -25,7 +25,7 @@ def fixed_point(
     for _ in range(most):
         value = function(point)
         size = largest(value - point) / (min(largest(value), 3 * largest(point) or math.inf) or 1.0)
-        if not size < 5 * best[0] + 0.05:  # it is running away: go back, with more care
+        if not size < 5 * best[0] + 0.05:  # it diverges: return to the best point, and mix less
             point, mixing = best[1], mixing / 2
             points.clear()
             residuals.clear()

@@ -42,6 +42,18 @@ class Result(Transient, Summarised):
         Whether this is the ``change`` of another result.
     past
         The stationary state before t = 0, where it is carried along instead of computed again.
+
+    See Also
+    --------
+    solve, load, State
+
+    Examples
+    --------
+    >>> dimer = pf.spring_chain(2, k_center=1 / 3, k_coupling=1 / 4)
+    >>> result = pf.solve(dimer, [0, 10])
+    >>> gained = result.change.energy()[-1]
+    >>> bool(np.isclose(gained, result.energy()[-1] - result.energy()[0]))
+    True
     """
 
     def to_xarray(self) -> "xarray.Dataset":

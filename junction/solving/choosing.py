@@ -66,7 +66,7 @@ def _cheapest(
 ) -> list[Method]:
     exact = [method for method in exact if options <= set(method.options)]
     able = [method for method in exact if not method.local]
-    # A method without ρ is taken only where nobody can be counting on ρ.
+    # A method without ρ is chosen only if ρ was not asked for, or would not fit.
     fits = junction.model.large and any(method.cost(workload).fits for method in able)
     kept = set(workload.keep) - ({"rho"} if junction.sparse or not fits else set())
     if junction.model.large and kept <= set(LOCAL_GROUPS):

@@ -90,8 +90,8 @@ class Method:
     >>> class Uncoupled(pf.Method):
     ...     def rho(self, junction, times, tol):
     ...         return pf.solve(junction, [0.0]).rho.repeat(len(times), axis=0)
-    >>> pf.solve(pf.spring_chain(), [0, 10], Uncoupled()).current(0, 1)
-    array([0., 0.])
+    >>> pf.solve(pf.spring_chain(), [0, 10], Uncoupled()).change.energy().round(12) == 0
+    array([ True,  True])
     """
 
     name: str = ""

@@ -25,6 +25,16 @@ def load(path: Location) -> Any:
     ----------
     path
         The file to read.
+
+    See Also
+    --------
+    Result.save, SteadyState.save
+
+    Examples
+    --------
+    >>> pf.solve(pf.spring_chain(), [0, 10], "full").save("dimer.nc")
+    >>> pf.load("dimer.nc").method
+    'full'
     """
     dataset = read_dataset(path)
     if dataset.attrs.get("content") != "steady state":

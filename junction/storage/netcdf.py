@@ -106,7 +106,7 @@ def to_dataset(result: Transient) -> xr.Dataset:
         variables["energy"] = ("time", result.energy(), attributes)
 
     case = _add_junction(result.junction, variables)
-    # The state before t = 0 is dear to compute again, or cannot be without the leads' code.
+    # The state before t = 0 is slow to compute again, and that needs the leads' code.
     rebuilt = all(map(can_be_rebuilt, result.junction.leads))
     kept = result.past is not None or (result.junction.sparse and result.exact) or not rebuilt
     if kept and isinstance(result.before, StationaryStart):

@@ -56,7 +56,7 @@ class ForcedStep:
         return stacked
 
     def solved(self, given: Array, local: Array, closure: Array) -> Array:
-        """Return ``inputs`` for the free values and the history that ``TermColumns.summed`` gives."""
+        """Return ``inputs`` for the free values, and the history from ``TermColumns.summed``."""
         free, history = np.split(given, [self.unforced.shape[1]])
         moved = closure @ (self.unforced @ free + self.displacement @ history)
         return self.inputs(free, history + local @ moved)

@@ -46,10 +46,10 @@ from kb_solver.two_time.stepper import Stepper
 from kb_solver.two_time.triangle import StepTooLongError
 
 _COARSEST = 0.3
-"""Hartree has at least this share of the panels of second Born."""
+"""The Hartree run that second Born is compared with gets at least this share of its panels."""
 
 _START_SHARE = 0.2  # of tol, for the state before a coupled start
-_STILL = 40.0  # for so long that state is stepped unchanged, as a test of it
+_STILL = 40.0  # that state is tested by stepping it for this time, in which it must not move
 
 _LONGER_MEMORY = 1.43
 _CUT_MARGIN = 2.2
@@ -104,7 +104,7 @@ class _Problem(Problem):
 
     @property
     def overlaps(self) -> bool:
-        """One pass leaves cores idle while it solves its triangles."""
+        """Two passes run at once, since one alone leaves cores idle while it solves triangles."""
         return self.settings.threads > 1 and self.checkpoint is None and self.settings.memory != 0
 
     def remembering(self, memory: float, accuracy: float) -> "_Problem":
@@ -136,7 +136,7 @@ def _agreement(workload: Workload, single_precision: bool) -> float:
 
 
 def _for_passes(request: Request, agreement: float) -> Request:
-    """Leave a part of ``tol`` for what the iterations leave."""
+    """Lower ``tol`` by the share that is set aside for the error of the iterations."""
     tol = request.workload.tol / (1 + request.junction.model.coupled)
     return replace(
         request, workload=replace(request.workload, tol=max(tol - 4 * agreement, tol / 2))
@@ -174,7 +174,7 @@ def _problem(request: Request, memory: float | None, name: str, with_plane: bool
 
 
 def _solved(problem: _Problem, request: Request, name: str) -> Pass:
-    """Two passes may share what their iterations leave, so that is added to their difference."""
+    """Add the error of the iterations, which two passes may share and so do not show."""
     agreement = problem.settings.agreement
     earlier_identity = _identity(request, name, False) if request.checkpoint else ""
     last = solved(problem, _for_passes(request, agreement), name, earlier_identity)
@@ -196,7 +196,7 @@ def _solved(problem: _Problem, request: Request, name: str) -> Pass:
 
 
 def _as_if_spreading(whole: Trajectory, earlier: Model | None, start: Correlations) -> Trajectory:
-    """A contact's energy depends on the drag. Other methods have that of zero modes that spread."""
+    """Give the contacts the energy of diffusing zero modes, as the other methods report it."""
     if not start.drag.any():
         return whole
     assert earlier is not None and whole.start is not None
@@ -264,7 +264,7 @@ def _second_born(request: Request, with_plane: bool = False) -> Pass:
 def _beside_hartree(
     problem: _Problem, request: Request, name: str
 ) -> tuple[Pass, Trajectory | None]:
-    """Solve the problem, and roughly that of Hartree: at once where that is safe."""
+    """Solve the problem and, less accurately, its Hartree version; in parallel if that is safe."""
     model = problem.model
     hartree = problem.remembering(0.0, 1e-4)
     phase = first_phase(model, float(np.clip(request.workload.tol, 1e-5, 1e-3)))

@@ -80,7 +80,7 @@ class Tile(TermColumns):
             slice(place.stop, None),
             self.near[:, : len(self), : len(self)],
         )
-        # BLAS is half as fast again with the short side last.
+        # BLAS is 1.5 times as fast when the shortest axis comes last.
         even = near[0].T @ memory[place] + near[2].T @ noise[place]
         odd = near[1].T @ memory[place]
         if place.start:
@@ -115,7 +115,7 @@ class StoredPast:
         self.rule = GaussRule(nodes)
         self.thinning: Array = np.kron(np.eye(terms), COARSE.interpolation(self.rule.nodes))
         self.span, self._width = span, width = self.thinning.shape
-        # Only whole tiles are forgotten, so they are a small part of a memory.
+        # Only whole tiles are forgotten, so each must be short beside the memory time.
         wanted = _TILE if memory is None else min(_TILE, max(_SMALLEST_TILE, panels * span // 8))
         self._tile = span * max(1, min(panels, wanted // span))
         self.room = panels * span + (0 if memory is None else self._tile)

@@ -16,11 +16,11 @@ from kb_solver.two_time.passes import FIT_REACH
 _HARMONICS = 1.1
 """The step resolves this multiple of the highest frequency, since the kernel has its harmonics."""
 
-_SHORTEST = 15.0  # a coupled start fits its kernels far back, and so has many terms in any case
+_SHORTEST = 15.0  # a coupled start fits its kernels far back, however short the run is
 
 SINGLE_ERROR = 2e-7
 FEWER_NODES = 8
-"""Their error falls with the step, so the comparison of two passes sees it."""
+"""Nodes of a panel at which a long run stores its past. Two passes show the error of that."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def uses_single_precision(workload: Workload) -> bool:
 def cost(scatters: bool, workload: Workload) -> Cost:
     workload = workload if scatters else replace(workload, memory=0.0)
     if workload.model.coupled:
-        # The past counts as further time, and the test of the start as a further pass.
+        # The time before t = 0 costs as extra time, and the test of the start as an extra pass.
         memory = (
             min(60.0, longest_memory(workload.end)) if workload.memory is None else workload.memory
         )

@@ -36,7 +36,7 @@ class Ensemble:
         self._times = np.append([-settling / 2, 0.0][: self.earlier_times], times)
         span, leads = settling + float(times[-1]), model.reservoirs
         self._system = system = AuxiliarySystem(model.uncoupled, span, _FIT)
-        # Each lead has the noise of its colder state, and a further one while it is warmer.
+        # Each lead has the noise of its colder state, plus a second noise while it is warmer.
         ends = [
             sorted([lead.temperature, lead.temperature if lead.before is None else lead.before])
             for lead in leads

@@ -17,7 +17,7 @@ from junction.runtime.progress import track
 from junction.runtime.threads import in_threads
 from kb_solver.sparse.center import LANES, Center, Motion
 
-_BEYOND = 1.4  # of the span: how far the series reaches, of which the last part is tapered
+_BEYOND = 1.4  # the series reaches this multiple of the span, and is tapered towards its end
 
 
 def moment_count(model: Model, span: float) -> int:

@@ -198,11 +198,11 @@ class _Run:
             "atom_currents" if self._size == 3 else "currents": sums["flows"],
         }
         if self._form:
-            for name, entries in (("uu", sums.pop("odd")[..., 6:]), ("pu", sums.pop("even"))):
+            for name, upper in (("uu", sums.pop("odd")[..., 6:]), ("pu", sums.pop("even"))):
                 series[f"atom_{name}"] = blocks = np.empty((count, center.atoms, 3, 3))
                 for n in range(count):
                     blocks[n] = self._form.internal(
-                        entries[n, atoms][:, _UPPER], sums[f"rigid_{name}"][n]
+                        upper[n, atoms][:, _UPPER], sums[f"rigid_{name}"][n]
                     )
         return series
 

@@ -95,7 +95,7 @@ def _at_step(problem: Problem, step: float) -> tuple[Pass, float]:
     phase = problem.collision_terms.top_frequency(problem.model) * mesh.step * NODES
     if phase > np.pi * NODES:
         raise StepTooLongError
-    # A coarser pass is the cheaper check, where there are enough panels to take some away.
+    # The error comes from a second pass: a coarser one if there are enough panels, else a finer.
     if mesh.stretches[0].panels >= 8 and len(mesh.stretches) <= 2 and phase < 5:
         coarser = float(np.clip(problem.collision_terms.checking_phase / phase, REFINEMENT, 2.0))
         checking = problem.started(mesh.rescaled(1 / coarser), 300 * FINEST_ACCURACY, 1, check=True)

@@ -72,7 +72,7 @@ class History:
         """
         full, bounds = self.count // TILE, [0]
         helpers = min(team.helpers, full // _SMALLEST_SHARE)
-        # Shares shrink, so that the threads end together.
+        # The batches of tiles get smaller, so that all threads finish at about the same time.
         while helpers and full - bounds[-1] > _SMALLEST_SHARE:
             bounds.append(bounds[-1] + max(_SMALLEST_SHARE, (full - bounds[-1]) // (helpers + 2)))
 

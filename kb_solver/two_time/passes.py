@@ -63,7 +63,7 @@ class Problem:
 
     @property
     def horizon(self) -> float:
-        """Up to which the kernels are fitted."""
+        """The time up to which the kernels are fitted."""
         return FIT_REACH * self.end
 
     def _kernels(self, accuracy: float) -> ExponentialSum:
@@ -95,7 +95,7 @@ class Problem:
         check: bool = False,
         at_once: bool = False,
     ) -> Iterator[Callable[[], Pass]]:
-        """Like ``run``, for a pass that is needed later, or perhaps never."""
+        """Start a pass, in the background if that pays, and yield the function that ends it."""
         if at_once or self.overlaps:
             with single_threaded_blas(), ThreadTeam(2) as team:
                 yield team.submit(self._fitted(mesh, accuracy, number, check)).result
@@ -103,7 +103,7 @@ class Problem:
             yield partial(self.run, mesh, accuracy, number, check)
 
     def _fitted(self, mesh: Mesh, accuracy: float, number: int, check: bool) -> Callable[[], Pass]:
-        """Fit at once, so that no two threads fill the leads' caches."""
+        """Fit the kernels in this thread, since the leads' caches are not safe for two."""
         saved = self.checkpoint.passes.get(number) if self.checkpoint else None
         horizon = float(saved.horizon) if saved else self.horizon
         with single_threaded_blas():

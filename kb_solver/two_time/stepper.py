@@ -34,7 +34,7 @@ class PanelDiagonal:
     collisions: Array
     """I(t, t) of F and of S at the nodes, and ∂_t I of F; shape (3, r·nodes, 2N)."""
     further: Array = field(default_factory=lambda: np.zeros(0))
-    """What further terms of the equation need to be read."""
+    """The arrays from which anharmonic terms get their observables."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ class Stepper:
         self.rho = diagonal_values(self.rho, triangle.diagonal, *end)[:, 0]
 
     def further_state(self) -> dict[str, Array]:
-        """Return what further terms need saved in a checkpoint."""
+        """Return the arrays that anharmonic terms add to a checkpoint."""
         return {}
 
     def restore(self, saved: SavedPass) -> None:

@@ -248,7 +248,8 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
         f"{joint.twist:.1f}°.",
         f"They meet in orientation {joint.orientation} of 0 to {len(search.orientations) - 1}, "
         f"with termination {joint.termination}, shift "
-        f"({', '.join(f'{component:.3f}' for component in joint.shift)}) and a gap of {joint.gap:.3f} Å.",
+        f"({', '.join(f'{component:.3f}' for component in joint.shift)}) and a gap of "
+        f"{joint.gap:.3f} Å.",
         f"{joint.facing[0]} on the left faces {joint.facing[1]} on the right, at "
         f"{joint.distance:.3f} Å.",
         f"Of {len(stacking.atoms)} atoms, {stacking.near(search.depth).sum()} were relaxed, to a "

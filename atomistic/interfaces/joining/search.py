@@ -62,7 +62,8 @@ class Choices:
                 attributes[name] = check(name, quantity(name, attributes[name], "length", True))
                 if attributes[name] > _LONGEST[name]:
                     raise InputError(
-                        f"{name} is {attributes[name]:g} Å, which no interface needs, and which could "
+                        f"{name} is {attributes[name]:g} Å, which no interface needs, and "
+                        "which could "
                         f"take days; give at most {_LONGEST[name]:g}, or leave it out."
                     )
         for name, most in (("strain", 0.15), ("share", 1.0)):
