@@ -23,7 +23,7 @@ from atomistic.interfaces.cells.matching import aligned
 from atomistic.interfaces.cells.planes import normal_of, oriented, plane_cell, terminated
 from atomistic.interfaces.cells.unfolding import Layer
 from atomistic.interfaces.scatterers import Scatterers, depths_in_cells
-from atomistic.interfaces.slab import Slab
+from atomistic.interfaces.slab import ROUNDING, Slab
 from atomistic.structures.cells import call_spglib
 from atomistic.structures.connectivity import locate, reduced_vectors
 from atomistic.structures.reading import read_structure
@@ -306,7 +306,7 @@ def _symmetric(crystal: Crystal) -> Crystal:
     One at the level of rounding is left, which keeps the fingerprints of stored waves.
     """
     constants = crystal.constants
-    if constants.asymmetry() < 1e-7 * largest(constants.values):
+    if constants.asymmetry() < ROUNDING * largest(constants.values):
         return crystal
     return replace(crystal, blocks=constants.symmetrised().blocks)
 

@@ -16,6 +16,9 @@ from junction.errors import InputError
 from junction.numerics.arrays import Array, adjoint, largest
 from junction.units import PHYSICAL
 
+ROUNDING = 1e-7
+"""Differences below this share of the largest force constant are rounding errors."""
+
 _WORTH_UNFOLDING = 6  # atoms in a layer
 
 
@@ -107,7 +110,7 @@ class Slab:
         for layer in (left, right):
             weights += [np.outer(layer, layer), np.outer(layer, layer), np.outer(center, layer)]
         parts = list(map(np.multiply, (self.center, *self.leads[0], *self.leads[1]), weights))
-        rounding, home = 1e-7 * largest(parts[0]), np.abs(self.offsets).sum(axis=1).argmin()
+        rounding, home = ROUNDING * largest(parts[0]), np.abs(self.offsets).sum(axis=1).argmin()
         drifts = [diagonal_drift((a + b + b.mT).sum(axis=0)) for a, b in (parts[1:3], parts[4:6])]
         faults = [*map(largest, drifts), 0.0 if self.dimensions else _at_origin(parts).violation()]
         if max(faults) <= rounding:
@@ -152,7 +155,9 @@ class Slab:
                 unfolding.bloch(vectors),
             )
             moved = (onsite + ahead + adjoint(ahead)) @ columns
-            repeats = largest(moved - columns @ (adjoint(columns) @ moved)) < 1e-7 * largest(onsite)
+            repeats = largest(moved - columns @ (adjoint(columns) @ moved)) < ROUNDING * largest(
+                onsite
+            )
             counted = len(vectors) * unfolding.levels * columns.shape[2] == len(onsite)
             unfoldings.append(
                 unfolding if repeats and counted else Unfolding.whole(layer, self.across)

@@ -93,7 +93,7 @@ class StoredSpectrum(Spectrum):
             raise InputError(self.obstacle)
         poles, weights = (real + 1j * imag for real, imag in (self.poles, self.weights))
         values = self.at_zero + np.tensordot(_basis(z, poles), weights, 1)
-        return np.where(frequencies.real[:, None, None] < 0, values.conj(), values)
+        return np.asarray(np.where(frequencies.real[:, None, None] < 0, values.conj(), values))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Array types and the small helpers that every layer uses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,3 +43,8 @@ def read_only(values: Any) -> Any:
     """Lock an array that caches depend on, or the entries of a sparse one."""
     (values if isinstance(values, np.ndarray) else values.data).flags.writeable = False
     return values
+
+
+def standard_error(means: Sequence[Array] | Array) -> Array:
+    """Return that of the mean along the first axis, whose entries are independent."""
+    return np.asarray(np.std(means, axis=0, ddof=1) / np.sqrt(len(means)))

@@ -108,8 +108,8 @@ class Recorded(State):
     def _kept(self, values: Array | None, group: str) -> Array:
         if values is None:
             remedy = "solve again with it in keep="
-            if self.junction.sparse and group not in LOCAL_GROUPS:
-                remedy += "; the method 'sparse' never has it, so use 'one-time' if that fits"
+            if group not in LOCAL_GROUPS:
+                remedy += " (the method 'sparse' never has it, so use 'one-time' if that fits)"
             raise InputError(f"This result did not keep {group!r}; {remedy}.")
         return values
 

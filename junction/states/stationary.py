@@ -128,7 +128,7 @@ class Stationary(State):
             beats = np.outer(undamped[j], lasting[k]) - np.outer(undamped[k], lasting[j])
             if min(1.0, 1e3 * abs(model.stiffness[j, k])) * largest(beats) > _NODE:
                 self._refuse(f"current on the bond ({j}, {k})")
-        return super().bond_currents(sources, targets)
+        return super().bond_currents(sources, targets) + 0.0  # no table should show −0
 
     def atom_currents(self, pairs: Array, pair_form: bool = True) -> Array:
         # The pair form does not see the drift of the whole.

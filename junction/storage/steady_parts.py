@@ -62,12 +62,13 @@ def parts_in(dataset: "xarray.Dataset", size: int, attribute: str) -> SteadyPart
 
 def from_stored(stored: Mapping[str, Any]) -> SteadyParts:
     """Return the integrals that a file holds, or the pickle of an earlier release."""
-    # A file has no empty arrays, so a center without bonds has no flows in it.
-    extras = {"flows": np.zeros(0), "term_current": np.zeros(0), **(stored.get("extras") or {})}
+    # A file has no empty arrays: those of a center without bonds, or without a free rotation.
+    empty = {"flows": np.zeros(0), "term_current": np.zeros(0), "rigid_uu": np.zeros((0, 0))}
+    extras = empty | (stored.get("extras") or {})
     groups = {
         name: kind(**{field: extras[field] for field in kind._fields if field in extras})
         for name, kind in _GROUPS.items()
-        if kind._fields[1] in extras
+        if kind._fields[1] in extras  # the second field of each is never empty
     }
     distance = extras.get("hartree_distance")
     return SteadyParts(

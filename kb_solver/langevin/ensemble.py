@@ -16,10 +16,9 @@ from junction.numerics.arrays import Array, largest
 from junction.solving.trust import Runaway
 from junction.states.trajectory import Trajectory
 from kb_solver.langevin.noise import STENCIL, NoiseSampler
-from kb_solver.langevin.settling import first_state, settling_time
+from kb_solver.langevin.settling import FIT_ACCURACY, first_state, settling_time
 
 LANES = 64
-_FIT = 1e-6
 
 
 class Ensemble:
@@ -35,7 +34,7 @@ class Ensemble:
         self.earlier_times = 2 * model.coupled
         self._times = np.append([-settling / 2, 0.0][: self.earlier_times], times)
         span, leads = settling + float(times[-1]), model.reservoirs
-        self._system = system = AuxiliarySystem(model.uncoupled, span, _FIT)
+        self._system = system = AuxiliarySystem(model.uncoupled, span, FIT_ACCURACY)
         # Each lead has the noise of its colder state, plus a second noise while it is warmer.
         ends = [
             sorted([lead.temperature, lead.temperature if lead.before is None else lead.before])

@@ -8,7 +8,7 @@ import numpy as np
 
 from junction.errors import NoSteadyStateError
 from junction.model import Model
-from junction.numerics.arrays import Array, largest
+from junction.numerics.arrays import Array, largest, standard_error
 from junction.numerics.matrices.sparse import entries
 from junction.response.anharmonic.stiffening import stiffened_top
 from junction.response.zero_modes import diffusion, has_finite_part
@@ -100,7 +100,7 @@ def _bias(ensemble: Ensemble, step: float) -> float:
     rough, fine = np.swapaxes(list(in_threads(pair, range(_TESTED_BLOCKS), usable_threads())), 0, 1)
     quarters = np.array_split((rough - fine).mean(axis=2), min(4, fine.shape[1]), axis=1)
     gaps = np.array([part.mean(axis=1) for part in quarters])
-    excess = np.abs(gaps.mean(axis=1)) - 6 * gaps.std(axis=1, ddof=1) / math.sqrt(_TESTED_BLOCKS)
+    excess = np.abs(gaps.mean(axis=1)) - 6 * standard_error(gaps.T)
     return max(0.0, float(excess.max() / fine.mean()))
 
 

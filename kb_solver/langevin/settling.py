@@ -3,7 +3,6 @@
 Both come from the harmonic junction with the Hartree springs, whose covariance needs no sampling.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,7 @@ from junction.auxiliary.system import AuxiliarySystem
 from junction.errors import AccuracyWarning, warn
 from junction.leads import bose
 from junction.model import Model, gaussian_state
-from junction.numerics.arrays import Array, largest
+from junction.numerics.arrays import Array, largest, standard_error
 from junction.response.anharmonic.hartree import first_springs
 from junction.response.equilibrium import equilibrium_state
 from junction.response.steady_state import steady_parts
@@ -22,6 +21,7 @@ from junction.states.trajectory import Trajectory, lead_flows
 from junction.units import Units
 
 _LONGEST = 400.0
+FIT_ACCURACY = 1e-6  # of the leads' kernels; far below the noise of any sample
 _UNDAMPED = 1e-8
 _WATCHED = np.linspace(0, 15, 23)  # times after t = 0, at which ringing would show
 
@@ -72,11 +72,11 @@ def unsettled(model: Model, batches: Sequence[Trajectory], scale: Units) -> floa
     The first two times of the ``batches`` are halfway through the settling, and at its end.
     """
     halfway, last = np.swapaxes([momentum_squares(batch.rho[:2]) for batch in batches], 0, 1)
-    moved = np.max(np.abs((last - halfway).mean(axis=0)) - 4.5 * _standard_error(last - halfway))
+    moved = np.max(np.abs((last - halfway).mean(axis=0)) - 4.5 * standard_error(last - halfway))
     missed, ringing = _harmonic_errors(model)
     error = max(moved, missed) / largest(last.mean(axis=0))
-    noise = largest(_standard_error([_lead_currents(model, batch)[1] for batch in batches]))
-    if moved > 0 or missed > 2 * largest(_standard_error(last)) or ringing > 2 * noise:
+    noise = largest(standard_error([_lead_currents(model, batch)[1] for batch in batches]))
+    if moved > 0 or missed > 2 * largest(standard_error(last)) or ringing > 2 * noise:
         warn(
             f"Before t = 0 the orbits had not settled: <p²> is off by {error:.1%} or more, and the "
             f"lead currents swing by {ringing * scale.power:.1e} ({scale.label('power')}). Some "
@@ -89,9 +89,9 @@ def unsettled(model: Model, batches: Sequence[Trajectory], scale: Units) -> floa
 def _harmonic_errors(model: Model) -> tuple[float, float]:
     """Return how far <p²> and the lead currents stay from stationary values, without scattering."""
     harmonic, times = _hartree(model), settling_time(model) + _WATCHED
-    system = AuxiliarySystem(harmonic, times[-1], 1e-6)
+    system = AuxiliarySystem(harmonic, times[-1], FIT_ACCURACY)
     start = system.embedded(first_state(model))
-    later = system.read(Propagation(system, 1e-6).covariances(start, times))
+    later = system.read(Propagation(system, FIT_ACCURACY).covariances(start, times))
     squares, currents = momentum_squares(later.rho), _lead_currents(harmonic, later)
     if {lead.temperature for lead in harmonic.reservoirs} == {model.temperature}:
         exact = momentum_squares(equilibrium_state(harmonic, model.temperature))
@@ -108,7 +108,3 @@ def _lead_currents(model: Model, trajectory: Trajectory) -> Array:
             1
         ]
     )
-
-
-def _standard_error(means: Sequence[Array] | Array) -> Array:
-    return np.asarray(np.std(means, axis=0, ddof=1) / math.sqrt(len(means)))

@@ -33,11 +33,15 @@ def normal_of(atoms: Any, axis: object, name: str = "axis") -> Array:
     return np.linalg.solve(atoms.cell.complete(), indices)
 
 
-def whole_indices(indices: Array) -> Array:
-    """Return the smallest whole numbers in the proportions of these fractions."""
-    multiples = np.arange(1, 10_000)[:, None] * indices
-    whole = multiples[(np.abs(multiples - multiples.round()) < 1e-5).all(axis=1).argmax()]
-    return np.asarray(whole.round().astype(int) // np.gcd.reduce(whole.round().astype(int)))
+def whole_indices(indices: Array, tolerance: float = 1e-5, most: int = 10_000) -> Array:
+    """Return the smallest whole numbers in the proportions of these fractions.
+
+    They come from the first multiple below ``most`` that is within ``tolerance``, or the closest.
+    """
+    multiples = np.arange(1, most)[:, None] * indices
+    misses = np.abs(multiples - multiples.round()).max(axis=1)
+    whole = multiples[misses.clip(tolerance).argmin()].round().astype(int)
+    return np.asarray(whole // np.gcd.reduce(whole))
 
 
 def plane_cell(atoms: Any, axes: list[int], normal: Array) -> tuple[Array, int]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from atomistic.calculators.force_calls import ForceCalls
 from atomistic.constants.crystal import Crystal
-from atomistic.interfaces.cells.planes import normal_of, plane_cell
+from atomistic.interfaces.cells.planes import normal_of, plane_cell, whole_indices
 from atomistic.interfaces.joining.relaxation import relaxed
 from atomistic.structures.cells import call_spglib, primitive_lattice, smaller_cell
 from atomistic.structures.connectivity import in_one_piece, neighbours, reduced_vectors
@@ -224,9 +224,8 @@ def _conventional(atoms: Any, normal: Array) -> str:
         "standardize_cell", atoms.cell[:], atoms.positions, atoms.numbers, False, True, 1e-3
     )
     indices = cell @ normal
-    multiples = np.arange(1, 100)[:, None] * indices / largest(indices)
-    whole = multiples[np.abs(multiples - multiples.round()).max(axis=1).round(2).argmin()].round()
+    whole = whole_indices(indices / largest(indices), 5e-3, 100)  # a relaxed cell is not exact
     rotations = call_spglib("get_symmetry", cell, scaled @ cell, kinds, 1e-3)["rotations"]
     family = np.vstack([whole @ rotations, -whole @ rotations]).astype(int).tolist()
-    usual = max(family, key=lambda bulk: (sum(index >= 0 for index in bulk), bulk))
+    usual = max(family, key=lambda plane: (sum(index >= 0 for index in plane), plane))
     return "{" + " ".join(map(str, usual)) + "}"

@@ -13,7 +13,7 @@ from junction.anharmonic import Anharmonic
 from junction.chains import spring_chain
 from junction.errors import NoSteadyStateError, ValidityWarning, ignoring
 from junction.leads.chain import ChainLead
-from junction.numerics.arrays import Array
+from junction.numerics.arrays import Array, standard_error
 from junction.system import Junction
 
 EXACT_SQUARES = {
@@ -90,7 +90,7 @@ def anharmonic_length_study(
         late = solve(pinned, np.linspace(150, 300, 16), "langevin", samples=2048)
         flows = np.mean([late.current(*bond) for bond in late.bonds], axis=0)
         curves["langevin"].append(flows.mean())
-        curves["langevin_error"].append(flows.std(ddof=1) / math.sqrt(flows.size))
+        curves["langevin_error"].append(float(standard_error(flows)))
     return {"sites": np.array(lengths)} | {
         name: np.array(values) for name, values in curves.items()
     }
