@@ -19,6 +19,7 @@ from junction.center import CenterMatrix, center_of
 from junction.errors import InputError
 from junction.leads import bose
 from junction.leads.base import Lead, Spectrum
+from junction.leads.validation import require_self_energy
 from junction.leads.wide_band import MarkovianSpectrum
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
@@ -91,6 +92,10 @@ class Attachment:
                     f"attach must return contact vectors of shape ({self.masses.size}, r), and a "
                     "Spectrum."
                 )
+            if np.iscomplexobj(contacts) or not np.isfinite(contacts).all():
+                raise InputError("attach must return real, finite contact vectors.")
+            if not spectrum.proven:
+                require_self_energy(spectrum, np.shape(contacts)[1])
             cutoff = lead.cutoff_in(spectrum, self.frequency, self.units)
         except InputError as error:
             raise InputError(f"leads[{number}]: {error}") from None

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from functools import cached_property
 from os import PathLike
 from typing import Any, ClassVar
@@ -496,6 +496,11 @@ def _checked_leads(leads: object) -> tuple[Lead, ...]:
     for number, lead in enumerate(leads):
         if not isinstance(lead, Lead):
             raise InputError(f"leads[{number}] is {lead!r}; give a lead, such as a ChainLead.")
+        if not is_dataclass(lead):
+            raise InputError(
+                f"leads[{number}] is no dataclass, so its arguments cannot be checked or replaced; "
+                f"put @dataclass(frozen=True) above the class {type(lead).__name__}."
+            )
     if all(lead.temperature is None for lead in leads):
         raise InputError("No lead has a temperature; give at least one lead a temperature.")
     return tuple(leads)

@@ -56,6 +56,10 @@ class Lead(ABC):
     probe: bool = False
     name: str | None = None
 
+    def __post_init__(self) -> None:
+        self._check_shared_fields()
+        checks.positive(f"The band_top of a {type(self).__name__}", self.band_top)
+
     @property
     @abstractmethod
     def band_top(self) -> float:
@@ -186,6 +190,8 @@ class Spectrum(ABC):
     Lead
     """
 
+    proven: ClassVar[bool] = False
+    """Whether it is a self-energy by construction. Any other is tested when it is attached."""
     markovian: ClassVar[bool] = False
     """Whether it damps at every frequency and at once, but has noise only below ``noise_top``."""
 
@@ -289,9 +295,18 @@ class Spectrum(ABC):
 
     def friction(self) -> Array:
         """Return γ = Γ₀'/2, shape (r, r)."""
-        omega = self.band_top * np.array([1e-7, 1e-6])
-        slope, further = -self.self_energy(omega + 0j).imag / omega[:, None, None]
-        if not largest(slope - further) < 1e-3 * largest(slope):
+        # Γ/ω is extrapolated to 0 from several scales, since a formula may lose digits near 0.
+        omega = self.band_top * np.outer(10.0 ** -np.arange(1.5, 8, 0.5), np.arange(1, 5))
+        slopes = -self.self_energy(omega.ravel() + 0j).imag / omega.reshape(-1, 1, 1)
+        limits = np.tensordot(
+            [4, -6, 4, -1], slopes.reshape(*omega.shape, *slopes.shape[1:]), (0, 1)
+        )
+        gaps = np.abs(np.diff(limits, axis=0)).max(axis=(1, 2))
+        # Well above a small gap, Γ may look linear too.
+        slope, slow = limits[gaps.argmin() + 1], slopes[omega.ravel() < 1e-5 * self.band_top][0]
+        if not (
+            gaps.min() < 1e-4 * largest(slope) and largest(slow - slope) < 0.05 * largest(slope)
+        ):
             raise InputError(
                 "The wide-band methods need leads whose Γ is linear at ω = 0, and this lead's is "
                 "not. Use an exact method, such as 'auto'."

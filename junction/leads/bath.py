@@ -121,6 +121,8 @@ class Bath(Lead):
 class BathSpectrum(Spectrum):
     """π^R = −(2/π) ∫ dν ν J/(ν² − ω²) in each channel, divided by its ``strength`` at ω = 0."""
 
+    proven = True
+
     density: Density
     unit: float
     strength: float

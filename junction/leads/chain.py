@@ -118,6 +118,8 @@ class ChainLead(Lead):
 class ChainSpectrum(Spectrum):
     """A spring chain with the band top W = 2√k: π^R = −z(ω), for V = c/√k."""
 
+    proven = True
+
     top: float
 
     @property

@@ -168,6 +168,8 @@ class _Origin(NamedTuple):
 class PeriodicSpectrum(Spectrum):
     """π^R = s g sᵀ, where s maps the first cell onto the contact channels."""
 
+    proven = True
+
     def __init__(self, dispersion: Dispersion, frequency: float, reading: Array) -> None:
         self._dispersion, self._frequency, self._reading = dispersion, frequency, reading
 

@@ -14,7 +14,7 @@ from junction.leads.base import Lead, Spectrum
 from junction.numerics.arrays import Array, largest
 from junction.units import NATURAL, Units
 
-_SLOW = 1e-5  # of the band top; below it the fit has an absolute error, not a relative one
+_SLOW = 1e-2  # of the band top; below it the fit has an absolute error, not a relative one
 
 
 def _basis(frequencies: Array, poles: Array) -> Array:
@@ -43,13 +43,15 @@ def fitted_poles(spectrum: Spectrum, reach: float) -> tuple[Array, Array, float]
     norms = np.linalg.norm(basis, axis=0)
     weights = np.linalg.lstsq(basis[::2] / norms, values[::2], rcond=1e-14)[0] / norms[:, None]
     # Every other sample is kept back, to test the fit.
-    error = largest(basis[1::2] @ weights - values[1::2]) / (largest(values) or 1.0)
+    error = largest(((basis @ weights - values) / importance)[1::2]) / (largest(changes) or 1.0)
     return poles, weights.reshape(-1, *changes.shape[1:]), error
 
 
 @dataclass(frozen=True, eq=False)
 class StoredSpectrum(Spectrum):
     """Complex arrays have their real and imaginary parts along a first axis."""
+
+    proven = True
 
     kind: str
     ranges: Array

@@ -48,6 +48,9 @@ class WideBandLead(Lead):
 
     original: Lead
 
+    def __post_init__(self) -> None:
+        """The original has checked its fields."""
+
     temperature = _of_original("temperature")
     cutoff = _of_original("cutoff")
     switch = _of_original("switch")
@@ -77,6 +80,8 @@ class WideBandLead(Lead):
 
 @dataclass(frozen=True)
 class _LinearBelowCutoff(Spectrum):
+    proven = True
+
     original: Spectrum
     top: float
 

@@ -133,7 +133,9 @@ def has_units(value: object) -> bool:
     """Whether a lead, a shape or a drive holds a number that was given with a unit."""
     if isinstance(value, Mapping):
         value = tuple(value.values())
-    elif type(value).__module__.startswith("junction.") and hasattr(value, "__dict__"):
+    elif hasattr(value, "__dict__") and any(
+        kind.__module__.startswith("junction.") for kind in type(value).__mro__
+    ):
         return isinstance(value, Physical) or has_units(vars(value))
     return isinstance(value, tuple) and any(map(has_units, value))
 

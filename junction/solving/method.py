@@ -9,8 +9,9 @@ import numpy as np
 
 from junction.errors import InputError, NoSteadyStateError, choice
 from junction.model import Model
-from junction.numerics.arrays import Array
+from junction.numerics.arrays import Array, largest
 from junction.response.steady_parts import SteadyParts
+from junction.runtime import checks
 from junction.runtime.files import Location
 from junction.runtime.limits import Cost
 from junction.solving.workload import Workload
@@ -77,7 +78,8 @@ class Method:
         It approximates nothing in the leads, and so has the exact steady state.
     anharmonic, time_dependent, coupled_starts, instantaneous_leads
         It can treat anharmonic terms; a switch or a drive; a coupled start; and leads whose
-        self-energy does not vanish at infinity. Without that, such a junction is refused.
+        self-energy does not vanish at infinity. Without that, such a junction is refused. A method
+        that gives only ρ cannot treat anharmonic terms.
     options
         Which of ``step``, ``checkpoint``, ``memory``, ``samples`` and ``seed`` it takes.
 
@@ -139,15 +141,31 @@ class Method:
 
         :meta private:
         """
-        junction, shape = request.junction, (request.times.size, *[2 * request.junction.size] * 2)
-        answer = self.rho(junction, request.times * junction.scale.time, request.workload.tol)
-        rho, error = answer if isinstance(answer, tuple) else (answer, math.nan)
-        if np.shape(rho) != shape:
+        junction, method = request.junction, f"The method {self.name!r}"
+        if junction.model.anharmonic:
             raise InputError(
-                f"The method {self.name!r} returned the shape {np.shape(rho)}; ρ has {shape}."
+                f"{method} gives only ρ, from which the energy and the currents of anharmonic "
+                "terms do not follow. Use 'second-born', 'hartree' or 'langevin'."
             )
-        scaled = formulas.dimensionless(np.asarray(rho, complex), junction.frequency_scale)
-        return [Trajectory(scaled, scaled.real[:, :0], None, float(error))]
+        answer = self.rho(junction, request.times * junction.scale.time, request.workload.tol)
+        paired = isinstance(answer, tuple | list) and len(answer) == 2 and np.isscalar(answer[1])
+        rho, error = answer if paired else (answer, math.nan)
+        shape = (request.times.size, *[2 * junction.size] * 2)
+        try:
+            rho = np.asarray(rho, complex)
+        except (TypeError, ValueError):
+            rho = np.zeros(0)
+        if rho.shape != shape:
+            raise InputError(
+                f"{method} must return ρ of the shape {shape}, or that and one number, its error."
+            )
+        rho = formulas.dimensionless(rho, junction.frequency_scale)
+        if not np.isfinite(rho).all():
+            raise InputError(f"{method} returned a ρ that is not finite.")
+        error = checks.non_negative(f"{method}'s error", error) if paired else error
+        if largest(rho - rho.conj().mT) > np.fmax(10 * error, 1e-6) * largest(rho):
+            raise InputError(f"{method} returned a ρ that is not Hermitian; ρ_ab is <φ_b φ_a>.")
+        return [Trajectory(rho, rho.real[:, :0], None, error)]
 
     def plane(self, request: Request) -> tuple[Trajectory, Array]:
         """Return the diagonal, and the dimensionless P(t, t').

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from junction.anharmonic import TermValues
+from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.numerics.matrices.sparse import Matrix, dense
 from junction.response.thermometer import Thermometer
@@ -60,23 +61,23 @@ class State(ABC):
         """Return ρ_ab = <φ_b φ_a> with φ = (u, p), mass-weighted; shape (..., 2N, 2N)."""
 
     @abstractmethod
-    def lead_power(self, lead: int) -> Any:
+    def lead_power(self, lead: int | str) -> Any:
         """Return <p·F>, the work that a lead's force does on the center per time.
 
         Parameters
         ----------
         lead
-            The lead's index.
+            A lead, by index or name.
         """
 
     @abstractmethod
-    def lead_current(self, lead: int) -> Any:
+    def lead_current(self, lead: int | str) -> Any:
         """Return the heat flow across a lead's contact into the center.
 
         Parameters
         ----------
         lead
-            The lead's index.
+            A lead, by index or name.
         """
 
     @abstractmethod
@@ -226,8 +227,10 @@ class State(ABC):
         return np.asarray(-2 * transfers * self.units.power)
 
     def _summed_by_atom(self, pairs: Array, currents: Callable[[Array, Array], Array]) -> Array:
+        if self.junction.structure is None:
+            raise InputError("This junction has no atoms; read bond_currents.")
         (j, k), count = self.bond_ends, self.junction.size // 3
-        keys, wanted = j // 3 * count + k // 3, pairs @ [count, 1]
+        keys, wanted = j // 3 * count + k // 3, np.dot(pairs, [count, 1])
         order = np.argsort(keys, kind="stable")
         order = order[np.isin(keys[order], wanted)]
         coupled, starts = np.unique(keys[order], return_index=True)

@@ -28,6 +28,7 @@ def momentum_squares(rho: Array) -> Array:
 def bond_currents(rho: Array, stiffness: Array, source: Array | int, target: Array | int) -> Array:
     """Return the flow from j to k, ½ K_jk Re(ρ_{p_j u_k} − ρ_{p_k u_j})."""
     size = stiffness.shape[-1]
+    source, target = np.asarray(source), np.asarray(target)
     circulation = rho.real[..., size + source, target] - rho.real[..., size + target, source]
     currents: Array = stiffness[..., source, target] * circulation / 2
     return currents
@@ -35,7 +36,7 @@ def bond_currents(rho: Array, stiffness: Array, source: Array | int, target: Arr
 
 def commutator(rho: Array, site: Array | int) -> Array:
     """Return <[u_j, p_j]>."""
-    momentum = rho.shape[-1] // 2 + site
+    momentum = rho.shape[-1] // 2 + np.asarray(site)
     value: Array = rho[..., momentum, site] - rho[..., site, momentum]
     return value
 

@@ -52,12 +52,12 @@ class Recorded(State):
     def rho(self) -> Array:
         return self._kept(self._series.rho, "rho")
 
-    def lead_power(self, lead: int) -> Array:
+    def lead_power(self, lead: int | str) -> Array:
         if self._series.lead_power is None:
             self._refuse_without_forces("lead power")
-        return self._series.lead_power[:, lead]
+        return self._series.lead_power[:, self.junction.checked_lead(lead)]
 
-    def lead_current(self, lead: int) -> Array:
+    def lead_current(self, lead: int | str) -> Array:
         if self._series.lead_power is None:
             self._refuse_without_forces("lead current")
         if self._series.lead_current is None:
@@ -65,7 +65,7 @@ class Recorded(State):
                 f"The method {self._method!r} has no lead current, because a wide-band lead has no "
                 "contact bond. Use lead_power, or an exact method such as 'full'."
             )
-        return self._series.lead_current[:, lead]
+        return self._series.lead_current[:, self.junction.checked_lead(lead)]
 
     def energies_with_contacts(self) -> Array:
         if self._series.contact_energy is None:
@@ -93,7 +93,7 @@ class Recorded(State):
         return flows
 
     def atom_currents(self, pairs: Array, pair_form: bool = True) -> Array:
-        flows = self._paper_currents(pairs)
+        flows = self._paper_currents(pairs := np.asarray(pairs))
         return flows + self._pair_currents(pairs) if pair_form else flows
 
     def pair_energies(self) -> Array:

@@ -60,18 +60,18 @@ class Uncoupled(State):
         return self.momentum_squares() * self.units.energy
 
     def commutators(self, sites: Array) -> Array:
-        return np.full(sites.size, 1j)
+        return np.full(len(sites), 1j)
 
     def bond_currents(self, sources: Array, targets: Array) -> Array:
-        return np.zeros(sources.size)
+        return np.zeros(len(sources))
 
     def atom_currents(self, pairs: Array, pair_form: bool = True) -> Array:
         return np.zeros(len(pairs))
 
-    def lead_current(self, lead: int) -> float:
+    def lead_current(self, lead: int | str) -> float:
         return 0.0
 
-    def lead_power(self, lead: int) -> float:
+    def lead_power(self, lead: int | str) -> float:
         return 0.0
 
 
@@ -152,9 +152,9 @@ class StationaryStart(Derived):
         return self.steady.thermal_momenta(thermometer)
 
     def commutators(self, sites: Array) -> Array:
-        return np.full(sites.size, 1j) if self._exact else super().commutators(sites)
+        return np.full(len(sites), 1j) if self._exact else super().commutators(sites)
 
-    def lead_power(self, lead: int) -> Any:
+    def lead_power(self, lead: int | str) -> Any:
         if self._exact and self.junction.start == "equilibrium":  # its zero modes do not spread
             return self.lead_current(lead)
         return super().lead_power(lead)

@@ -98,12 +98,15 @@ class Stationary(State):
             energies += self.junction.model.all_terms.shares @ self._terms.potential
         return energies
 
-    def lead_current(self, lead: int) -> float:
-        return float(self.parts.lead_currents[lead]) * self.junction.scale.power
+    def lead_current(self, lead: int | str) -> float:
+        return (
+            float(self.parts.lead_currents[self.junction.checked_lead(lead)])
+            * self.junction.scale.power
+        )
 
-    def lead_power(self, lead: int) -> float:
+    def lead_power(self, lead: int | str) -> float:
         current, model = self.lead_current(lead), self._stiffened
-        reservoir = model.reservoirs[lead]
+        reservoir = model.reservoirs[self.junction.checked_lead(lead)]
         if largest(reservoir.contacts.T @ self.parts.undamped) > _NODE:
             self._refuse(f"power of lead {lead}")
         if not model.zero_modes.size:
@@ -197,7 +200,9 @@ class LocalStationary(Stationary):
             self._require_settled("current between coordinates")
         ends = np.column_stack([np.minimum(sources, targets), np.maximum(sources, targets)])
         flows = flows_among(self._values.flows, self.bond_ends.T, ends)
-        return np.asarray(np.sign(targets - sources) * flows * self.junction.scale.power)
+        return np.asarray(
+            np.sign(np.subtract(targets, sources)) * flows * self.junction.scale.power
+        )
 
     def atom_currents(self, pairs: Array, pair_form: bool = True) -> Array:
         flows = flows_among(self._values.flows, self.pair_form.pairs, pairs)

@@ -18,10 +18,10 @@ class Derived(State):
     def rho(self) -> Array:
         return self._read(lambda state: state.rho())
 
-    def lead_power(self, lead: int) -> Any:
+    def lead_power(self, lead: int | str) -> Any:
         return self._read(lambda state: state.lead_power(lead))
 
-    def lead_current(self, lead: int) -> Any:
+    def lead_current(self, lead: int | str) -> Any:
         return self._read(lambda state: state.lead_current(lead))
 
     def energies_with_contacts(self) -> Array:

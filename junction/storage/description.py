@@ -13,8 +13,8 @@ import scipy
 
 from junction.anharmonic import Anharmonic
 from junction.errors import AccuracyWarning, InputError, warn
-from junction.leads.base import Lead
-from junction.leads.densities import DENSITIES, SpectralDensity
+from junction.leads.base import Lead, Spectrum
+from junction.leads.densities import DENSITIES
 from junction.leads.kinds import LEAD_KINDS
 from junction.leads.stored import StoredLead, StoredSpectrum, fitted_poles
 from junction.leads.wide_band import WideBandLead
@@ -111,7 +111,7 @@ def describe(junction: Junction, remarks: bool = True) -> tuple[str, dict[str, A
 
 def can_be_rebuilt(lead: Lead) -> bool:
     """Return whether a file can name the lead's class and those of its parts."""
-    parts = [part for part in vars(lead).values() if isinstance(part, Lead | SpectralDensity)]
+    parts = [part for part in vars(lead).values() if isinstance(part, (Lead, *DENSITIES.values()))]
     return type(lead) in _NAMES and all(
         can_be_rebuilt(part) if isinstance(part, Lead) else type(part) in _NAMES for part in parts
     )
@@ -125,9 +125,7 @@ def _traits(junction: Junction, number: int) -> list[Any]:
 
 def _stand_in(junction: Junction, number: int) -> StoredLead:
     lead, reservoir = junction.pinned_leads[number], junction.model.reservoirs[number]
-    spectrum, slope = reservoir.spectrum, None
-    with suppress(InputError):
-        slope = spectrum.friction()
+    spectrum = reservoir.spectrum
     poles, weights, error = fitted_poles(spectrum, junction.model.top_frequency)
     if error > max(_GOOD_FIT, 10 * spectrum.resolution):
         warn(
@@ -140,7 +138,7 @@ def _stand_in(junction: Junction, number: int) -> StoredLead:
         type(lead).__name__,
         np.asarray(spectrum.bands, float),
         spectrum.static(),
-        slope,
+        _friction(spectrum),
         spectrum.instantaneous(),
         np.array([poles.real, poles.imag]),
         np.array([weights.real, weights.imag]),
@@ -200,8 +198,15 @@ def _sampled(reservoir: Reservoir) -> Array:
         1j * np.geomspace(1e-3, 30, 8), np.linspace(0, 1.2, 24) + 0.03j
     )
     values = spectrum.self_energy(frequencies)
-    numbers = reservoir.contacts, values.real, values.imag, spectrum.bands, reservoir.cutoff
-    return np.concatenate([np.ravel(part) for part in numbers])
+    numbers = [reservoir.contacts, values.real, values.imag, spectrum.bands, reservoir.cutoff]
+    numbers += [spectrum.static(), spectrum.instantaneous(), _friction(spectrum)]
+    return np.concatenate([np.ravel(part) for part in numbers if part is not None])
+
+
+def _friction(spectrum: Spectrum) -> Array | None:
+    with suppress(InputError):
+        return spectrum.friction()
+    return None
 
 
 def holds_python_function(junction: Junction) -> bool:

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from junction.errors import InputError, NoSteadyStateError, choice
 from junction.leads.base import Lead
 from junction.leads.wide_band import wide_band
-from junction.model import Model
+from junction.model import ZERO_MODE, Model
 from junction.runtime.limits import Cost
 from junction.solving.method import Request
 from junction.solving.palette import BLACK, BLUE, GREEN, PURPLE
@@ -115,6 +117,11 @@ class Variant(TwoTimeMethod):
                 model.require_friction()
         except InputError as error:
             return str(error)
+        if self.lead is not None and _destabilises(model, junction.model):
+            return (
+                f"The leads of {self.name!r} make the junction unstable: K + Λ₀ has a negative "
+                "eigenvalue with them. Weaken their coupling."
+            )
         return None
 
     def fingerprint(self, junction: Junction) -> str:
@@ -122,6 +129,14 @@ class Variant(TwoTimeMethod):
             return self.name
         leads = self._model(junction.model).reservoirs
         return f"{self.name} {self.memory} {self.source} {fingerprint(junction, leads)}"
+
+
+def _destabilises(changed: Model, model: Model) -> bool:
+    new, old = (one.contact_self_energies(0) for one in (changed, model))
+    if all(map(np.array_equal, new, old)):
+        return False
+    lowest = -ZERO_MODE * model.center.highest_square
+    return model.center.lies_above(old, lowest) and not changed.center.lies_above(new, lowest)
 
 
 FULL = Variant("full", label="Full", style=(BLACK, "-", 2.0, "o"))

@@ -237,3 +237,108 @@ def test_and_on_sparse_ones(monkeypatch):
     assert steady[0].local and not results[0].holds("rho")
     for local, exact in (results, [result.change for result in results], steady):
         assert kinetic_energy(local.state) == pytest.approx(kinetic_energy(exact.state), abs=1e-5)
+
+
+def with_spectrum(**members):
+    spectrum = type("Changed", (Semicircle,), members)
+
+    @dataclass(frozen=True)
+    class Lead(MyLead):
+        def attach(self, masses, frequency, units):
+            return super().attach(masses, frequency, units)[0], spectrum()
+
+    return chains().replace(leads=[Lead(0, 0.6, 1.5), Lead(2, 0.6, 0.5)])
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda values: -values, "would amplify"),
+        (np.conj, "would amplify"),
+        (lambda values: 1j * values.imag, "Kramers"),
+        (lambda values: values + 0.1, "instantaneous"),
+        (lambda values: values[:, 0, 0], "shape"),
+        (lambda values: np.where(values.real > 0.5, np.nan, values), "not finite"),
+    ],
+)
+def test_what_is_no_self_energy_is_refused(mistake, message):
+    with pytest.raises(pf.InputError, match=rf"leads\[0\].*{message}"):
+        with_spectrum(self_energy=lambda self, z: mistake(Semicircle.self_energy(self, z)))
+
+
+def test_other_mistakes_in_a_lead():
+    for bands in (np.array([[0, 1.5]]), [[0, 2]], np.array([0, 2]), np.array([[0, np.inf]])):
+        with pytest.raises(pf.InputError, match="bands"):
+            with_spectrum(bands=bands)
+    for temperature in (-1.0, None):
+        with pytest.raises(pf.InputError, match="temperature"):
+            MyLead(0, 0.6, temperature)
+    with pytest.raises(pf.InputError, match="with a unit"):
+        chains(kind=MyLead).with_lead(0, temperature="300 K")
+    with pytest.raises(pf.InputError, match="unstable"):
+        pf.solve(chains(kind=MyLead), TIMES, pf.Variant("strong", lambda a: a.replace(spring=2)))
+
+
+@pytest.mark.filterwarnings("error::phonoflux.AccuracyWarning")
+def test_a_formula_that_loses_digits_at_low_frequency(tmp_path):
+    def textbook(self, frequencies):
+        x = (frequencies + 1e-300j) ** 2 / 2 - 1
+        sign = np.where(frequencies.real < 0, -1, 1)
+        x = x.real + 1j * np.abs(x.imag)
+        values = x - np.sqrt(x - 1) * np.sqrt(x + 1)
+        return (values.real + 1j * sign * values.imag)[:, None, None]
+
+    junction = with_spectrum(self_energy=textbook)
+    mine, chain = (pf.solve(j, TIMES, "analytic") for j in (junction, chains()))
+    assert mine.rho == pytest.approx(chain.rho, abs=1e-8)
+    mine.save(tmp_path / "mine.nc")
+
+
+def test_a_store_sees_a_closed_form_change(tmp_path):
+    def junction(scale):
+        return with_spectrum(friction=lambda self: scale * np.eye(1))
+
+    options = {"method": "wb", "times": TIMES, "store": tmp_path, "workers": 1}
+    first, second = (
+        pf.sweep(junction, {"scale": [scale]}, ["energy"], **options)["energy"].to_numpy()
+        for scale in (1.0, 0.5)
+    )
+    assert second[0] == pytest.approx(pf.solve(junction(0.5), TIMES, "wb").energy())
+    assert np.abs(first - second).max() > 1e-3
+
+
+def test_a_subclass_of_a_density_is_saved(tmp_path):
+    class Mine(pf.Drude):
+        pass
+
+    bath = pf.Bath({0: 1.0}, Mine(0.1, 1.0, 8.0), temperature=1.0)
+    result = pf.solve(pf.Junction([[1.0]], [bath], temperature=2.0), TIMES)
+    result.save(tmp_path / "mine.nc")
+    loaded = pf.load(tmp_path / "mine.nc")
+    assert loaded.local_temperatures() == pytest.approx(result.local_temperatures(), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda rho: (rho, -1.0), "error"),
+        (lambda rho: (rho, np.zeros(len(rho))), "one number"),
+        (lambda rho: rho * np.nan, "not finite"),
+        (lambda rho: np.triu(rho), "not Hermitian"),
+    ],
+)
+def test_what_is_no_rho_is_refused(mistake, message):
+    class Mistaken(Isolated):
+        def rho(self, *arguments):
+            return mistake(super().rho(*arguments))
+
+    with pytest.raises(pf.InputError, match=message):
+        pf.solve(chains(), TIMES, Mistaken())
+
+
+def test_rho_alone_does_not_serve_anharmonic_terms():
+    class Bold(Isolated):
+        anharmonic = True
+
+    with pytest.raises(pf.InputError, match="do not follow"):
+        pf.solve(pf.spring_chain(phi4=0.3), TIMES, Bold())
