@@ -11,8 +11,8 @@ from junction.numerics.arrays import Array
 from junction.reading.archives import UNREADABLE, open_archive, write_archive
 from junction.runtime.files import Location, require_writable
 
-LATEST_FORMAT = 4
-"""Formats 1 to 3 are those of the two-time methods, and 4 is that of 'sparse'."""
+LATEST_FORMAT = 5
+"""Format 4 is that of 'sparse', and the others are those of the two-time methods."""
 _UNREADABLE = (*UNREADABLE, KeyError, TypeError)
 Saved = TypeVar("Saved")
 

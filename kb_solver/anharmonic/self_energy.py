@@ -83,8 +83,7 @@ class PanelSelfEnergy:
     def __call__(self, rows: Array) -> Array:
         """Update everything from the triangle's ``rows``, and return their J."""
         width, kernels = self.mean.size, np.zeros(rows.shape)
-        # With (term, node) last, each product below is one large one.
-        in_panel, self._closure = np.ascontiguousarray(rows[:, :, -width:].mT), None
+        in_panel, self._closure = np.ascontiguousarray(rows[..., -width:]), None
         values = (self._contacts @ in_panel).swapaxes(1, 2).reshape(2, width, width)
         self._spread = spread = values[0].diagonal()
         self.slope = self._terms.slope(self.mean, spread, self.cumulants[0])
@@ -109,6 +108,6 @@ class PanelSelfEnergy:
             scattered = in_panel.reshape(2, -1, width) @ running.T.astype(self._precision)
             scattered[1] *= -1
             target += (scattered + within @ kernel[::-1].mT).reshape(in_panel.shape)
-        kernels[:, :, -width:] = target.mT
-        kernels[0, :, -width:] += self.earlier_collision
+        kernels[..., -width:] = target
+        kernels[0, ..., -width:] += self.earlier_collision
         return kernels

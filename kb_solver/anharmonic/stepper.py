@@ -5,7 +5,8 @@ repeated until J and P agree. The mean <φ> is one more column, whose J is the m
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,6 @@ from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.numerics.exponentials import ExponentialSum
 from junction.response.anharmonic.correlations import Correlations
-from junction.runtime.progress import track
 from junction.runtime.threads import ThreadTeam, single_threaded_blas
 from junction.solving.trust import Runaway
 from kb_solver.anharmonic.channels import with_term_channels
@@ -32,8 +32,9 @@ from kb_solver.two_time.history import History, advance_columns
 from kb_solver.two_time.mesh import Mesh
 from kb_solver.two_time.operators import PanelOperators
 from kb_solver.two_time.panel import COARSE, NODES
-from kb_solver.two_time.stepper import PanelDiagonal, SolvedPanel, Stepper, row_moments
-from kb_solver.two_time.triangle import StepTooLongError, Triangle
+from kb_solver.two_time.stepper import Stepper
+from kb_solver.two_time.triangle import Carried, StepTooLongError, Triangle, compiled_loops, mixed
+from kb_solver.two_time.weights import real_parts
 
 _MOST_ROUNDS = 30
 
@@ -58,7 +59,11 @@ class AnharmonicStepper(Stepper):
         start: Correlations | None = None,
         stepped: bool = False,
     ) -> None:
-        memory, precision, self._threads = settings.memory, settings.precision, settings.threads
+        memory, precision, self._thread_count = (
+            settings.memory,
+            settings.precision,
+            settings.threads,
+        )
         self._harmonic, self._terms, self._memory = model, model.all_terms, memory
         (size, self._leads), count = model.phase_shape, len(self._terms)
         self._start, self._copies, self._earlier_noise = start, 1 + stepped, kernels.residues[:, -1]
@@ -73,7 +78,7 @@ class AnharmonicStepper(Stepper):
             ExponentialSum(kernels.rates, padded),
             settings.agreement,
         )
-        self.history = History(0, 0, 0, 0)
+        self._history = History(0, 0, 0)
         self._precision, self._width = precision, count * NODES
         sums = 2 * kernels.rates.size * self._leads
         self._state = self._width + size + sums
@@ -86,7 +91,7 @@ class AnharmonicStepper(Stepper):
         self._new_past = partial(StoredPast, count, panels=held, memory=memory, precision=precision)
         self.past = self._new_past(settings.stored_nodes)
         self._self_energy: PanelSelfEnergy | None = None
-        self._guess: Array | None = None
+        self._operators: PanelOperators | None = None
         self._unphysical_since: float | None = None
 
     def columns(self, count: int) -> TermColumns:
@@ -113,32 +118,18 @@ class AnharmonicStepper(Stepper):
             states = np.array([self.padded(state) for state in arrays["states"]])
             self.past.restore(arrays | {"states": states, "of_leads": as_sums(arrays["of_leads"])})
 
-    def panels(self, wants_rest: Callable[[], bool] = bool) -> Iterator[SolvedPanel]:
-        if self._start is not None and not self.history.count:
-            with single_threaded_blas():
-                self._begin_in(self._start)
-        remaining = list(self.mesh)[self.history.count // NODES :]
-        prepared, last = self._prepared(remaining), None
-        with single_threaded_blas(), ThreadTeam(self._threads) as self.past.team:
-            for (start, length), (operators, _) in zip(
-                track(remaining, "two-time plane"), prepared, strict=True
-            ):
-                if operators is not last:
-                    self.step, last = ForcedStep.of(operators, self._leads), operators
-                rho = self.rho
-                triangle, further = self._solve_panel(operators, start, length)
-                self.history.count += NODES
-                collisions = np.array([*triangle.diagonal, triangle.diagonal_rate()])
-                yield SolvedPanel(
-                    PanelDiagonal(start, length, operators.motion, rho, collisions, further),
-                    operators,
-                    triangle,
-                    (start, length) == remaining[-1] or wants_rest(),
-                )
+    @contextmanager
+    def _threads(self) -> Iterator[None]:
+        with single_threaded_blas(), ThreadTeam(self._thread_count) as self.past.team:
+            yield
 
     def _solve_panel(
-        self, operators: PanelOperators, start: float, length: float
+        self, operators: PanelOperators, effective: object, start: float, length: float
     ) -> tuple[Triangle, Array]:
+        if self._start is not None and not self.done:
+            self._begin_in(self._start)
+        if operators is not self._operators:
+            self.step, self._operators = ForcedStep.of(operators, self._leads), operators
         motion, step, width = operators.motion, self.step, self._width
         self._motion, times = motion, start + length * COARSE.nodes
         self.past.forget(start)
@@ -194,11 +185,9 @@ class AnharmonicStepper(Stepper):
                     )
                 summed = self.step.solved(summed, self_energy.local, self_energy.closure())
                 response = operators.motion.response[:NODES]
-                self_energy.earlier_collision = summed[:size].T - summed[size:].T @ response.mT
-            moments, noise = self._moments(self_energy)
-            triangle = Triangle(
-                operators, self.rho, moments, None, accuracy, self_energy, rows, noise
-            )
+                self_energy.earlier_collision = summed[:size] - response @ summed[size:]
+            triangle = Triangle(operators, self.rho, self._carried(operators, self_energy))
+            triangle.solve(accuracy, rows, self_energy)
             moved = scale if rows is None else largest(triangle.rows - rows)
             if len(past):
                 self_energy.earlier_cumulants, shifted = past.renew_kernel(self_energy)
@@ -214,22 +203,23 @@ class AnharmonicStepper(Stepper):
             accuracy = max(self._accuracy / 3, min(accuracy, 1e-4 * change))
         raise StepTooLongError
 
-    def _moments(self, self_energy: PanelSelfEnergy) -> tuple[Array, Array | float]:
-        """Return the triangle's ``moments`` and ``earlier_noise``."""
+    def _carried(self, operators: PanelOperators, self_energy: PanelSelfEnergy) -> Carried:
         self._sums.respond(self_energy.local, self_energy.closure())
         sums, leads = self._sums.inputs().view(complex), self._leads
-        moments = row_moments(self._motion, sums.reshape(*sums.shape[:2], leads, -1).swapaxes(1, 2))
-        if self._start is None:
-            return moments, 0.0
-        moments, *earlier = np.split(moments, self._copies, axis=1)
-        added = np.zeros(moments.shape[1:], complex)
-        for old in earlier:
+        sums = sums.reshape(*sums.shape[:2], leads, self._copies, -1).transpose(3, 0, 2, 1, 4)
+        now, *earlier = np.ascontiguousarray(real_parts(sums))
+        carried = Carried(mixed(operators, now, now[1]), operators.readers)
+        for old in earlier:  # before t = 0 the leads had another noise
             change = self._earlier_noise - self.kernels.residues[:, 1, :leads, :leads]
-            added += (change @ old[1].reshape(len(change), leads, -1)).reshape(added.shape)
-        if self._start.drag.any():
-            backward = np.linalg.inv(self._motion.propagator[:NODES])[..., : self._harmonic.size]
-            added[-1] = np.einsum("au,jnu->ajn", self._start.drag, backward)
-        return moments, added
+            residues = np.ascontiguousarray(real_parts(change.transpose(1, 2, 0)))
+            compiled_loops().add_mixed(carried.values[0], residues, old[1], 1.0)
+        if self._start is None or not self._start.drag.any():
+            return carried
+        # The drag on zero modes has the last exponential, which does not decay.
+        dragged = np.zeros((2, *self._start.drag.shape, now.shape[-1]))
+        dragged[0, ..., self.kernels.rates.size - 1] = self._start.drag
+        backward = np.linalg.inv(self._motion.propagator[:NODES])[..., : self._harmonic.size]
+        return carried.plus(Carried(dragged, backward))
 
     def _keep(
         self, operators: PanelOperators, self_energy: PanelSelfEnergy, start: float, length: float
@@ -241,8 +231,8 @@ class AnharmonicStepper(Stepper):
             np.tile(operators.weights.decay, leads * self._copies),
         )
         self.conclude(sums)
-        states = self._triangle.final_states(self._triangle.contact_columns, contacts)
-        states = self.padded(states.transpose(0, 2, 3, 1))
+        _, states = self._triangle.columns(operators.triangle_step.contacts)
+        states = self.padded(states.transpose(0, 3, 2, 1))
 
         def with_new_leads(old: Array, new: Array) -> Array:
             summed = (new[:, :, :leads].reshape(-1, NODES) @ moments).reshape(*old.shape[:2], -1)
@@ -294,7 +284,10 @@ class AnharmonicStepper(Stepper):
         return np.concatenate([vectors, -response.mT @ vectors], axis=1).swapaxes(0, 1)
 
     def _within(self, fractions: Array, vectors: Array) -> Array:
-        rule, rows = self.past.rule, self.past.thinning @ self._triangle.rows[:, :, -self._width :]
+        rule, rows = (
+            self.past.rule,
+            self.past.thinning @ self._triangle.rows[..., -self._width :].mT,
+        )
         rows = np.tensordot(COARSE.interpolation(fractions), rows, (1, 1))
         even, odd = (rows @ vectors[:, None]).transpose(1, 2, 0, 3)
         before = np.tile(rule.integration(fractions) / rule.weights, len(self._terms)).T[..., None]
@@ -317,12 +310,13 @@ class AnharmonicStepper(Stepper):
         rate[: self._leads] += ((real + 1j * imaginary) @ (weights.readout * weights.rates).T).real
         return np.concatenate([start, collision, rate.ravel(), self_energy.cumulants.ravel()])
 
-    def further_state(self) -> dict[str, Array]:
+    def saved(self) -> tuple[Array, dict[str, Array]]:
         noise = {} if self._start is None else {"earlier_noise": self._earlier_noise}
-        return self.past.saved() | {"sums": self._sums.states, "mean": self._mean} | noise
+        further = self.past.saved() | {"sums": self._sums.states, "mean": self._mean} | noise
+        return np.zeros(0), further
 
     def restore(self, saved: SavedPass) -> None:
-        self.rho, self.history.count = saved.rho, len(saved.panel_rho) * NODES
+        self.rho, self.done = saved.rho, len(saved.panel_rho)
         arrays = saved.further
         if "packed" not in arrays:
             arrays = from_format_2(arrays, self._leads, self._width)

@@ -19,8 +19,8 @@ from junction.storage.checkpoint import CheckpointFile
 from kb_solver.two_time.mesh import Mesh, Stretch
 from kb_solver.two_time.panel import FINE
 
-FORMAT_VERSION = 3
-"""Formats 2 and 3 add the ``further`` arrays of an anharmonic run. Other runs write format 1."""
+_ANHARMONIC_FORMAT, _HARMONIC_FORMAT = 3, 5
+"""Their predecessors are formats 2 and 1."""
 _SECONDS_BETWEEN_SAVES = 1.0
 _INPUTS = "junction, method, tol or step"
 
@@ -36,6 +36,7 @@ class SavedPass:
     rho: Array
     states: Array
     weights: Array
+    """Only format 1 has any, since its ``states`` are single columns and not their sums."""
     response_moments: Array
     panel_rho: Array
     panel_collisions: Array
@@ -87,7 +88,7 @@ class Checkpoint:
             if name != "further"
         }
         arrays |= {"end": self._end, "time_dependence": self._time_dependence(self.passes)}
-        self._file.write(FORMAT_VERSION if state.further else 1, arrays)
+        self._file.write(_HARMONIC_FORMAT if state.states.size else _ANHARMONIC_FORMAT, arrays)
 
     def _resume(self, end: float, recorded: Array, passes: dict[int, SavedPass]) -> None:
         if not np.allclose(recorded, self._time_dependence(passes), 1e-11, 1e-12):

@@ -1,22 +1,19 @@
-"""The columns t' of the two-time plane that began before the present panel: the O(n²) work.
+"""The columns t' of the two-time plane that began before the present panel.
 
 A column is P(t, t')·V(t'), for F and for S. Its state is its value φ at the present t and, for
-each channel and exponential, one complex number x that carries both collision integrals. Columns
-lie side by side in tiles, so t' is the contiguous axis for SIMD and tiles are shared by threads.
+each channel and exponential, one complex number x that carries both collision integrals. Every
+column crosses a panel by the same linear map, and the diagonal needs them only in their sums with
+the weights e^{z(T − t')}. So those sums are stepped in their place, at a cost linear in time.
 """
 
-from collections.abc import Callable
-from itertools import pairwise
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from junction.numerics.arrays import Array
-from junction.runtime.threads import ThreadTeam
 from kb_solver.two_time.panel import NODES
-
-TILE = 8 * NODES
-_SMALLEST_SHARE = 2
+from kb_solver.two_time.weights import real_parts
 
 
 class ColumnStep(NamedTuple):
@@ -35,60 +32,37 @@ class ColumnStep(NamedTuple):
 
 
 class History:
-    """The states of the columns, and their weights in the integrals along a row."""
+    """The sums ∫₀^T e^{z(T − t')} (the state of the column t') dt'.
 
-    def __init__(self, panels: int, size: int, channels: int, terms: int) -> None:
-        tiles = -(-panels * NODES // TILE)
-        self.states = np.zeros((tiles, 2 * channels, size + 2 * channels * terms, TILE))
-        self.weights = np.zeros((tiles, 2 * terms, TILE))
-        self.count = 0
+    Attributes
+    ----------
+    sums : (2·r, state, 2·terms)
+        For F and S and each channel of the column; real parts, then imaginary parts.
+    """
 
-    def append(self, states: Array, weights: Array) -> None:
-        """Add the columns of a panel: states (2, nodes, state, r), weights (terms, nodes)."""
-        tile, start = divmod(self.count, TILE)
-        place = slice(start, start + NODES)
-        self.states[tile, :, :, place] = states.transpose(0, 3, 2, 1).reshape(
-            -1, states.shape[2], NODES
-        )
-        self.weights[tile, :, place] = np.concatenate([weights.real, weights.imag])
-        self.count += NODES
+    def __init__(self, size: int, channels: int, terms: int) -> None:
+        self.sums = np.zeros((2 * channels, size + 2 * channels * terms, 2 * terms))
 
-    @property
-    def tiles(self) -> int:
-        """How many tiles hold columns."""
-        return -(-self.count // TILE)
+    def step(self, step: ColumnStep) -> Array:
+        """Cross the panel, and return the sums of the inputs, shape (2, r, q, 2·terms)."""
+        inputs: Array = column_kernels().advance_sums(self.sums, *step)
+        return inputs.reshape(2, -1, *inputs.shape[1:])
 
-    def restore(self, states: Array, weights: Array, panels: int) -> None:
-        """Take over the tiles of a saved run."""
-        self.states[: len(states)], self.weights[: len(weights)] = states, weights
-        self.count = panels * NODES
+    def add(self, states: Array, decay: Array, moments: Array) -> None:
+        """Move the weights on to the end of the panel, and add the columns that began in it.
 
-    def start_step(self, step: ColumnStep, team: ThreadTeam) -> Callable[[], Array]:
-        """Begin to step every column across one panel, and return the function that finishes it.
-
-        Helper threads start at once on the tiles that are full. Meanwhile the caller may still
-        append the columns of the panel before. The value is ∫₀^T e^{z(T − t')} (φ, I) dt', complex,
-        shape (2, r, 2N + r·nodes, terms).
+        Their ``states`` have the shape (2, nodes, r, state), and their ``moments`` (terms, nodes).
         """
-        full, bounds = self.count // TILE, [0]
-        helpers = min(team.helpers, full // _SMALLEST_SHARE)
-        # The batches of tiles get smaller, so that all threads finish at about the same time.
-        while helpers and full - bounds[-1] > _SMALLEST_SHARE:
-            bounds.append(bounds[-1] + max(_SMALLEST_SHARE, (full - bounds[-1]) // (helpers + 2)))
+        by_column = np.ascontiguousarray(states.swapaxes(1, 2)).reshape(len(self.sums), NODES, -1)
+        weights = np.ascontiguousarray(real_parts(moments.T))
+        column_kernels().add_columns(self.sums, decay, by_column, weights)
 
-        def advance(span: tuple[int, int]) -> Any:
-            tiles = slice(*span)
-            return column_kernels().advance_tiles(self.states[tiles], self.weights[tiles], *step)
-
-        def finish() -> Array:
-            total = advance((bounds[-1], self.tiles))
-            for part in shared():  # a fixed order keeps runs reproducible
-                total += part
-            parts = total.reshape(2, -1, total.shape[1], 2, total.shape[2] // 2)
-            return np.asarray(parts[..., 0, :] + 1j * parts[..., 1, :])
-
-        shared = team.start(advance, list(pairwise(bounds)))
-        return finish
+    def restore(self, states: Array, weights: Array) -> None:
+        """Take over saved sums, or the tiles of single columns that format 1 has."""
+        summed = (
+            np.einsum("tgsc,twc->gsw", states, weights, optimize=True) if weights.size else states
+        )
+        self.sums[:] = summed
 
 
 def advance_columns(states: Array, step: ColumnStep) -> Array:
@@ -101,6 +75,7 @@ def advance_columns(states: Array, step: ColumnStep) -> Array:
     return work[width : inputs + width]
 
 
+@cache
 def column_kernels() -> Any:
     """Import numba only when a plane is stepped: it takes longer than most other runs."""
     from kb_solver.two_time import kernels

@@ -9,31 +9,31 @@ _NEGLIGIBLE = 1e-150  # flushed to zero, because subnormal numbers are slow
 
 
 @compiled
-def advance_tiles(
-    states: Array,
-    weights: Array,
-    readout: Array,
-    transfer: Array,
-    feed: Array,
-    feed_start: Array,
-    decay: Array,
+def advance_sums(
+    sums: Array, readout: Array, transfer: Array, feed: Array, feed_start: Array, decay: Array
 ) -> Array:
-    width, count = len(feed) * len(readout), states.shape[-1]
-    inputs = transfer.shape[1]
-    work = np.empty((inputs + len(transfer), count))
-    fed = np.empty((feed.shape[1], count))
-    nothing = np.zeros((feed.shape[1], count))
-    share = np.empty((inputs, feed.shape[1]))
-    total = np.zeros((states.shape[1], inputs, feed.shape[1]))
-    for tile in range(len(states)):
-        for group in range(states.shape[1]):
-            advance(states[tile, group], work, fed, readout, transfer, feed, feed_start, decay)
-            np.dot(work[width : inputs + width], weights[tile].T, share)
-            for row in range(inputs):
-                for column in range(share.shape[1]):
-                    total[group, row, column] += share[row, column]
-        _decay_and_add(weights[tile], decay, nothing)
-    return total
+    width, count, inputs = len(feed) * len(readout), sums.shape[2], transfer.shape[1]
+    work, fed = np.empty((inputs + len(transfer), count)), np.empty((feed.shape[1], count))
+    summed_inputs = np.empty((len(sums), inputs, count))
+    for group in range(len(sums)):
+        advance(sums[group], work, fed, readout, transfer, feed, feed_start, decay)
+        _copy(work[width : inputs + width], summed_inputs[group])
+    return summed_inputs
+
+
+@compiled
+def add_columns(sums: Array, decay: Array, states: Array, weights: Array) -> None:
+    terms, added = decay.shape[1], np.empty(sums.shape[1:])
+    cosine, sine = decay[0], decay[1]
+    for group in range(len(sums)):
+        np.dot(states[group].T, weights, added)
+        for row in range(sums.shape[1]):
+            real, imaginary = sums[group, row, :terms], sums[group, row, terms:]
+            real_change, imaginary_change = added[row, :terms], added[row, terms:]
+            for m in range(terms):
+                x = cosine[m] * real[m] - sine[m] * imaginary[m] + real_change[m]
+                imaginary[m] = sine[m] * real[m] + cosine[m] * imaginary[m] + imaginary_change[m]
+                real[m] = x
 
 
 @compiled

@@ -94,12 +94,16 @@ def harmonic_cost(collision_terms: CollisionTerms, workload: Workload) -> Cost:
     width = channels * NODES
     widest = max(lead.contacts.shape[1] for lead in model.reservoirs)
     column = 2 * ((2 * width + size) * (width + size) + terms * (width * (2 + widest) + size))
-    plane = panels**2 * width * column
-    triangle = 2e7 + 20 * size**3 + 2e3 * width**2 * (size + channels) + 3e3 * terms * width * size
+    sums = 2 * channels * terms * column
+    triangle = (
+        8e6 + 20 * size**3 + 1e3 * width**2 * (size + channels) + 1e3 * terms * width * channels
+    )
     set_up = 2e8 + 4e3 * size**3 + 200 * width**3
-    operations = plane + panels * (triangle + model.time_dependent * set_up / 6) + set_up
+    operations = panels * (sums + triangle + model.time_dependent * set_up / 6) + set_up
     operations += workload.points * (12 * size**3 + 200 * size**2)
-    memory = panels * width * 16 * (size + channels * terms) + 3e3 * (width + size) ** 2
+    memory = (
+        channels * (terms + 4 * width) * 16 * (size + channels * terms) + 3e3 * (width + size) ** 2
+    )
     work = Cost(1.8 * operations / OPERATIONS_PER_SECOND, memory)
     samples = workload.lead_samples(30 * FIT_REACH * workload.end + 600)
     if model.coupled and model.drive is not None:

@@ -128,7 +128,7 @@ class Problem:
         stepper, diagonal, plane = self._parts(mesh, kernels, max(accuracy, 1e-13), plane_times)
         records = self._restore(stepper, diagonal, saved) if saved else []
 
-        for panel in stepper.panels(checkpoint.due if checkpoint else bool):
+        for panel in stepper.panels():
             stop_if_cancelled()
             diagonal.read(panel.diagonal)
             if plane is not None:
@@ -137,7 +137,7 @@ class Problem:
                 records.append(
                     (panel.diagonal.rho, panel.diagonal.collisions, panel.diagonal.further)
                 )
-                if panel.at_rest:
+                if stepper.done == mesh.panels or checkpoint.due():
                     checkpoint.save(number, _snapshot(stepper, horizon, records))
         details: dict[str, float | str] = {
             "step": mesh.step,
@@ -187,7 +187,7 @@ def _thinned(values: Array, axes: int) -> Array:
 def _snapshot(
     stepper: Stepper, horizon: float, records: list[tuple[Array, Array, Array]]
 ) -> SavedPass:
-    history = stepper.history
+    states, of_stepper = stepper.saved()
     rho, collisions, further = (np.array(values) for values in zip(*records, strict=True))
     return SavedPass(
         np.array(stepper.mesh.stretches, float),
@@ -195,10 +195,10 @@ def _snapshot(
         stepper.kernels.rates,
         stepper.kernels.residues,
         stepper.rho,
-        history.states[: history.tiles],
-        history.weights[: history.tiles],
+        states,
+        np.zeros(0),
         stepper.response_moments,
         rho,
         collisions,
-        stepper.further_state() | ({"panels": further} if further.size else {}),
+        of_stepper | ({"panels": further} if further.size else {}),
     )

@@ -75,17 +75,17 @@ class PlaneSampler:
             return
 
         propagator, response = operators.motion.at(fractions)
-        identity = np.broadcast_to(np.eye(size), (NODES, size, size))
-        columns = panel.triangle.columns(identity)
+        of_nodes = panel.triangle.columns(np.broadcast_to(np.eye(size), (NODES, size, size)))
         weights = COARSE.interpolation(fractions)
 
         def at_times(values: Array) -> Array:
-            """(2, nodes, rows, 2N) → (rows, t' · 2N · 2), back in the laboratory picture."""
-            moved = np.tensordot(weights, values, (1, 1)) @ propagator.mT[:, None]
-            return np.ascontiguousarray(moved.transpose(2, 0, 3, 1)).reshape(values.shape[2], -1)
+            """(2, nodes, 2N, rows) → (rows, t' · 2N · 2), back in the laboratory picture."""
+            moved = propagator[:, None] @ np.tensordot(weights, values, (1, 1))
+            return np.ascontiguousarray(moved.transpose(3, 0, 2, 1)).reshape(values.shape[3], -1)
 
-        inputs.append(at_times(np.concatenate([columns.start, columns.collision], axis=2)))
-        self._begin(panel, at_times(panel.triangle.final_states(columns, identity)), fractions)
+        new_inputs, new_states = map(at_times, of_nodes)
+        inputs.append(new_inputs)
+        self._begin(panel, new_states, fractions)
 
         parts = np.hstack(inputs) * np.tile([1.0, -0.5], inside.stop * size)
         readers = np.concatenate([propagator, -propagator @ response], axis=2)

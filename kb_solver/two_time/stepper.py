@@ -1,7 +1,9 @@
 """One pass over the two-time plane, panel by panel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from junction.model import Model
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
 from junction.runtime.progress import track
-from junction.runtime.threads import ThreadTeam, single_threaded_blas, usable_threads
+from junction.runtime.threads import blas_threads_for
 from kb_solver.two_time.checkpoint import SavedPass
 from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.effective_response import EffectiveResponse
@@ -17,8 +19,7 @@ from kb_solver.two_time.free_motion import FreeMotion
 from kb_solver.two_time.history import History
 from kb_solver.two_time.mesh import Mesh
 from kb_solver.two_time.operators import PanelOperators
-from kb_solver.two_time.panel import NODES
-from kb_solver.two_time.triangle import SYMMETRY, Triangle
+from kb_solver.two_time.triangle import SYMMETRY, Carried, Triangle, mixed
 from kb_solver.two_time.weights import KernelWeights
 
 
@@ -44,8 +45,6 @@ class SolvedPanel:
     diagonal: PanelDiagonal
     operators: PanelOperators
     triangle: Triangle
-    at_rest: bool
-    """No thread is working ahead, so the stepper's state can be saved."""
 
 
 def diagonal_values(rho: Array, collision: Array, propagator: Array, response: Array) -> Array:
@@ -54,15 +53,6 @@ def diagonal_values(rho: Array, collision: Array, propagator: Array, response: A
     values: Array = propagator @ (rho[:, None] - change - SYMMETRY * change.mT) @ propagator.mT
     symmetric: Array = (values + SYMMETRY * values.mT) / 2
     return symmetric
-
-
-def row_moments(motion: FreeMotion, moments: Array) -> Array:
-    """Turn the old columns' sums of (φ, I) into those of P(t_j, ·), as ``Triangle`` takes them."""
-    size = motion.response.shape[1]
-    moments = np.ascontiguousarray(moments.transpose(0, 3, 1, 2))
-    pushed = moments[..., size:].reshape(-1, motion.response.shape[-1])
-    pushed = pushed @ motion.response[:NODES].reshape(NODES * size, -1).T
-    return np.asarray(moments[..., None, :size] - pushed.reshape(*moments.shape[:3], NODES, size))
 
 
 class Stepper:
@@ -86,28 +76,28 @@ class Stepper:
         initial = model.initial_state()
         size, channels = model.phase_shape
         self.rho: Array = np.array([initial.real, -2 * model.thermal_state().imag])
-        self.history = History(mesh.panels, size, channels, kernels.rates.size)
+        self.done = 0
+        """How many panels have been stepped."""
+        self._history = History(size, channels, kernels.rates.size)
+        self._guess: Array | None = None
         self.response_moments: Array = np.zeros((kernels.rates.size, channels, size), complex)
 
-    def panels(self, wants_rest: Callable[[], bool] = bool) -> Iterator[SolvedPanel]:
-        """Step the panels that remain. Other threads start on the next while one is closed."""
-        remaining = list(self.mesh)[self.history.count // NODES :]
-        prepared = self._prepared(remaining)
-        upcoming = next(prepared, None)
-        advance = None
-        with single_threaded_blas(), ThreadTeam(usable_threads()) as team:
-            for start, length in track(remaining, "two-time plane"):
-                assert upcoming is not None
-                (operators, effective), upcoming = upcoming, next(prepared, None)
-                advance = advance or self.history.start_step(operators.column_step, team)
-                moments, advance = advance(), None
-                if upcoming is not None and not wants_rest():
-                    advance = self.history.start_step(upcoming[0].column_step, team)
+    def panels(self) -> Iterator[SolvedPanel]:
+        """Step the panels that remain."""
+        remaining = list(self.mesh)[self.done :]
+        with self._threads():
+            for (start, length), (operators, effective) in zip(
+                track(remaining, "two-time plane"), self._prepared(remaining), strict=True
+            ):
                 rho = self.rho
-                triangle = self._close_panel(operators, effective, moments)
+                triangle, further = self._solve_panel(operators, effective, start, length)
+                self.done += 1
                 collisions = np.array([*triangle.diagonal, triangle.diagonal_rate()])
-                diagonal = PanelDiagonal(start, length, operators.motion, rho, collisions)
-                yield SolvedPanel(diagonal, operators, triangle, advance is None)
+                diagonal = PanelDiagonal(start, length, operators.motion, rho, collisions, further)
+                yield SolvedPanel(diagonal, operators, triangle)
+
+    def _threads(self) -> AbstractContextManager[Any]:
+        return blas_threads_for(self._history.sums.shape[1] // 8)
 
     def _prepared(
         self, panels: list[tuple[float, float]]
@@ -128,28 +118,40 @@ class Stepper:
             previous = length
             yield operators, effective
 
-    def _close_panel(
-        self, operators: PanelOperators, effective: EffectiveResponse | None, moments: Array
-    ) -> Triangle:
-        rows, response = row_moments(operators.motion, moments), None
-        if effective is not None:
-            response = effective.row_moments(self.response_moments), effective.rows
+    def _solve_panel(
+        self,
+        operators: PanelOperators,
+        effective: EffectiveResponse | None,
+        start: float,
+        length: float,
+    ) -> tuple[Triangle, Array]:
+        """Return the triangle, and the ``further`` arrays of the diagonal."""
+        sums = self._history.step(operators.column_step)
+        if effective is None:
+            carried = Carried(mixed(operators, sums, sums[1]), operators.readers)
+            triangle = Triangle(operators, self.rho, carried)
+        else:
+            carried = Carried(mixed(operators, sums, None), operators.readers)
+            carried = carried.plus(effective.carried(self.response_moments))
+            triangle = Triangle(operators, self.rho, carried, effective.rows)
             self.response_moments = effective.advance(self.response_moments)
-
-        triangle = Triangle(operators, self.rho, rows, response, self._accuracy)
-        states = triangle.final_states(triangle.contact_columns, operators.motion.contacts)
-        self.history.append(states, operators.weights.moments[-1])
+        # At equal lags P changes slowly, so the last panel is a good guess.
+        triangle.solve(self._accuracy, self._guess)
+        self._guess = triangle.rows
+        _, states = triangle.columns(operators.triangle_step.contacts)
+        self._history.add(states, operators.column_step.decay, operators.weights.moments[-1])
         self._move_diagonal(operators.motion, triangle)
-        return triangle
+        return triangle, np.zeros(0)
 
     def _move_diagonal(self, motion: FreeMotion, triangle: Triangle) -> None:
         end = motion.propagator[-1:], motion.response[-1:]
         self.rho = diagonal_values(self.rho, triangle.diagonal, *end)[:, 0]
 
-    def further_state(self) -> dict[str, Array]:
-        """Return the arrays that anharmonic terms add to a checkpoint."""
-        return {}
+    def saved(self) -> tuple[Array, dict[str, Array]]:
+        """Return the ``states`` and the ``further`` arrays of a checkpoint."""
+        return self._history.sums, {} if self._guess is None else {"guess": self._guess}
 
     def restore(self, saved: SavedPass) -> None:
         self.rho, self.response_moments = saved.rho, saved.response_moments
-        self.history.restore(saved.states, saved.weights, len(saved.panel_rho))
+        self.done, self._guess = len(saved.panel_rho), saved.further.get("guess")
+        self._history.restore(saved.states, saved.weights)

@@ -1,194 +1,198 @@
 """The triangle T ≤ t' ≤ t ≤ T + H at the diagonal, where rows and columns determine each other.
 
+A column that begins at t' = t_j needs P(s, t_j) at s < t_j for its collision term. By symmetry that
+is the row t = t_j, which consists of the other columns. So the panel is iterated: rows → collision
+terms → diagonal → columns → rows.
+
 Only the lower triangle is ever used. It is continued smoothly to the square of nodes by its own
 equation, and every integral over s is split at s = t', so neither the kink of D^A there nor that
 of P in ``wb-1`` and ``wb-2`` lowers the order.
 
-Arrays start with an axis for (F, S). Every index of φ is in the picture of ``FreeMotion``.
+Arrays start with an axis for (F, S). Every index of φ is in the picture of ``FreeMotion``. W is
+r·nodes, and q counts a column's inputs: φ at T, and its collision term I at the nodes.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from junction.errors import AccuracyError
-from junction.numerics.arrays import Array, largest
+from junction.numerics.arrays import Array
 from kb_solver.two_time.operators import PanelOperators
 from kb_solver.two_time.panel import NODES
 
 SYMMETRY = np.array([1.0, -1.0])[:, None, None, None]
 """F(t, t') = F(t', t)ᵀ and S(t, t') = −S(t', t)ᵀ."""
 
-_MOST_ITERATIONS = 60
+_MOST_SWEEPS = 60
 _LARGEST_VALUE = 1e200
-_ROUGH = 2e-5  # an accuracy for which single precision is ample
+_FROM_S = np.zeros((0, 0, 0))
 
 
 class StepTooLongError(ArithmeticError):
     """The triangle did not converge."""
 
 
-@dataclass(frozen=True)
-class NodeColumns:
-    """Columns that start at the nodes, each of shape (2, nodes, ..., column)."""
+class Carried(NamedTuple):
+    """Both collision integrals over s < T, for a column that begins at any node.
 
-    start: Array
-    """The φ at T from which the column's collision term leads to its true values."""
-    collision: Array
-    first: Array
-    """The value at t = t'."""
+    For the node t_j, exponential z and channel a, they are ``readers[j] @ values[k, a, :, z]``
+    times e^{z(t − T)}.
+    """
+
+    values: Array
+    """(2, channels with a kernel, q, 2·terms)."""
+    readers: Array
+    """(nodes, 2N, q)."""
+
+    def plus(self, other: "Carried") -> "Carried":
+        return Carried(*(np.concatenate(pair, axis=2) for pair in zip(self, other, strict=True)))
+
+
+def mixed(operators: PanelOperators, of_p: Array | None, response: Array | None) -> Array:
+    """Weight integrals of P by the memory kernel, and those of D^A by the source kernel.
+
+    They have the shapes (2, r, ·, 2·terms) and (r, ·, 2·terms). None stands for zero.
+    """
+    total = np.zeros(of_p.shape if of_p is not None else (2, *np.shape(response)))
+    add_mixed = compiled_loops().add_mixed
+    for k, sign in enumerate((1.0, -1.0)):
+        if of_p is not None:
+            add_mixed(total[k], operators.memory, of_p[k], sign)
+        if response is not None:
+            add_mixed(total[k], operators.source[k], response, 1.0)
+    return total
 
 
 class Triangle:
-    """Solves the triangle of one panel by iterating its collision terms.
+    """F and S within one panel, once ``solve`` has been called.
 
     Parameters
     ----------
     rho : (2, 2N, 2N)
         F and S on the diagonal at T.
-    moments : (2, terms, r, nodes, 2N)
-        ∫₀^T e^{z(T − s)} (P(t_j, s) V)ᵀ ds. Channels that have no kernel may be left off the end.
-    response
-        The same integral of D^R, and D^R within the panel; None takes both from S.
-    further
-        Maps ``rows`` to a further part of the collision terms, of the same shape.
-    guess
-        Of ``rows``: P(t_j, t_i) V, shape (2, j, r·i, 2N).
-    earlier_noise
-        What the time before a coupled start adds to F's source, in the shape of a moment.
+    response : (nodes, 2N, W)
+        D^R within the panel, laid out like the rows of S. By default it is S itself.
+
+    Attributes
+    ----------
+    rows : (2, nodes, 2N, W)
+        P(t_j, t_i) V, as [k, j, φ, (channel, i)].
+    diagonal : (2, W, 2N)
+        The collision term I(t_i, t_i).
     """
 
     def __init__(
-        self,
-        operators: PanelOperators,
-        rho: Array,
-        moments: Array,
-        response: tuple[Array, Array] | None,
-        accuracy: float,
-        further: Callable[[Array], Array] | None = None,
-        guess: Array | None = None,
-        earlier_noise: Array | float = 0.0,
+        self, operators: PanelOperators, rho: Array, carried: Carried, response: Array = _FROM_S
     ) -> None:
-        self._operators, self._rho, self._further = operators, rho, further
-        response_moments = moments[1] if response is None else response[0]
-        self._fixed_response = None if response is None else response[1]
-        self._carried = self._mix(SYMMETRY[..., None] * moments, response_moments)
-        self._carried[0] += earlier_noise
-        history = np.tensordot(self._carried, operators.weights.readout, (1, 1)).real
+        self._operators, self._rho, self._carried = operators, rho, carried
+        self._fixed_response = response
         width, size = operators.probe.shape
-        pushes = operators.motion.response[:NODES].reshape(-1, width).T
-        self._response_map = pushes.astype(np.float32) if further and accuracy > _ROUGH else pushes
-        self._kept = kept = moments.shape[2] * NODES
-        self._history = np.zeros((2, NODES, width, size))
-        self._history[:, :, :kept] = history.transpose(0, 2, 1, 4, 3).reshape(2, NODES, kept, size)
+        # For a column that begins at t_j: its first value, then its collision term from s < t_j.
+        self._known = np.empty((2, NODES, size, size + width))
 
-        self.rows = np.zeros((2, NODES, width, size)) if guess is None else guess
-        if not largest(rho) < _LARGEST_VALUE:
+    def solve(
+        self,
+        accuracy: float,
+        guess: Array | None = None,
+        scattering: Callable[[Array], Array] | None = None,
+    ) -> None:
+        """Iterate from a ``guess`` of the rows; ``scattering`` maps them to one more term of I."""
+        operators, rho, history = self._operators, self._rho, self._history()
+        sizes = np.abs(rho).max(axis=(1, 2))
+        if not sizes.max() < _LARGEST_VALUE:
             raise AccuracyError(
                 "The solution overflows: it grows without bound. Ask for earlier times, or weaken "
                 "the drive."
             )
-        sizes = np.abs(np.hstack([rho.reshape(2, -1), self._history.reshape(2, -1)])).max(axis=1)
+        sizes = np.maximum(sizes, np.abs(history).reshape(2, -1).max(axis=1))
         # The change after a coupled start begins at zero, and the noise sets its size.
-        sizes[0] = max(
-            sizes[0], largest(operators.source[0].sum(axis=0)) * largest(operators.probe), 1e-250
-        )
-        limit = accuracy * sizes
-        for _ in range(_MOST_ITERATIONS):
-            previous = self.rows
-            self._iterate()
-            change = np.abs(self.rows - previous).reshape(2, -1).max(axis=1)
-            if (change <= limit).all():
-                return
-            if not change[0] < 1e12 * sizes[0]:
-                break
-        if not (change <= 1e4 * limit).all():  # above the floor that rounding errors set
+        sizes[0] = max(sizes[0], operators.noise_size, 1e-250)
+        limits = sizes[[0, 1, 0]] * (accuracy, accuracy, 1e12)  # the last means divergence
+        self.rows: Array = np.zeros(history.shape) if guess is None else guess.copy()
+
+        def sweep(collisions: Array, most: int) -> Array:
+            given = rho, collisions, self._fixed_response, *operators.triangle_step, limits, most
+            change: Array = compiled_loops().iterate(self.rows, self._known, *given)
+            return change
+
+        if scattering is None:
+            change = sweep(history, _MOST_SWEEPS)
+        else:
+            for _ in range(_MOST_SWEEPS):
+                change = sweep(history + scattering(self.rows), 1)
+                if (change <= limits[:2]).all() or not change[0] < limits[2]:
+                    break
+        # Rounding errors set a floor. The compiled maximum does not see a NaN.
+        if not ((change <= 1e4 * limits[:2]).all() and np.isfinite(self.rows.sum())):
             raise StepTooLongError
+        size, every = len(rho[0]), np.arange(history.shape[-1])
+        self.diagonal: Array = self._known[:, every % NODES, :, size + every].swapaxes(0, 1)
+
+    def _history(self) -> Array:
+        """Return the collision terms from s < T, in the shape of ``rows``."""
+        (values, readers), (width, size) = self._carried, self._operators.probe.shape
+        at_nodes = np.zeros((2, values.shape[2], width // NODES, NODES))
+        readout = self._operators.column_step.readout
+        at_nodes[:, :, : values.shape[1]] = (values @ readout.T).swapaxes(1, 2)
+        history = readers.reshape(NODES * size, -1) @ at_nodes.reshape(2, -1, width)
+        return np.asarray(history.reshape(2, NODES, size, width))
 
     @property
     def _response(self) -> Array:
-        return self.rows[1] if self._fixed_response is None else self._fixed_response
+        return self._fixed_response if self._fixed_response.size else self.rows[1]
 
-    def _iterate(self) -> None:
-        operators = self._operators
-        width, size = operators.probe.shape
-        self._before = self._history + self._within_panel(operators.weights.past)
-        if self._further is not None:
-            self._before += self._further(self.rows)
-        by_node = self._before.reshape(2, NODES, -1, NODES, size)
-        self.diagonal: Array = by_node.diagonal(0, 1, 3).swapaxes(2, 3).reshape(2, width, size)
-        self.contact_columns = columns = self.columns(operators.motion.contacts)
-        start = columns.start.transpose(0, 3, 1, 2).reshape(2, 1, width, size)
-        collision = columns.collision.transpose(0, 3, 1, 2).reshape(-1, width)
-        pushed = collision.astype(self._response_map.dtype, copy=False) @ self._response_map
-        self.rows = np.subtract(
-            start, pushed.reshape(2, width, NODES, size).swapaxes(1, 2), order="C"
-        )
+    def columns(self, vectors: Array) -> tuple[Array, Array]:
+        """Return the inputs and the last states of the columns P(t, t_j)·vectors[j].
 
-    def _within_panel(self, past: Array) -> Array:
-        """Both collision integrals over T ≤ s ≤ t', where P(s, t') comes from the rows."""
-        lasting = self._operators.lasting
-        reached = past.shape[-2] * lasting // past.shape[-1]
-        total, past = (
-            np.zeros((*past.shape[:-1], self.rows.shape[-1])),
-            past[..., :reached, :lasting],
-        )
-        total[:, :, :reached] = SYMMETRY * self._operators.convolved(
-            past[0] @ self.rows[:, :, :lasting]
-        )
-        total[:, :, :reached] += past[::-1] @ self._response[:, :lasting]
-        return total
+        ``vectors`` has the shape (nodes, count, 2N). The inputs have (2, nodes, count, q), with
+        the φ at T from which the collision term leads to the true values. The states at the end
+        of the panel have (2, nodes, count, state), as in ``ColumnStep``.
+        """
+        operators, (values, readers) = self._operators, self._carried
+        (channels, _, parts), (_, count, size) = values.shape[1:], vectors.shape
+        given = vectors @ self._known
+        inputs = given @ operators.triangle_step.launch
 
-    def _mix(self, iterate: Array, response: Array) -> Array:
-        """Weight integrals of P by the memory kernel, and those of D^A by the source kernel."""
-        flat, kept = (*iterate.shape[1:3], -1), slice(iterate.shape[2])
-        mixed: Array = self._operators.memory[..., kept, kept] @ iterate.reshape(2, *flat)
-        mixed += self._operators.source[..., kept, kept] @ response.reshape(flat)
-        return mixed.reshape(iterate.shape)
+        # The contacts' displacements before t_j come from the rows, and those after from I.
+        samples = np.zeros((NODES, 3, count, channels, 2 * NODES))
+        by_node = (NODES, -1, count, operators.probe.shape[0] // NODES, NODES)
+        before = np.concatenate([self.rows, self._response[None]]).swapaxes(0, 1)
+        samples[..., :NODES] = (vectors[:, None] @ before).reshape(by_node)[..., :channels, :]
+        after = (given @ operators.displacements).swapaxes(0, 1).reshape(by_node)
+        samples[:, :2, ..., NODES:] = after[..., :channels, :]
+        samples[:, 1, ..., NODES:] *= -1  # ``mixed`` turns the sign of S, as only rows need
+        integrals = samples.reshape(NODES, -1, 2 * NODES) @ operators.weights.split_moments
+        integrals = integrals.reshape(NODES, 3, count, channels, parts).transpose(1, 3, 0, 2, 4)
+        integrals = np.ascontiguousarray(integrals).reshape(3, channels, -1, parts)
 
-    def columns(self, vectors: Array) -> NodeColumns:
-        """Return the columns P(t, t_j)·vectors[j]; ``vectors`` has shape (nodes, 2N, count)."""
-        operators = self._operators
-        response = operators.motion.response[:NODES]
-        change = response @ self.diagonal[:, None]
-        first = (self._rho[:, None] - change - SYMMETRY * change.mT) @ vectors
-        collision = self._before @ vectors
-        collision[:, :, : operators.lasting] = (
-            operators.closure @ collision + operators.closed_start @ first
-        )
-        return NodeColumns(first + response @ collision, collision, first)
-
-    def final_states(self, columns: NodeColumns, vectors: Array) -> Array:
-        """Return the states of columns at the end of the panel, shape (2, nodes, state, count)."""
-        operators, weights = self._operators, self._operators.weights
-        motion, count = operators.motion, vectors.shape[-1]
-        value = motion.propagator[-1] @ (columns.start - motion.response[-1] @ columns.collision)
-
-        def integrate(moments: Array, samples: Array) -> Array:
-            by_channel = samples[..., : self._kept, :].reshape(
-                *samples.shape[:-2], -1, NODES, count
-            )
-            integral: Array = moments[:, None] @ by_channel
-            return np.moveaxis(integral, (-4, -2), (-2, -4))
-
-        before, after = weights.moments[:NODES], weights.moments[-1] - weights.moments[:NODES]
-        displacement = operators.probe @ columns.first + operators.echo @ columns.collision
-        gained = integrate(before, SYMMETRY * (self.rows @ vectors)) + integrate(
-            after, displacement
-        )
-        memory = self._mix(gained, integrate(before, self._response @ vectors))
-        carried = self._carried.transpose(0, 3, 1, 2, 4).reshape(2, NODES, -1, len(self._rho[0]))
-        carried = (carried @ vectors).reshape(2, NODES, weights.rates.size, -1, count)
-        memory = memory.transpose(0, 3, 2, 1, 4) + weights.decay[:, None] * carried.swapaxes(2, 3)
-        parts = np.concatenate([memory.real, memory.imag], axis=3).reshape(2, NODES, -1, count)
-        return np.concatenate([value, parts], axis=2)
+        earlier = (vectors @ readers).reshape(NODES * count, -1) @ values
+        memory = mixed(operators, integrals[:2], integrals[2]).reshape(2 * channels, 1, -1, parts)
+        decay = operators.column_step.decay.reshape(1, 1, parts)
+        for total, part in zip(memory, earlier.reshape(memory.shape), strict=True):
+            compiled_loops().add_mixed(total, decay, part, 1.0)
+        states = np.empty((2, NODES, count, size + channels * parts))
+        states[..., :size] = inputs @ operators.to_the_end
+        memory = memory.reshape(2, channels, NODES, count, parts).transpose(0, 2, 3, 1, 4)
+        states[..., size:] = memory.reshape(2, NODES, count, -1)
+        return inputs, states
 
     def diagonal_rate(self) -> Array:
-        """Return ∂_t I(t, t') of F at t = t' on the nodes, shape (r·nodes, 2N)."""
-        weights = self._operators.weights
-        slopes = (weights.readout * weights.rates).T[:, None, :, None]
-        history = (slopes * self._carried[0]).real.sum(axis=0)
-        rate: Array = self._within_panel(weights.past_rate)[0].swapaxes(0, 1)
-        rate[: len(history)] += history
-        return rate.reshape(-1, rate.shape[-1])
+        """Return ∂_t I(t, t') of F at t = t' on the nodes, shape (W, 2N)."""
+        operators, (values, readers) = self._operators, self._carried
+        memory, noise = operators.weights.past_rate
+        rate = operators.triangle_step.convolved * memory @ self.rows[0].mT
+        rate += noise @ self._response.mT  # (nodes, r, 2N)
+        history = (values[0] @ operators.weights.slope_readout.T).transpose(2, 0, 1) @ readers.mT
+        rate[:, : history.shape[1]] += history
+        return np.asarray(rate.swapaxes(0, 1).reshape(-1, rate.shape[-1]))
+
+
+@cache
+def compiled_loops() -> Any:
+    """Import numba only when a plane is stepped: it takes longer than most other runs."""
+    from kb_solver.two_time import triangle_kernels
+
+    return triangle_kernels

@@ -3,6 +3,8 @@
 Vectors over a panel are indexed by (channel, node), with the node running fastest.
 """
 
+from functools import cache
+
 import numpy as np
 
 from junction.numerics.arrays import Array
@@ -31,6 +33,10 @@ class KernelWeights:
         e^{z_m H}, over the whole panel.
     moments : (nodes + 1, terms, nodes)
         ∫₀^{τ_j} e^{z_m (H − s)} ℓ_k(s) ds; the last j is the end of the panel.
+    split_moments : (nodes, 2·nodes, 2·terms)
+        The same over s < τ_j, and then over s > τ_j, as real numbers.
+    slope_readout : (nodes, 2·terms)
+        Takes the real part of Σ_m z_m e^{z_m τ_i} x_m.
     """
 
     def __init__(self, kernels: ExponentialSum, length: float) -> None:
@@ -40,11 +46,7 @@ class KernelWeights:
         basis = length * _BASIS
 
         # A kernel is band-limited, so its values on the fine nodes give it on the whole panel.
-        lags = COARSE.nodes[:, None] - _AT_STOPS[:NODES, None, :]
-        ahead = FINE.interpolation(np.abs(lags))
-        behind = np.where(lags[..., None] < 0, ahead, 0.0)
-        forward = np.einsum("jisf,jsk->jikf", ahead - behind, basis[:NODES], optimize=True)
-        backward = np.einsum("jisf,jsk->jikf", behind, basis[:NODES], optimize=True)
+        forward, backward = (length * weights for weights in _convolution_weights())
         samples = kernels(length * FINE.nodes)
         past = np.tensordot(forward, samples, 1) + np.tensordot(backward, _PARITY * samples, 1)
         self.past: Array = past.transpose(3, 0, 4, 1, 5, 2).reshape(2, NODES, width, width)
@@ -58,3 +60,21 @@ class KernelWeights:
         self.decay: Array = np.exp(length * self.rates)
         remaining = np.exp(length * (1 - _AT_STOPS)[:, None, :] * self.rates[:, None])
         self.moments: Array = remaining @ basis
+        before = self.moments[:NODES].mT
+        self.split_moments = real_parts(np.hstack([before, self.moments[-1].T - before]))
+        self.slope_readout = real_parts((self.readout * self.rates).conj())
+
+
+@cache
+def _convolution_weights() -> tuple[Array, Array]:
+    """Take a kernel on the fine nodes to ``past``, for positive and for negative lags."""
+    lags = COARSE.nodes[:, None] - _AT_STOPS[:NODES, None, :]
+    ahead = FINE.interpolation(np.abs(lags))  # (j, i, s, fine)
+    behind = np.where(lags[..., None] < 0, ahead, 0.0)
+    basis = _BASIS[:NODES, None].mT
+    return basis @ (ahead - behind), basis @ behind
+
+
+def real_parts(values: Array) -> Array:
+    """Return the real parts along the last axis, and after them the imaginary parts."""
+    return np.concatenate([values.real, values.imag], axis=-1)

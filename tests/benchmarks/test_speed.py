@@ -82,12 +82,15 @@ def test_switched_and_driven(measure, threads, steps, request):
     assert error(result.rho, exact_6c()[: times.size]) < 1e-9
 
 
-@pytest.mark.benchmark(group="8000 steps by threads")
-@pytest.mark.parametrize("count", [1, 2])
-def test_threads(full_size, measure, threads, count):
-    threads(count)
-    result = measure(pf.solve, CASE_6C, TIMES[:800], step=0.1)
-    assert error(result.rho, exact_6c()[:800]) < 1e-9
+@pytest.mark.benchmark(group="long runs on one thread, tol = 1e-6")
+@pytest.mark.parametrize(("method", "end"), [*((name, 4000) for name in STEPPED), ("full", 40_000)])
+def test_cost_is_linear_in_time(full_size, measure, threads, method, end):
+    threads(1)
+    times = np.linspace(0, end, 1001)
+    result = measure(pf.solve, CASE_6C, times, method, rounds=1)
+    assert error(result.rho, pf.solve(CASE_6C, times, "multipole", 1e-8).rho) < ALLOWED.get(
+        method, 0.03
+    )
 
 
 @pytest.mark.benchmark(group="sites, 100 times to t = 50")

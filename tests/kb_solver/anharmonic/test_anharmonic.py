@@ -239,7 +239,7 @@ def test_a_runaway_keeps_what_came_before(method):
 def test_a_runaway_is_told_by_its_fourth_moment_without_finer_passes(monkeypatch):
     lengths, plain = set(), AnharmonicStepper._solve_panel
     monkeypatch.setattr(
-        AnharmonicStepper, "_solve_panel", lambda *own: lengths.add(own[3]) or plain(*own)
+        AnharmonicStepper, "_solve_panel", lambda *own: lengths.add(own[4]) or plain(*own)
     )
     with pytest.raises(pf.RunawayError, match="unstable at this strength"):
         pf.solve(

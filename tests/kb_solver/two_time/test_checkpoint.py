@@ -74,8 +74,9 @@ def test_the_file_of_another_run_is_refused_and_kept(change, dimer, tmp_path):
     assert path.read_bytes() == before
 
 
-def test_a_checkpoint_of_format_1_still_continues(dimer, tmp_path):
-    path = shutil.copy(DATA / "checkpoint_format_1.npz", tmp_path)
+@pytest.mark.parametrize("version", [1, 5])
+def test_a_checkpoint_of_each_format_still_continues(dimer, tmp_path, version):
+    path = shutil.copy(DATA / f"checkpoint_format_{version}.npz", tmp_path)
     result = pf.solve(dimer, [2, 9], tol=1e-4, checkpoint=path)
     assert result.details["resumed_steps"] > 0
     assert error(result.rho, pf.solve(dimer, [2, 9], "multipole").rho) < 1e-4
