@@ -60,6 +60,10 @@ def solve_plane(
     step: float | None = None,
     *,
     memory: float | str | None = None,
+    second_times: ArrayLike | None = None,
+    coordinates: ArrayLike | None = None,
 ) -> TwoTimeResult:
-    """Return D^<, D^> and D^R at every pair of ``times``. The arguments are those of ``solve``."""
-    return plane_with(KB_METHODS, junction, times, method, tol, step, memory)
+    """Return D^<, D^> and D^R at pairs of times. The arguments are those of ``two_time``."""
+    return plane_with(
+        KB_METHODS, junction, times, method, tol, step, memory, second_times, coordinates
+    )

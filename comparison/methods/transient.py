@@ -98,6 +98,8 @@ def two_time(
     step: float | None = None,
     *,
     memory: float | str | None = None,
+    second_times: ArrayLike | None = None,
+    coordinates: ArrayLike | None = None,
 ) -> TwoTimeResult:
     """Return D^<, D^> and D^R at every pair of ``times``. The arguments are those of ``solve``.
 
@@ -115,11 +117,16 @@ def two_time(
         Fixes the time step of a two-time method. By default it is chosen to meet ``tol``.
     memory
         The time after which the scattering kernel of "second-born" is cut.
+    second_times
+        The values of t', if they are not the ``times``.
+    coordinates
+        The n coordinates whose displacements and momenta are wanted. By default all are.
 
     Returns
     -------
     TwoTimeResult
-        Each Green's function has shape (times, times, 2N, 2N), and is mass-weighted with ħ = 1.
+        Each Green's function has the shape (times, second times, 2n, 2n), and is mass-weighted
+        with ħ = 1.
 
     See Also
     --------
@@ -130,5 +137,9 @@ def two_time(
     >>> dimer = pf.spring_chain(2, k_center=1 / 3, k_coupling=1 / 4)
     >>> pf.two_time(dimer, [0, 1, 2]).lesser.shape
     (3, 3, 4, 4)
+    >>> pf.two_time(dimer, [0, 1, 2], second_times=[0.5], coordinates=[0]).lesser.shape
+    (3, 1, 2, 2)
     """
-    return plane_with(METHODS, junction, times, method, tol, step, memory)
+    return plane_with(
+        METHODS, junction, times, method, tol, step, memory, second_times, coordinates
+    )

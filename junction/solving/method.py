@@ -14,6 +14,7 @@ from junction.response.steady_parts import SteadyParts
 from junction.runtime import checks
 from junction.runtime.files import Location
 from junction.runtime.limits import Cost
+from junction.solving.plane_slice import PlaneSlice
 from junction.solving.workload import Workload
 from junction.states import formulas
 from junction.states.starts import state_before
@@ -33,6 +34,7 @@ class Request:
     times: Array
     workload: Workload
     checkpoint: Location | None = None
+    plane: PlaneSlice | None = None
 
     def rho_before(self, work: str) -> Array:
         """Return the dimensionless ρ before a coupled start, for ``work`` that needs all of it."""
@@ -168,7 +170,7 @@ class Method:
         return [Trajectory(rho, rho.real[:, :0], None, error)]
 
     def plane(self, request: Request) -> tuple[Trajectory, Array]:
-        """Return the diagonal, and the dimensionless P(t, t').
+        """Return the diagonal, and the dimensionless P(t, t') on the request's slice.
 
         :meta private:
         """
@@ -234,6 +236,14 @@ class Method:
         :meta private:
         """
         return workload.output(3)
+
+    def plane_work(self, workload: Workload, part: PlaneSlice) -> Cost:
+        """Estimate what ``plane`` costs beyond ``run``.
+
+        :meta private:
+        """
+        memory = 16.0 * math.prod(part.shape)
+        return Cost(memory / 2e8, 3 * memory)
 
     def cost(self, workload: Workload) -> Cost:
         """Return the same with the interpreter's own.

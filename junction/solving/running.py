@@ -15,11 +15,12 @@ from junction.response.probes import balance_probes
 from junction.results.plane import TwoTimeResult
 from junction.results.result import Result
 from junction.runtime.files import Location
-from junction.runtime.limits import Cost, require_times_fit
+from junction.runtime.limits import require_times_fit
 from junction.runtime.threads import blas_threads_for
 from junction.solving.batch_means import standard_errors
 from junction.solving.choosing import choose_methods
 from junction.solving.method import AUTO, Method, Methods, Request, method_among
+from junction.solving.plane_slice import checked_slice
 from junction.solving.trust import (
     Runaway,
     announce_second_born,
@@ -103,18 +104,22 @@ def plane_with(
     tol: float,
     step: float | None = None,
     memory: float | str | None = None,
+    second_times: ArrayLike | None = None,
+    coordinates: ArrayLike | None = None,
 ) -> TwoTimeResult:
     """Do ``two_time`` with one of ``methods``."""
     asked = method_among(methods, method)
     moments, workload = checked_workload(junction, times, tol, step, ("rho",), memory=memory)
-    request = Request(junction, moments / junction.scale.time, workload)
+    moments, part = checked_slice(junction, moments, second_times, coordinates)
+    workload = replace(workload, end=moments[-1] / junction.scale.time, points=moments.size)
+    request = Request(junction, moments / junction.scale.time, workload, plane=part)
     if asked is not None and not asked.two_time:
         asked.plane(request)  # refuses, before any other obstacle is named
     able = {name: other for name, other in methods.items() if other.two_time}
     chosen = choose_methods(able, junction, workload, asked)[0]
-    memory_of_plane = 64.0 * (moments.size * junction.size) ** 2
-    (chosen.cost(workload) + Cost(memory_of_plane / 2e8, 3 * memory_of_plane)).require(
-        f"The plane of {moments.size:,} by {moments.size:,} times", "Ask for fewer times."
+    (chosen.cost(workload) + chosen.plane_work(workload, part)).require(
+        f"The plane of {part.first.size:,} by {part.second.size:,} times",
+        "Ask for fewer times, or for a slice with second_times or coordinates.",
     )
     if asked is None and chosen.anharmonic:
         announce_second_born()
@@ -123,11 +128,19 @@ def plane_with(
         trajectory, plane = chosen.plane(request)
     except Runaway as runaway:
         again = partial(
-            plane_with, methods, request.junction, method=chosen, tol=tol, step=step, memory=memory
+            plane_with,
+            methods,
+            request.junction,
+            method=chosen,
+            tol=tol,
+            step=step,
+            memory=memory,
+            coordinates=coordinates,
         )
         raise stopped(runaway, request.junction, moments, again) from None
-    diagonal = validated(result_of(request, chosen.name, moments, trajectory), step)
-    return TwoTimeResult(with_dimensions(plane, junction.frequency_scale), diagonal)
+    diagonal = result_of(request, chosen.name, moments[part.first], trajectory.select(part.first))
+    plane = with_dimensions(plane, junction.frequency_scale)
+    return TwoTimeResult(plane, validated(diagonal, step), moments[part.second])
 
 
 def _unchanged(request: Request, method: Method) -> list[Trajectory]:

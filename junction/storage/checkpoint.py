@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, NoReturn, TypeVar
 
@@ -12,7 +12,8 @@ from junction.reading.archives import UNREADABLE, open_archive, write_archive
 from junction.runtime.files import Location, require_writable
 
 LATEST_FORMAT = 5
-"""Format 4 is that of 'sparse', and the others are those of the two-time methods."""
+SPARSE_FORMAT = 4
+"""The others are those of the two-time methods."""
 _UNREADABLE = (*UNREADABLE, KeyError, TypeError)
 Saved = TypeVar("Saved")
 
@@ -70,7 +71,9 @@ class CheckpointFile:
             return str(archive["identity"]) in self._digests
         return False
 
-    def read(self, unpack: Callable[[Mapping[str, Array]], Saved]) -> Saved | None:
+    def read(
+        self, unpack: Callable[[Mapping[str, Array]], Saved], formats: Container[int]
+    ) -> Saved | None:
         """Return what ``unpack`` makes of the arrays, or None if nothing was saved yet."""
         if not (self._path.exists() and self._path.stat().st_size):
             return None
@@ -79,6 +82,10 @@ class CheckpointFile:
                 if (version := int(archive["format_version"])) > LATEST_FORMAT:
                     raise InputError(
                         f"The checkpoint {self._path} has format {version}; upgrade phonoflux."
+                    )
+                if version not in formats:
+                    self._refuse(
+                        "the method 'sparse'" if version == SPARSE_FORMAT else "another method"
                     )
                 if str(archive["identity"]) not in self._digests:
                     self.refuse_as_foreign()
@@ -92,7 +99,10 @@ class CheckpointFile:
             ) from None
 
     def refuse_as_foreign(self) -> NoReturn:
+        self._refuse(f"another {self._inputs}")
+
+    def _refuse(self, owner: str) -> NoReturn:
         raise InputError(
-            f"The checkpoint {self._path} belongs to another {self._inputs}; it was left as it is. "
+            f"The checkpoint {self._path} belongs to {owner}; it was left as it is. "
             "Give another name, or delete it."
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from junction.errors import AccuracyError, NoSteadyStateError, warn_if_missed
 from junction.model import Model
-from junction.numerics.arrays import Array, largest
+from junction.numerics.arrays import largest
 from junction.numerics.exponentials import FINEST_ACCURACY, ExponentialSum
 from junction.response.anharmonic.correlations import Correlations, stationary, sufficient_memory
 from junction.response.anharmonic.hartree import hartree_parts
@@ -21,6 +21,7 @@ from junction.runtime.limits import Cost
 from junction.runtime.threads import blas_threads_for, usable_threads
 from junction.solving.method import Request, Style
 from junction.solving.palette import BLUE, VERMILION
+from junction.solving.plane_slice import PlaneSlice
 from junction.solving.trust import Runaway, warn_if_far_from_hartree
 from junction.solving.workload import Workload
 from junction.states.trajectory import Trajectory
@@ -111,15 +112,15 @@ class _Problem(Problem):
         """Return a rougher problem with another memory, to compare with."""
         agreement = max(accuracy, self.settings.agreement)
         settings = replace(self.settings, memory=memory, agreement=agreement)
-        return replace(self, with_plane=False, settings=settings)
+        return replace(self, plane=None, settings=settings)
 
     def _parts(
-        self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, plane_times: Array | None
+        self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, part: PlaneSlice | None
     ) -> tuple[Stepper, DiagonalSampler, PlaneSampler | None]:
         stepper = AnharmonicStepper(
             self.model, self.collision_terms, mesh, kernels, self.settings, self.start, self.stepped
         )
-        plane = None if plane_times is None else AnharmonicPlane(stepper, plane_times)
+        plane = None if part is None else AnharmonicPlane(stepper, self.times, part)
         return (
             stepper,
             AnharmonicDiagonal(
@@ -147,7 +148,7 @@ def _identity(request: Request, name: str, single_precision: bool) -> str:
     return identity(_for_passes(request, _agreement(request.workload, single_precision)), name)
 
 
-def _problem(request: Request, memory: float | None, name: str, with_plane: bool) -> _Problem:
+def _problem(request: Request, memory: float | None, name: str) -> _Problem:
     workload = request.workload
     single_precision = uses_single_precision(replace(workload, memory=memory))
     if request.checkpoint is not None and not single_precision:  # a stored past keeps its precision
@@ -160,13 +161,13 @@ def _problem(request: Request, memory: float | None, name: str, with_plane: bool
         memory, _agreement(workload, single_precision), precision, nodes, usable_threads()
     )
     model = request.junction.model
-    if model.coupled and with_plane and model.zero_modes.size:
+    if model.coupled and request.plane and model.zero_modes.size:
         request.rho_before("The two-time plane")
     return _Problem(
         model.uncoupled if model.coupled else model,
         Stiffened(),
         request.times,
-        with_plane,
+        request.plane,
         settings=settings,
         earlier=model.earlier if model.coupled else None,
         start_tol=workload.tol * _START_SHARE,
@@ -214,13 +215,13 @@ def _drift(problem: _Problem, mesh: Mesh, tol: float) -> float:
     """Return how far the state before t = 0 moves if nothing changes, relative to ρ."""
     assert problem.earlier is not None
     end = min(problem.end, max(problem.settings.memory or 0.0, _STILL))
-    still = replace(problem, model=problem.earlier, times=np.array([end]), with_plane=False)
+    still = replace(problem, model=problem.earlier, times=np.array([end]), plane=None)
     undisturbed = still.run(fixed_mesh(still.model, end, mesh.step), tol / 3000).trajectory
     assert undisturbed.start is not None
     return undisturbed.distance(undisturbed.start) * (1 + (end < problem.end))
 
 
-def _second_born(request: Request, with_plane: bool = False) -> Pass:
+def _second_born(request: Request) -> Pass:
     workload, memory = request.workload, request.workload.memory
     model, end = request.junction.model, workload.end
     if model.coupled and not model.anharmonic:
@@ -232,7 +233,7 @@ def _second_born(request: Request, with_plane: bool = False) -> Pass:
             "Give a shorter memory.",
         )
     name = f"second-born {memory!r}"
-    problem = _problem(request, memory, name, with_plane)
+    problem = _problem(request, memory, name)
     last, hartree = _beside_hartree(problem, request, name)
     trajectory, mesh = last.trajectory, last.mesh
     assert trajectory.observable_errors is not None and mesh is not None
@@ -298,8 +299,8 @@ class Hartree(TwoTimeMethod):
     name, label, style = "hartree", "Hartree", Style(BLUE, (0, (5, 2)), 1.3, "<")
     anharmonic = True
 
-    def stepped(self, request: Request, with_plane: bool) -> Pass:
-        return _solved(_problem(request, 0.0, self.name, with_plane), request, self.name)
+    def stepped(self, request: Request) -> Pass:
+        return _solved(_problem(request, 0.0, self.name), request, self.name)
 
     def work(self, workload: Workload) -> Cost:
         return cost(False, workload)
@@ -318,8 +319,8 @@ class SecondBorn(Hartree):
     name, label, style = "second-born", "Second Born", Style(VERMILION, "-", 1.6, ">")
     options, automatic = (*Hartree.options, "memory"), True
 
-    def stepped(self, request: Request, with_plane: bool) -> Pass:
-        return _second_born(request, with_plane)
+    def stepped(self, request: Request) -> Pass:
+        return _second_born(request)
 
     def work(self, workload: Workload) -> Cost:
         return cost(True, workload)

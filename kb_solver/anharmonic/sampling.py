@@ -7,6 +7,7 @@ import numpy as np
 from junction.anharmonic import TermValues
 from junction.model import Model
 from junction.numerics.arrays import Array, batches
+from junction.solving.plane_slice import PlaneSlice
 from junction.states.trajectory import Trajectory
 from kb_solver.anharmonic.past import passive_integrals
 from kb_solver.anharmonic.stepper import AnharmonicStepper
@@ -74,10 +75,10 @@ class AnharmonicDiagonal(DiagonalSampler):
 class AnharmonicPlane(PlaneSampler):
     """The requested columns are scattered like all others, but scatter nothing themselves."""
 
-    def __init__(self, stepper: AnharmonicStepper, times: Array) -> None:
-        super().__init__(stepper.model, times)
+    def __init__(self, stepper: AnharmonicStepper, times: Array, part: PlaneSlice) -> None:
+        super().__init__(times, part)
         self._stepper, self._columns = stepper, stepper.columns(0)
-        room = 3, stepper.past.room, times.size * 2 * stepper.model.size
+        room = 3, stepper.past.room, part.columns.size * part.entries.size
         self._past = Store(room, self._columns.precision)
 
     def _stepped(self, panel: SolvedPanel) -> list[Array]:
@@ -100,10 +101,10 @@ class AnharmonicPlane(PlaneSampler):
             past.live[:2, earlier:] = flushed(stepper.past.thinning @ columns.displacement)
         return [inputs.transpose(1, 2, 0).reshape(inputs.shape[1], -1)]
 
-    def _begin(self, panel: SolvedPanel, states: Array, fractions: Array) -> None:
+    def _begin(self, states: Array, fractions: Array, propagator: Array) -> None:
         stepper, count = self._stepper, states.shape[1] // 2
         self._columns.append(stepper.padded(states.reshape(-1, count, 2).transpose(2, 0, 1)))
         self._past.grow(0, count)
         if len(stepper.past):
-            past = stepper.past_of(fractions, panel.operators.motion.at(fractions)[0].mT)
+            past = stepper.past_of(fractions, propagator.mT)
             self._past.live[..., -count:] = flushed(past.reshape(3, -1, count))

@@ -17,7 +17,7 @@ from junction.solving.workload import Workload
 from junction.states.pair_form import pair_form_of
 from junction.states.series import LOCAL_GROUPS
 from junction.states.trajectory import LocalTrajectory, last_quarter
-from junction.storage.checkpoint import CheckpointFile
+from junction.storage.checkpoint import SPARSE_FORMAT, CheckpointFile
 from junction.storage.description import fingerprint
 from kb_solver.sparse import scheme
 from kb_solver.sparse.center import LANES, Center
@@ -26,8 +26,6 @@ from kb_solver.sparse.stepper import Sums, TileStepper
 
 _HIGHEST_DEGREE = 7
 _UPPER = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
-
-_CHECKPOINT_FORMAT = 4
 
 
 def _accuracy(workload: Workload) -> float:
@@ -71,7 +69,7 @@ class _Run:
             inputs = "junction, method, tol or list of times"
             checkpoint = CheckpointFile(request.checkpoint, identity, inputs)
         # It holds the sums of the tiles that are finished.
-        saved: dict[str, Array] = (checkpoint and checkpoint.read(dict)) or {}
+        saved: dict[str, Array] = (checkpoint and checkpoint.read(dict, [SPARSE_FORMAT])) or {}
         resumed = int(saved.get("tiles", 0))
         sums = {name[4:]: values for name, values in saved.items() if name.startswith("sum.")}
         degree, errors = (
@@ -95,7 +93,7 @@ class _Run:
             if checkpoint and (done == len(tiles) or checkpoint.due()):
                 facts = {"tiles": done, "degree": degree, "errors": errors, "missed": missed}
                 arrays = {f"sum.{name}": total for name, total in sums.items()}
-                checkpoint.write(_CHECKPOINT_FORMAT, {**facts, **arrays})
+                checkpoint.write(SPARSE_FORMAT, {**facts, **arrays})
 
         series = self._series(sums, stepper.center if stepper else Center(self._model), True)
         sizes = np.array([max(map(largest, group)) for group in self._observed(series)])

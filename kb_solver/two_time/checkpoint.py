@@ -71,7 +71,9 @@ class Checkpoint:
         self._model, self._end = model, end
         self._sampled: tuple[Mesh, Array] | None = None
         self.passes: dict[int, SavedPass] = {}
-        if (saved := self._file.read(_unpacked)) is not None:
+        if (
+            saved := self._file.read(_unpacked, (1, 2, _ANHARMONIC_FORMAT, _HARMONIC_FORMAT))
+        ) is not None:
             self._resume(*saved)
 
     def due(self) -> bool:

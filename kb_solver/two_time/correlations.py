@@ -48,7 +48,8 @@ def with_correlations(last: Pass, request: Request, rho: Array) -> Pass:
         observable_errors=uncoupled.observable_errors + error * scale,
     )
     whole = replace(whole, error=(uncoupled.error + error) * scale / largest(whole.rho))
-    if last.plane is not None:
-        for row, values in zip(last.plane, carried[:, :centre], strict=True):
-            row += values @ motions[:, :centre].mT
+    if last.plane is not None and (part := request.plane) is not None:
+        right = motions[np.ix_(part.second, part.entries)].mT
+        for row, left in zip(last.plane, carried[np.ix_(part.first, part.entries)], strict=True):
+            row += left @ right
     return Pass(past.change(whole), last.plane)

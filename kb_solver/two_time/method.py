@@ -8,6 +8,7 @@ from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import NamedMethod, Request
+from junction.solving.plane_slice import PlaneSlice
 from junction.solving.workload import Workload, propagation_cost
 from junction.states.trajectory import Trajectory
 from junction.storage.description import fingerprint
@@ -27,7 +28,7 @@ class TwoTimeMethod(NamedMethod):
     time_dependent = True
     options: tuple[str, ...] = ("step", "checkpoint")
 
-    def stepped(self, request: Request, with_plane: bool) -> Pass:
+    def stepped(self, request: Request) -> Pass:
         """Return the last pass.
 
         :meta private:
@@ -35,12 +36,23 @@ class TwoTimeMethod(NamedMethod):
         raise NotImplementedError
 
     def run(self, request: Request) -> list[Trajectory]:
-        return [self.stepped(request, False).trajectory]
+        return [self.stepped(request).trajectory]
 
     def plane(self, request: Request) -> tuple[Trajectory, Array]:
-        last = self.stepped(request, True)
+        last = self.stepped(request)
         assert last.plane is not None
         return last.trajectory, last.plane
+
+    def plane_work(self, workload: Workload, part: PlaneSlice) -> Cost:
+        size, channels = workload.model.phase_shape
+        columns, width = 2.0 * part.columns.size * part.entries.size, NODES * channels
+        state = size + 2 * channels * workload.exponentials(FIT_REACH * workload.end, shared=True)
+        steps = columns / 2 * panel_count(CollisionTerms(), workload)
+        operations = steps * (4 * (width + size) ** 2 + 100 * state)
+        stepping = Cost(
+            operations / OPERATIONS_PER_SECOND, 8 * columns * (2 * state + 6 * (width + size))
+        )
+        return super().plane_work(workload, part) + stepping
 
 
 def identity(request: Request, name: str) -> str:

@@ -11,6 +11,7 @@ from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
 from junction.numerics.exponentials import ExponentialSum
 from junction.runtime.threads import ThreadTeam, single_threaded_blas, stop_if_cancelled
+from junction.solving.plane_slice import PlaneSlice
 from junction.states.trajectory import Trajectory
 from kb_solver.two_time.checkpoint import Checkpoint, SavedPass
 from kb_solver.two_time.collisions import CollisionTerms
@@ -38,7 +39,7 @@ class Pass:
         distance = self.trajectory.distance(other.trajectory)
         if self.plane is None or other.plane is None:
             return distance
-        gap = largest(_thinned(self.plane, 2) - _thinned(other.plane, 2))
+        gap = largest(_thinned(self.plane) - _thinned(other.plane))
         return max(distance, gap / largest(self.trajectory.rho))
 
 
@@ -49,7 +50,7 @@ class Problem:
     model: Model
     collision_terms: CollisionTerms
     times: Array
-    with_plane: bool = False
+    plane: PlaneSlice | None = None
     checkpoint: Checkpoint | None = None
 
     @property
@@ -122,10 +123,8 @@ class Problem:
     ) -> Pass:
         checkpoint = self.checkpoint
         saved = checkpoint.passes.get(number) if checkpoint else None
-        plane_times = (
-            (_thinned(self.times, 1) if check else self.times) if self.with_plane else None
-        )
-        stepper, diagonal, plane = self._parts(mesh, kernels, max(accuracy, 1e-13), plane_times)
+        part = self.plane.thinned(_EXTRA_TIMES) if check and self.plane else self.plane
+        stepper, diagonal, plane = self._parts(mesh, kernels, max(accuracy, 1e-13), part)
         records = self._restore(stepper, diagonal, saved) if saved else []
 
         for panel in stepper.panels():
@@ -151,12 +150,12 @@ class Problem:
         )
 
     def _parts(
-        self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, plane_times: Array | None
+        self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, part: PlaneSlice | None
     ) -> tuple[Stepper, DiagonalSampler, PlaneSampler | None]:
         return (
             Stepper(self.model, self.collision_terms, mesh, kernels, accuracy),
             DiagonalSampler(self.model, self.collision_terms, self.sampled_times),
-            None if plane_times is None else PlaneSampler(self.model, plane_times),
+            None if part is None else PlaneSampler(self.times, part),
         )
 
     def _restore(
@@ -177,11 +176,11 @@ class Problem:
         return records
 
 
-def _thinned(values: Array, axes: int) -> Array:
-    """Return a few evenly spread entries along the leading axes; doing it twice changes nothing."""
-    chosen = spread_indices(len(values), _EXTRA_TIMES)
-    thinned: Array = values[np.ix_(*[chosen] * axes)]
-    return thinned
+def _thinned(plane: Array) -> Array:
+    """Return a plane at a few evenly spread times; doing it twice changes nothing."""
+    return np.asarray(
+        plane[np.ix_(*(spread_indices(count, _EXTRA_TIMES) for count in plane.shape[:2]))]
+    )
 
 
 def _snapshot(

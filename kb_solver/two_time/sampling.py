@@ -4,6 +4,7 @@ import numpy as np
 
 from junction.model import Model
 from junction.numerics.arrays import Array, batches
+from junction.solving.plane_slice import PlaneSlice
 from junction.states.trajectory import Trajectory
 from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.history import advance_columns
@@ -58,50 +59,79 @@ class DiagonalSampler:
 
 
 class PlaneSampler:
-    """Collects P(t, t'), by stepping a full column for each requested t'."""
+    """Collects a slice of P(t, t'), by stepping the single columns that it needs."""
 
-    def __init__(self, model: Model, times: Array) -> None:
-        size = 2 * model.size
-        self._times = times
-        self.plane: Array = np.zeros((times.size, times.size, size, size), complex)
+    def __init__(self, times: Array, part: PlaneSlice) -> None:
+        self._times, self._part, self._begins = times, part, part.columns
+        self.plane: Array = np.zeros(part.shape, complex)
         self._states: Array | None = None
+        """(state, t' · entries · 2), with F and S side by side."""
         self._done = 0
 
     def read(self, panel: SolvedPanel) -> None:
         inside, fractions = times_within(self._times, self._done, panel.diagonal)
-        operators, size = panel.operators, self.plane.shape[-1]
         inputs = self._stepped(panel)
         if not fractions.size:
             return
+        propagator, response = panel.operators.motion.at(fractions)
+        propagator = propagator[:, self._part.entries]
+        if (new := np.isin(range(inside.start, inside.stop), self._begins)).any():
+            inputs.append(self._launched(panel, fractions[new], propagator[new]))
+        if inputs:
+            readers = np.concatenate([propagator, -propagator @ response], axis=2)
+            self._fill(inside, readers, np.hstack(inputs))
+        self._done = inside.stop
 
-        propagator, response = operators.motion.at(fractions)
-        of_nodes = panel.triangle.columns(np.broadcast_to(np.eye(size), (NODES, size, size)))
-        weights = COARSE.interpolation(fractions)
+    def _launched(self, panel: SolvedPanel, fractions: Array, propagator: Array) -> Array:
+        """Begin the columns at these fractions of the panel, and return their inputs."""
+        size, weights = propagator.shape[-1], COARSE.interpolation(fractions)
 
         def at_times(values: Array) -> Array:
-            """(2, nodes, 2N, rows) → (rows, t' · 2N · 2), back in the laboratory picture."""
+            """(2, nodes, 2N, rows) → (rows, t' · entries · 2), back in the laboratory picture."""
             moved = propagator[:, None] @ np.tensordot(weights, values, (1, 1))
             return np.ascontiguousarray(moved.transpose(3, 0, 2, 1)).reshape(values.shape[3], -1)
 
-        new_inputs, new_states = map(at_times, of_nodes)
-        inputs.append(new_inputs)
-        self._begin(panel, new_states, fractions)
+        of_nodes = panel.triangle.columns(np.broadcast_to(np.eye(size), (NODES, size, size)))
+        inputs, states = map(at_times, of_nodes)
+        self._begin(states, fractions, propagator)
+        return inputs
 
-        parts = np.hstack(inputs) * np.tile([1.0, -0.5], inside.stop * size)
-        readers = np.concatenate([propagator, -propagator @ response], axis=2)
-        for row, reader in enumerate(readers, inside.start):
-            values = (reader @ parts[:, : 2 * size * (row + 1)]).view(complex)
-            values = values.reshape(size, row + 1, size).swapaxes(0, 1)
-            self.plane[row, : row + 1] = values
-            self.plane[:row, row] = values[:row].conj().mT
-            self.plane[row, row] = (values[row] + values[row].conj().T) / 2
-        self._done = inside.stop
+    def _fill(self, inside: slice, readers: Array, inputs: Array) -> None:
+        """Read the rows of this panel. Each of the ``readers`` has the shape (entries, q)."""
+        first, second, entries = self._part
+        # Read as complex numbers, F and −S/2 are P.
+        inputs = (inputs.reshape(len(inputs), -1, 2) * [1.0, -0.5]).reshape(
+            len(inputs), -1, 2 * entries.size
+        )
+        begun = self._begins[: inputs.shape[1]]
+        of_second, of_first = (
+            (inputs if (chosen := np.isin(begun, axis)).all() else inputs[:, chosen]).reshape(
+                len(inputs), -1
+            )
+            for axis in (second, first)
+        )
+
+        def row(reader: Array, columns: Array, count: int) -> Array:
+            values = (reader @ columns[:, : 2 * entries.size * count]).view(complex)
+            return np.asarray(values.reshape(entries.size, count, entries.size).swapaxes(0, 1))
+
+        for now, reader in enumerate(readers, inside.start):
+            (a, after_a), (b, after_b) = (
+                axis.searchsorted([now, now + 1]) for axis in (first, second)
+            )
+            if a < after_a:
+                self.plane[a, :after_b] = values = row(reader, of_second, after_b)
+            if b < after_b and a < after_a:  # the two axes share their times
+                self.plane[:a, b] = values[:a].conj().mT
+                self.plane[a, b] = (values[a] + values[a].conj().T) / 2
+            elif b < after_b:
+                self.plane[:a, b] = row(reader, of_first, a).conj().mT
 
     def _stepped(self, panel: SolvedPanel) -> list[Array]:
-        """Step the columns that began before, and return their (φ, I) if there are any."""
+        """Step the columns that began before, and return their inputs if there are any."""
         if self._states is None:
             return []
         return [advance_columns(self._states, panel.operators.column_step)]
 
-    def _begin(self, panel: SolvedPanel, states: Array, fractions: Array) -> None:
+    def _begin(self, states: Array, fractions: Array, propagator: Array) -> None:
         self._states = states if self._states is None else np.hstack([self._states, states])

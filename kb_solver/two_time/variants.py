@@ -83,15 +83,15 @@ class Variant(TwoTimeMethod):
     def _model(self, model: Model) -> Model:
         return model if self.lead is None else model.with_leads(self.lead)
 
-    def stepped(self, request: Request, with_plane: bool) -> Pass:
+    def stepped(self, request: Request) -> Pass:
         model = self._model(request.junction.model)
         name = self.fingerprint(request.junction) if request.checkpoint else self.name
         # A drive acts on all of the state before t = 0, and the plane shows all of it.
-        if not (model.coupled and (with_plane or model.drive is not None)):
-            last = solved(Problem(model, self._terms, request.times, with_plane), request, name)
+        if not (model.coupled and (request.plane or model.drive is not None)):
+            last = solved(Problem(model, self._terms, request.times, request.plane), request, name)
             return replace(last, trajectory=replace(last.trajectory, model=model))
-        rho = request.rho_before("The two-time plane" if with_plane else "A drive")
-        problem = Problem(model.uncoupled, self._terms, request.times, with_plane)
+        rho = request.rho_before("The two-time plane" if request.plane else "A drive")
+        problem = Problem(model.uncoupled, self._terms, request.times, request.plane)
         workload = replace(request.workload, tol=request.workload.tol / 2)
         return with_correlations(
             solved(problem, replace(request, workload=workload), name), request, rho

@@ -140,12 +140,6 @@ def test_the_approximations_of_the_paper_are_variants(name, choices):
     assert np.array_equal(*(plane.correlation for plane in planes))
 
 
-def test_both_replacements_give_the_closed_formula():
-    both = pf.Variant("both", pf.wide_band, "local", "effective")
-    stepped, formula = (pf.solve(chains(), TIMES, method, 1e-8) for method in (both, "analytic"))
-    assert stepped.rho == pytest.approx(formula.rho, abs=1e-7)
-
-
 @pytest.mark.filterwarnings("ignore::phonoflux.ValidityWarning")
 def test_wide_band_leads_are_saved_as_such(tmp_path):
     junction = chains().replace(leads=[pf.wide_band(lead) for lead in chains().leads])

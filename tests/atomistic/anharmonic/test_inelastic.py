@@ -182,7 +182,7 @@ def test_from_two_structures_as_from_two_crystals(copper):
     with pytest.raises(pf.InputError, match="lost its calculator"):
         pickle.loads(pickle.dumps(between)).conductance(300, inelastic=2)
     with pytest.raises(pf.InputError, match="beyond the atoms"):
-        between.conductance(300, inelastic=30)
+        between.conductance(300, inelastic=12)
 
 
 def test_an_iteration_that_stalls_ends_soon_and_says_so(monkeypatch):
@@ -193,7 +193,7 @@ def test_an_iteration_that_stalls_ends_soon_and_says_so(monkeypatch):
         return unknowns * np.float32(0.7 - 1e-3 * len(calls))
 
     monkeypatch.setattr(InelasticEquations, "__call__", receding)
-    monkeypatch.setattr(convergence, "_MOST_GRIDS", 3)
+    monkeypatch.setattr("atomistic.interfaces.inelastic.grids._MOST_GRIDS", 3)
     interface = joined(1)
     with pytest.warns(pf.AccuracyWarning):
         interface.conductance(400, 0.02, inelastic=2)

@@ -147,7 +147,7 @@ def test_a_cut_memory_knows_its_error(monkeypatch):
             cut = pf.solve(junction, times, "second-born", 1e-5, memory=memory)
         assert error(cut.rho, whole.rho) < cut.error_estimate < (0.1 if memory == 3 else 1e-3)
     # Dropping the old columns changes nothing.
-    monkeypatch.setattr(past.Past, "forget", lambda *_: None)
+    monkeypatch.setattr(past.StoredPast, "forget", lambda *_: None)
     assert error(cut.rho, pf.solve(junction, times, "second-born", step=0.15, memory=5).rho) < 1e-5
 
 

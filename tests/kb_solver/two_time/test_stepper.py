@@ -3,9 +3,7 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
-from kb_solver.two_time import driver, kernels
-from kb_solver.two_time.collisions import CollisionTerms
-from kb_solver.two_time.passes import Problem
+from kb_solver.two_time import kernels
 from tests.oracles import STEPPED, ClosedSystem, error, reference_junction, wide_band_formula
 
 TIMES = np.linspace(0, 19.2, 49)
@@ -37,10 +35,9 @@ def test_a_fixed_step_is_kept_and_its_error_is_honest(method, step, dimer):
 
 def test_both_replacements_give_the_closed_formula():
     junction = reference_junction("three-leads").with_leads(cutoff=2.5)
-    w = junction.frequency_scale
-    both = CollisionTerms(wide_band=True, local_memory=True, effective_source=True)
-    stepped = driver.integrate(Problem(junction.model, both, np.array([7.0 * w])), 1e-9).trajectory
-    rho = pf.Result.from_trajectory(junction, "both", np.array([7.0]), 1e-9, stepped).rho
+    rho = pf.solve(
+        junction, [7.0], pf.Variant("both", pf.wide_band, "local", "effective"), 1e-9
+    ).rho
     assert error(rho, pf.solve(junction, [7.0], "analytic").rho) < 1e-9
     assert error(rho[0], wide_band_formula(junction, 7.0)) < 1e-9
 
