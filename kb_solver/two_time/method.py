@@ -116,7 +116,7 @@ def harmonic_cost(collision_terms: CollisionTerms, workload: Workload) -> Cost:
     memory = (
         channels * (terms + 4 * width) * 16 * (size + channels * terms) + 3e3 * (width + size) ** 2
     )
-    work = Cost(1.8 * operations / OPERATIONS_PER_SECOND, memory)
+    work = Cost(1.8 * operations / OPERATIONS_PER_SECOND, memory + 150 * panels)
     samples = workload.lead_samples(30 * FIT_REACH * workload.end + 600)
     if model.coupled and model.drive is not None:
         work += propagation_cost(workload)

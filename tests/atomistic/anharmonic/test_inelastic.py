@@ -166,7 +166,7 @@ def test_a_cut_tensor_gets_its_sum_rule_back(copper):
     assert np.abs(bonds.drift()).max() > 1 and np.abs(inside.values).max() < 1e-10
 
 
-def test_from_two_structures_as_from_two_crystals(copper):
+def test_from_two_structures_as_from_two_crystals(copper, monkeypatch):
     heavy = bulk("Cu")
     heavy.set_masses([197])
     between = pf.Interface.between(
@@ -181,6 +181,7 @@ def test_from_two_structures_as_from_two_crystals(copper):
     assert currents[0] == pytest.approx(currents[1], rel=0.1) and currents[0] > 0.02
     with pytest.raises(pf.InputError, match="lost its calculator"):
         pickle.loads(pickle.dumps(between)).conductance(300, inelastic=2)
+    monkeypatch.setenv("PHONOFLUX_MAX_GIB", "1000")  # or it would be refused for its size first
     with pytest.raises(pf.InputError, match="beyond the atoms"):
         between.conductance(300, inelastic=12)
 

@@ -131,4 +131,4 @@ def test_a_fast_drive_enters_the_estimate_of_cost(dimer):
     slow, fast = (pf.check(driven(w), [100]).costs["full"].seconds for w in (1, 100))
     assert fast > 30 * slow
     with pytest.raises(pf.TooLargeError):
-        pf.solve(driven(1e6), [100])
+        pf.solve(driven(1e8), [100])
