@@ -198,7 +198,13 @@ def _sampled(reservoir: Reservoir) -> Array:
         1j * np.geomspace(1e-3, 30, 8), np.linspace(0, 1.2, 24) + 0.03j
     )
     values = spectrum.self_energy(frequencies)
-    numbers = [reservoir.contacts, values.real, values.imag, spectrum.bands, reservoir.cutoff]
+    numbers: list[Any] = [
+        reservoir.contacts,
+        values.real,
+        values.imag,
+        spectrum.bands,
+        reservoir.cutoff,
+    ]
     numbers += [spectrum.static(), spectrum.instantaneous(), _friction(spectrum)]
     return np.concatenate([np.ravel(part) for part in numbers if part is not None])
 

@@ -56,7 +56,9 @@ def mixed(operators: PanelOperators, of_p: Array | None, response: Array | None)
 
     They have the shapes (2, r, ·, 2·terms) and (r, ·, 2·terms). None stands for zero.
     """
-    total = np.zeros(of_p.shape if of_p is not None else (2, *np.shape(response)))
+    given = response if of_p is None else of_p
+    assert given is not None
+    total = np.zeros((2, *given.shape[-3:]))
     add_mixed = compiled_loops().add_mixed
     for k, sign in enumerate((1.0, -1.0)):
         if of_p is not None:

@@ -176,3 +176,22 @@ def test_what_it_cannot_do_is_refused_by_name(all_large):
         pf.solve(coupled.replace(drive=lambda t: np.eye(10) * np.sin(t) / 9), TIMES, "sparse")
     with pytest.raises(pf.InputError, match="'sparse'"):
         pf.solve(coupled, TIMES, "sparse").rho  # noqa: B018
+
+
+def test_a_steady_start_of_atoms_opens_with_its_pair_form(all_large, tmp_path):
+    from ase import Atoms
+
+    count = 12
+    chain = 2 * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1)
+    chain[[0, -1], [0, -1]] = 1
+    wire = pf.atomistic_junction(
+        Atoms(f"Au{count}", 2.5 * np.outer(range(count), [1, 0, 0])),
+        scipy.sparse.csr_array(np.kron(chain, np.diag([5.2, 1.2, 1.2]))),
+        temperatures=[330, 270],
+    )
+    result = pf.solve(wire.replace(start="steady", kick={6: 0.05}), [0, 30], "sparse", 1e-2)
+    for saved in (result, pf.steady_state(wire, tol=1e-2)):
+        saved.save(tmp_path / "wire.nc")
+        loaded = pf.load(tmp_path / "wire.nc")
+        assert wire.sparse and np.array_equal(loaded.atom_energies(), saved.atom_energies())
+        assert np.array_equal(loaded.section_current(), saved.section_current())
