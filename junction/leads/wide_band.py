@@ -1,6 +1,7 @@
 """The wide-band approximation, as a lead: Γ = 2γω up to a cut-off, with the lead's own Λ₀ and γ."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -101,6 +102,11 @@ class _LinearBelowCutoff(Spectrum):
         return self.original.static()
 
     def friction(self) -> Array:
+        return self._friction
+
+    @cached_property
+    def _friction(self) -> Array:
+        """Each call of ``self_energy`` needs it, and a user's lead samples itself to find it."""
         return self.original.friction()
 
     def kernels(

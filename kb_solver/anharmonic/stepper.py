@@ -207,11 +207,11 @@ class AnharmonicStepper(Stepper):
         self._sums.respond(self_energy.local, self_energy.closure())
         sums, leads = self._sums.inputs().view(complex), self._leads
         sums = sums.reshape(*sums.shape[:2], leads, self._copies, -1).transpose(3, 0, 2, 1, 4)
-        now, *earlier = np.ascontiguousarray(real_parts(sums))
+        now, *earlier = real_parts(sums)
         carried = Carried(mixed(operators, now, now[1]), operators.readers)
         for old in earlier:  # before t = 0 the leads had another noise
             change = self._earlier_noise - self.kernels.residues[:, 1, :leads, :leads]
-            residues = np.ascontiguousarray(real_parts(change.transpose(1, 2, 0)))
+            residues = real_parts(change.transpose(1, 2, 0))
             compiled_loops().add_mixed(carried.values[0], residues, old[1], 1.0)
         if self._start is None or not self._start.drag.any():
             return carried

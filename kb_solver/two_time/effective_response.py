@@ -33,7 +33,7 @@ class EffectiveResponse:
 
     def carried(self, moments: Array) -> Carried:
         """Return the source term from ∫₀^T e^{z(T − t')} D^R(T, t') V dt', shape (terms, r, 2N)."""
-        response = np.ascontiguousarray(real_parts(moments.transpose(1, 2, 0)))
+        response = real_parts(moments.transpose(1, 2, 0))
         return Carried(mixed(self._operators, None, response), self._to_nodes)
 
     def advance(self, moments: Array) -> Array:

@@ -13,7 +13,6 @@ from junction.numerics.quadrature.gauss import apply
 from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.panel import COARSE, FINE, NODES, STOPS
 
-_TO_STOPS = FINE.interpolation(STOPS)
 _RUNNING_INTEGRAL = FINE.integration(FINE.nodes)
 _INTEGRAL_TO_STOPS = FINE.integration(STOPS)
 _BASIS = COARSE.interpolation(FINE.nodes)

@@ -54,7 +54,7 @@ class History:
         Their ``states`` have the shape (2, nodes, r, state), and their ``moments`` (terms, nodes).
         """
         by_column = np.ascontiguousarray(states.swapaxes(1, 2)).reshape(len(self.sums), NODES, -1)
-        weights = np.ascontiguousarray(real_parts(moments.T))
+        weights = real_parts(moments.T)
         column_kernels().add_columns(self.sums, decay, by_column, weights)
 
     def restore(self, states: Array, weights: Array) -> None:

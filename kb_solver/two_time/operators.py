@@ -60,8 +60,8 @@ class PanelOperators:
         self.weights, self.motion = weights, motion
         self._convolved = collision_terms.memory.convolved
         self._residues = self._convolved(kernels.residues[:, 0])
-        self.memory = np.ascontiguousarray(real_parts(self._residues.transpose(1, 2, 0)))
-        self.source = np.ascontiguousarray(real_parts(np.moveaxis(kernels.residues[:, ::-1], 0, 3)))
+        self.memory = real_parts(self._residues.transpose(1, 2, 0))
+        self.source = real_parts(np.moveaxis(kernels.residues[:, ::-1], 0, 3))
 
         response = motion.response[:NODES]
         _, size, width = response.shape

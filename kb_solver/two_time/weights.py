@@ -76,5 +76,5 @@ def _convolution_weights() -> tuple[Array, Array]:
 
 
 def real_parts(values: Array) -> Array:
-    """Return the real parts along the last axis, and after them the imaginary parts."""
-    return np.concatenate([values.real, values.imag], axis=-1)
+    """Return the real parts along the last axis, and then the imaginary parts, in C order."""
+    return np.ascontiguousarray(np.concatenate([values.real, values.imag], axis=-1))
