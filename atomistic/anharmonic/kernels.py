@@ -12,7 +12,7 @@ import numpy as np
 
 from junction.numerics.arrays import Array
 from junction.runtime.compiled import compiled
-from junction.runtime.lanes import LANES, fma, load, store  # digest 25190b9b
+from junction.runtime.lanes import LANES, fma, load, store  # digest 682f7b1f
 
 ENTRY = 2 * LANES
 BLOCK = 9 * ENTRY

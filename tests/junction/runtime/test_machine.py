@@ -69,7 +69,7 @@ def test_kernels_take_nothing_from_other_files():
         kernels = [
             node
             for node in tree.body
-            if "compiled" in map(ast.unparse, getattr(node, "decorator_list", ()))
+            if {"compiled", "inlined"} & set(map(ast.unparse, getattr(node, "decorator_list", ())))
         ]
         used = {
             node.id
