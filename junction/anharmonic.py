@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -133,6 +133,11 @@ class Terms:
             directions**2 / (directions**2).sum(axis=0),
             cubic * reach * stiff,
             quartic * reach**2 * stiff,
+        )
+
+    def followed_by(self, others: "Terms") -> "Terms":
+        return Terms(
+            *(np.hstack([getattr(self, f.name), getattr(others, f.name)]) for f in fields(self))
         )
 
     def __len__(self) -> int:

@@ -95,6 +95,7 @@ from junction import random_masses as random_masses
 from junction import spring_chain as spring_chain
 from junction import wide_band as wide_band
 from junction import with_probes as with_probes
+from kb_solver import SelfEnergy as SelfEnergy
 from kb_solver import Variant as Variant
 
 __version__: str

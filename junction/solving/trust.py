@@ -8,6 +8,7 @@ import numpy as np
 
 from junction.errors import RunawayError, ValidityWarning, warn
 from junction.numerics.arrays import Array
+from junction.response.anharmonic.stiffening import golden_rule_rates
 from junction.system import Junction
 
 FAR_FROM_HARTREE = 0.05
@@ -42,10 +43,7 @@ def warn_if_weakly_damped(junction: Junction, end: float) -> None:
     )
     if not (suspects := np.flatnonzero(spacings * end / junction.scale.time > _DEPHASED)).size:
         return
-    rates = np.zeros(suspects.size)
-    for lead in model.reservoirs:
-        felt, widths = modes.T[suspects] @ lead.contacts, lead.spectrum.self_energy(omega[suspects])
-        rates -= np.einsum("mr,mrs,ms->m", felt, widths.imag, felt) / omega[suspects]
+    rates = golden_rule_rates(model, omega[suspects], modes[:, suspects])
     if (ringing := suspects[spacings[suspects] > _DEPHASED * rates]).size:
         mode, scale = ringing[spacings[ringing].argmax()], junction.scale
         warn(

@@ -72,8 +72,8 @@ def middle_bonds(stiffness: Array) -> list[tuple[int, int]]:
 def with_dimensions(rho: Array, frequency: float) -> Array:
     """Undo, in place, the scaling of u by √w and of p by 1/√w."""
     size = rho.shape[-1] // 2
-    rho[..., :size, :size] /= frequency
-    rho[..., size:, size:] *= frequency
+    if frequency != 1:  # one pass in the order of memory, since a plane may take gigabytes
+        rho *= np.kron([[1 / frequency, 1], [1, frequency]], np.ones((size, size), rho.dtype))
     return rho
 
 

@@ -11,7 +11,7 @@ from junction.numerics.arrays import Array
 from junction.reading.archives import UNREADABLE, open_archive, write_archive
 from junction.runtime.files import Location, require_writable
 
-LATEST_FORMAT = 5
+LATEST_FORMAT = 6
 SPARSE_FORMAT = 4
 """The others are those of the two-time methods."""
 _UNREADABLE = (*UNREADABLE, KeyError, TypeError)

@@ -19,10 +19,10 @@ def require_bounded(
     """Judge <u> and the connected ρ after a panel, or before one whose iteration ``failed``."""
     terms = model.all_terms
     spread = terms.spread(covariance)
-    springs = np.linalg.eigvalsh(
-        model.softened + terms.springs(terms.stiffening(mean @ terms.vectors, spread))
-    )
-    top = stiffened_top(model)
+    stiffening, top = terms.stiffening(mean @ terms.vectors, spread), stiffened_top(model)
+    if not failed and np.abs(stiffening).sum() < top**2 and spread.min() >= 0:
+        return  # the eigenvalues below cannot have moved far enough
+    springs = np.linalg.eigvalsh(model.softened + terms.springs(stiffening))
     bottomless = ((terms.quartic < 0) | ((terms.quartic == 0) & (terms.cubic != 0))).any()
     if bottomless and springs[0] < -(0.02 if failed else 1.0) * top**2:
         raise Runaway(

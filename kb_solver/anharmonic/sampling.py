@@ -4,68 +4,81 @@ from dataclasses import replace
 
 import numpy as np
 
-from junction.anharmonic import TermValues
+from junction.anharmonic import Terms, TermValues
 from junction.model import Model
-from junction.numerics.arrays import Array, batches
+from junction.numerics.arrays import Array
 from junction.solving.plane_slice import PlaneSlice
 from junction.states.trajectory import Trajectory
-from kb_solver.anharmonic.past import passive_integrals
+from kb_solver.anharmonic.columns import ForcedColumns
+from kb_solver.anharmonic.past.store import Store, flushed
+from kb_solver.anharmonic.past.stored import history_integrals
 from kb_solver.anharmonic.stepper import AnharmonicStepper
-from kb_solver.anharmonic.store import Store, flushed
 from kb_solver.two_time.collisions import CollisionTerms
-from kb_solver.two_time.panel import COARSE, NODES
-from kb_solver.two_time.sampling import DiagonalSampler, PlaneSampler, times_within
-from kb_solver.two_time.stepper import PanelDiagonal, SolvedPanel
+from kb_solver.two_time.panel import NODES
+from kb_solver.two_time.plane import PlaneSampler
+from kb_solver.two_time.sampling import DiagonalSampler
+from kb_solver.two_time.stepper import SolvedPanel
 
 
 class AnharmonicDiagonal(DiagonalSampler):
-    """``model`` has the terms' channels."""
+    """``model`` has the terms' channels. The first of them may be the junction's own ``terms``."""
 
     def __init__(
-        self, model: Model, collision_terms: CollisionTerms, times: Array, sudden: bool
+        self,
+        model: Model,
+        collision_terms: CollisionTerms,
+        times: Array,
+        terms: Terms | None,
+        sudden: bool,
     ) -> None:
         super().__init__(model, collision_terms, times)
-        self.sudden = sudden
+        self._terms, self.sudden = terms, sudden
         size, channels = model.phase_shape
         self._mean = np.zeros((times.size, size))
         self._on_nodes = np.zeros((times.size, 2 * (channels + len(model.all_terms))))
 
-    def read(self, panel: PanelDiagonal) -> None:
-        inside, fractions = times_within(self._times, self._done, panel)
-        super().read(panel)
-        if fractions.size:
-            propagator, response = panel.motion.at(fractions)
-            start, rest = np.split(panel.further, [self._mean.shape[1]])
-            self._mean[inside] = np.einsum(
-                "tab,tb->ta", propagator, start - response @ rest[: response.shape[-1]]
-            )
-            self._on_nodes[inside] = COARSE.interpolation(fractions) @ rest.reshape(-1, NODES).T
-            self._on_nodes[(self._times == 0) & self.sudden] = 0.0
+    def _record(
+        self,
+        inside: slice,
+        weights: Array,
+        propagator: Array,
+        response: Array,
+        rho: Array,
+        collisions: Array,
+        further: Array,
+    ) -> None:
+        super()._record(inside, weights, propagator, response, rho, collisions, further)
+        start, rest = np.split(further[..., None], [self._mean.shape[1]], axis=1)
+        self._mean[inside] = (propagator @ (start - response @ rest[:, : response.shape[2]]))[
+            ..., 0
+        ]
+        self._on_nodes[inside] = (rest.reshape(len(rest), -1, NODES) @ weights[..., None])[..., 0]
 
     def trajectory(self) -> Trajectory:
-        connected, terms, size = super().trajectory(), self._model.all_terms, self._model.size
+        connected, size, mean = super().trajectory(), self._model.size, self._mean
         assert connected.force_rate is not None
-        channels, mean = connected.force.shape[1], self._mean
+        self._on_nodes[(self._times == 0) & self.sudden] = 0.0
+        channels, count = connected.force.shape[1], len(self._model.all_terms)
         collision, rate, third, fourth = np.split(
-            self._on_nodes, np.cumsum([channels, channels, len(terms)]), axis=1
+            self._on_nodes, np.cumsum([channels, channels, count]), axis=1
         )
         force = connected.force - collision[..., None] * mean[:, None]
         force_rate = connected.force_rate - rate[..., None] * mean[:, None]
-        stretch = mean[:, :size] @ terms.vectors
-        spread = terms.spread(connected.rho)
-        leads = channels - len(terms)
-        values = TermValues(
-            mean=mean,
-            potential=terms.potential(stretch, spread, third, fourth),
-            stiffening=terms.stiffening(stretch, spread),
-            term_current=terms.currents(force[:, leads:, size:]),
-        )
-        whole = Trajectory(
-            connected.rho + mean[:, :, None] * mean[:, None],
-            force[:, :leads],
-            force_rate[:, :leads],
-            terms=values,
-        )
+        rho, leads = connected.rho + mean[:, :, None] * mean[:, None], channels - count
+        whole = Trajectory(rho, force[:, :leads], force_rate[:, :leads])
+        if (terms := self._terms) is not None:
+            stretch, spread, own = (
+                mean[:, :size] @ terms.vectors,
+                terms.spread(connected.rho),
+                len(terms),
+            )
+            values = TermValues(
+                mean=mean,
+                potential=terms.potential(stretch, spread, third[:, :own], fourth[:, :own]),
+                stiffening=terms.stiffening(stretch, spread),
+                term_current=terms.currents(force[:, leads : leads + own, size:]),
+            )
+            whole = replace(whole, terms=values)
         if self.sudden:
             return whole
         first = whole.select(np.array([0]))
@@ -77,34 +90,33 @@ class AnharmonicPlane(PlaneSampler):
 
     def __init__(self, stepper: AnharmonicStepper, times: Array, part: PlaneSlice) -> None:
         super().__init__(times, part)
-        self._stepper, self._columns = stepper, stepper.columns(0)
-        room = 3, stepper.past.room, part.columns.size * part.entries.size
-        self._past = Store(room, self._columns.precision)
+        self._stepper = stepper
+        self._past = Store(np.zeros((3, 0, 0), stepper.precision))
 
-    def _stepped(self, panel: SolvedPanel) -> list[Array]:
-        stepper, columns, past = self._stepper, self._columns, self._past
-        earlier = max(0, len(stepper.past) - stepper.past.span)
-        past.grow(max(0, earlier - past.live.shape[1]), 0)  # the times before a coupled start
-        past.forget(past.live.shape[1] - earlier, 0)
-        known = past.live
-        past.grow(len(stepper.past) - earlier, 0)
-        if not len(columns):
-            return []
-        histories = stepper.past.team.map(
-            lambda part: passive_integrals(known[..., part], stepper.past.kernel[:, :earlier]),
-            list(batches(len(columns), 1, 512)),
+    def _stepped(self, panel: SolvedPanel, count: int) -> Array:
+        stepper, past, own = self._stepper, self._stepper.past, self._past
+        if not count:
+            return self._states
+        columns = ForcedColumns(self._states, stepper.step)
+        if past is not None:
+            own.forget(own.live.shape[1] - past.kernel.shape[2], 0)
+            columns.history[:] = history_integrals(past.kernel, own.live)
+            own.grow(past.span, 0)
+            moved = columns.apply(past.thinning @ stepper.answer.displacement)
+            own.live[:2, -past.span :] = flushed(moved)
+        columns.finish(stepper.answer)
+        inputs = columns.apply(stepper.answer.inputs).reshape(2, -1, count, self._entries.size)
+        return np.ascontiguousarray(inputs.transpose(2, 1, 3, 0)).reshape(
+            count, inputs.shape[1], -1
         )
-        columns.advance(stepper.step)
-        columns.remember(np.concatenate(histories, axis=2))
-        inputs = stepper.conclude(columns)
-        if len(stepper.past):
-            past.live[:2, earlier:] = flushed(stepper.past.thinning @ columns.displacement)
-        return [inputs.transpose(1, 2, 0).reshape(inputs.shape[1], -1)]
 
     def _begin(self, states: Array, fractions: Array, propagator: Array) -> None:
-        stepper, count = self._stepper, states.shape[1] // 2
-        self._columns.append(stepper.padded(states.reshape(-1, count, 2).transpose(2, 0, 1)))
-        self._past.grow(0, count)
-        if len(stepper.past):
-            past = stepper.past_of(fractions, propagator.mT)
-            self._past.live[..., -count:] = flushed(past.reshape(3, -1, count))
+        """Here the states have the shape (2, state, t' · n), for the products with their past."""
+        new = states.reshape(*states.shape[:2], -1, 2).transpose(3, 1, 0, 2)
+        new = np.ascontiguousarray(new).reshape(2, states.shape[1], -1)
+        self._states = np.concatenate([self._states, new], axis=2) if self._states.size else new
+        if (past := self._stepper.past) is not None:
+            self._past.grow(len(past) - self._past.live.shape[1], new.shape[2])
+            self._past.live[..., -new.shape[2] :] = flushed(
+                self._stepper.past_of(fractions, propagator.mT)
+            )

@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 
 from junction.errors import warn
-from junction.model import Model
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
 from junction.runtime.files import Location
 from junction.storage.checkpoint import CheckpointFile
-from kb_solver.two_time.mesh import Mesh, Stretch
+from kb_solver.two_time.mesh import Changes, Mesh, Stretch
 from kb_solver.two_time.panel import FINE
 
-_ANHARMONIC_FORMAT, _HARMONIC_FORMAT = 3, 5
-"""Their predecessors are formats 2 and 1."""
+_HARMONIC_FORMAT, _ANHARMONIC_FORMAT = 5, 6
+_EARLIER_FORMATS = 1, 2, 3
 _SECONDS_BETWEEN_SAVES = 1.0
 _INPUTS = "junction, method, tol or step"
 
@@ -63,17 +62,21 @@ class Checkpoint:
     """
 
     def __init__(
-        self, path: Location, identity: str, model: Model, end: float, earlier_identity: str = ""
+        self,
+        path: Location,
+        identity: str,
+        changes: Changes,
+        end: float,
+        earlier_identity: str = "",
     ) -> None:
         self._file = CheckpointFile(
             path, identity, _INPUTS, _SECONDS_BETWEEN_SAVES, earlier_identity
         )
-        self._model, self._end = model, end
+        self._changes, self._end = changes, end
         self._sampled: tuple[Mesh, Array] | None = None
         self.passes: dict[int, SavedPass] = {}
-        if (
-            saved := self._file.read(_unpacked, (1, 2, _ANHARMONIC_FORMAT, _HARMONIC_FORMAT))
-        ) is not None:
+        formats = *_EARLIER_FORMATS, _HARMONIC_FORMAT, _ANHARMONIC_FORMAT
+        if (saved := self._file.read(_unpacked, formats)) is not None:
             self._resume(*saved)
 
     def due(self) -> bool:
@@ -90,10 +93,13 @@ class Checkpoint:
             if name != "further"
         }
         arrays |= {"end": self._end, "time_dependence": self._time_dependence(self.passes)}
-        self._file.write(_HARMONIC_FORMAT if state.states.size else _ANHARMONIC_FORMAT, arrays)
+        self._file.write(
+            _ANHARMONIC_FORMAT if "mean" in state.further else _HARMONIC_FORMAT, arrays
+        )
 
     def _resume(self, end: float, recorded: Array, passes: dict[int, SavedPass]) -> None:
-        if not np.allclose(recorded, self._time_dependence(passes), 1e-11, 1e-12):
+        present = self._time_dependence(passes)
+        if present.shape != recorded.shape or not np.allclose(recorded, present, 1e-11, 1e-12):
             self._file.refuse_as_foreign()
         if all(self._end <= saved.horizon for saved in passes.values()):
             self.passes, self._end = passes, max(end, self._end)
@@ -104,17 +110,19 @@ class Checkpoint:
         )
 
     def _time_dependence(self, passes: dict[int, SavedPass]) -> Array:
-        """The switches and the drive may be any function: sample them where the first pass does."""
+        """Switches, drives and self-energies may be any function: sample them on the first mesh."""
         mesh = passes[min(passes)].mesh
         if self._sampled is None or self._sampled[0] != mesh:
             self._sampled = mesh, np.array([self._panel_samples(*panel) for panel in mesh])
         return self._sampled[1]
 
     def _panel_samples(self, start: float, length: float) -> Array:
-        times = start + length * FINE.nodes
-        samples = [self._model.switches(times)]
-        if self._model.drive is not None:
-            samples.append(self._model.drive(times) @ np.sqrt(np.arange(2, self._model.size + 2)))
+        times, model = start + length * FINE.nodes, self._changes.model
+        samples = [model.switches(times)]
+        if model.drive is not None:
+            samples.append(model.drive(times) @ np.sqrt(np.arange(2, model.size + 2)))
+        if self._changes.signals is not None:
+            samples.append(self._changes.signals(times))
         summed: Array = np.sqrt(FINE.nodes) @ np.hstack(samples)
         return summed
 

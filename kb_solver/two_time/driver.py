@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from junction.errors import AccuracyError
+from junction.errors import AccuracyError, InputError
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.numerics.exponentials import FINEST_ACCURACY
+from junction.solving.method import Request
 from kb_solver.two_time.mesh import adaptive_mesh, fixed_mesh, unresolved_drive
 from kb_solver.two_time.panel import NODES
 from kb_solver.two_time.passes import Pass, Problem
@@ -17,15 +18,29 @@ from kb_solver.two_time.triangle import StepTooLongError
 REFINEMENT = 1.25
 """The least factor between the steps of two passes. It lowers the error 1.25¹² = 15 times."""
 
+AT_STEP = 10 * FINEST_ACCURACY
+"""The accuracy of the kernels in a pass with the user's own step."""
+
 _TRUSTED_GAIN = 4.0
 _FIT_REFINEMENT = 30.0
 _MOST_PASSES = 7
 _LONGEST_PHASE = 9.0
 
 
-def integrate(problem: Problem, tol: float, step: float | None = None) -> Pass:
-    """Solve the two-time equation at the problem's times, to ``tol`` or with a fixed step."""
-    solution, error = _to_tolerance(problem, tol) if step is None else _at_step(problem, step)
+def integrate(problem: Problem, request: Request) -> Pass:
+    """Solve the two-time equation at the problem's times, to ``tol`` or with a fixed ``step``."""
+    tol, step = request.workload.tol, request.workload.step
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            solution, error = _at_step(problem, step) if step else _to_tolerance(problem, tol)
+    except StepTooLongError:
+        assert step is not None
+        unit = request.junction.scale.time
+        longest = unit / problem.collision_terms.top_frequency(problem.model)
+        raise InputError(
+            f"step is {step * unit:g}, at which the solution diverges; give at most "
+            f"{min(longest, step * unit / 2):.3g}, or leave it out."
+        ) from None
     trajectory = solution.trajectory.select(problem.wanted)
     error *= _share(solution.trajectory.rho, problem.wanted)
     return replace(solution, trajectory=replace(trajectory, error=error))
@@ -51,7 +66,7 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
     model = problem.model
     frequency = problem.collision_terms.top_frequency(model)
     mesh = adaptive_mesh(
-        model, problem.end, frequency, first_phase(model, tol), max(tol, 1e-11) / 30
+        problem.changes, problem.end, frequency, first_phase(model, tol), max(tol, 1e-11) / 30
     )
     accuracy = max(tol / 100, _FIT_REFINEMENT * FINEST_ACCURACY)
     coarse: Pass | None = None
@@ -91,22 +106,24 @@ def _to_tolerance(problem: Problem, tol: float) -> tuple[Pass, float]:
 
 def _at_step(problem: Problem, step: float) -> tuple[Pass, float]:
     """The kernels are fitted to rounding error here, so that the step alone sets the error."""
-    mesh = fixed_mesh(problem.model, problem.end, step)
+    mesh = fixed_mesh(problem.changes, problem.end, step)
     phase = problem.collision_terms.top_frequency(problem.model) * mesh.step * NODES
     if phase > np.pi * NODES:
         raise StepTooLongError
     # The error comes from a second pass: a coarser one if there are enough panels, else a finer.
     if mesh.stretches[0].panels >= 8 and len(mesh.stretches) <= 2 and phase < 5:
         coarser = float(np.clip(problem.collision_terms.checking_phase / phase, REFINEMENT, 2.0))
-        checking = problem.started(mesh.rescaled(1 / coarser), 300 * FINEST_ACCURACY, 1, check=True)
-        share = 1 / _TRUSTED_GAIN / (coarser / REFINEMENT) ** 4
+        gain = (coarser / REFINEMENT) ** 4
+        rougher = _FIT_REFINEMENT * AT_STEP * gain**2
+        checking = problem.started(mesh.rescaled(1 / coarser), rougher, 1, check=True)
+        share = 1 / _TRUSTED_GAIN / gain
     else:
         checking, share = problem.started(mesh.rescaled(1.5), FINEST_ACCURACY, 2, check=True), 2.0
     with checking as checked:
-        solution, other = problem.run(mesh, 10 * FINEST_ACCURACY), checked()
+        solution, other = problem.run(mesh, AT_STEP), checked()
     error = share * solution.distance(other)
     solution = _with_observable_errors(problem, solution, other, 0.0)
-    return solution, error + unresolved_drive(problem.model, mesh) + _rounding_error(problem)
+    return solution, error + unresolved_drive(problem.changes, mesh) + _rounding_error(problem)
 
 
 def _with_observable_errors(problem: Problem, last: Pass, other: Pass, accuracy: float) -> Pass:

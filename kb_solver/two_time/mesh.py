@@ -1,7 +1,7 @@
 """The panels that cover the time axis, fitted to the switches and the drive."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -69,15 +69,47 @@ class Mesh:
         return Mesh(tuple(stretches))
 
 
-def fixed_mesh(model: Model, end: float, step: float) -> Mesh:
+@dataclass(frozen=True)
+class Changes:
+    """What changes in time, and so must be resolved: the switches, the drive and any ``signals``.
+
+    These take the times of one panel to an array with a row for each.
+    """
+
+    model: Model
+    signals: Callable[[Array], Array] | None = None
+
+    @property
+    def present(self) -> bool:
+        return self.model.time_dependent or self.signals is not None
+
+    def roughness(self, start: float, length: float) -> tuple[float, float]:
+        """Return ∫dt of what polynomials miss on a panel, and the most that is added to K there."""
+        model, times = self.model, start + length * _FRACTIONS
+        switches = model.switches(times)
+        samples: list[Array] = [switches]
+        stiffening = max(0.0, largest(switches) - 1) * largest(model.contacts)
+        if model.drive is not None:
+            changes = model.drive(times)
+            samples.append(changes.reshape(_SAMPLES, -1))
+            stiffening += largest(np.abs(changes).sum(axis=-1))
+        if self.signals is not None:
+            samples.append(self.signals(times))
+        coefficients = scipy.fft.dct(np.hstack(samples), type=1, axis=0) / (_SAMPLES - 1)
+        tail = np.abs(coefficients[NODES:])
+        tail[tail < 1e-14 * (1 + start) * largest(coefficients)] = 0.0  # the rounding of t itself
+        return length * largest(tail.sum(axis=0)), stiffening
+
+
+def fixed_mesh(changes: Changes, end: float, step: float) -> Mesh:
     """Return panels of the given step, cut short only at breakpoints and at the end."""
     length = NODES * step
     stretches = []
-    for start, stop in _smooth_intervals(model, end):
+    for start, stop in _smooth_intervals(changes, end):
         whole = int((stop - start) / length + 1e-9)
         if whole:
-            inner = range(1, whole) if model.time_dependent else ()
-            cuts = [n for n in inner if not _smooth_at(model, start + n * length, length, 1e-12)]
+            inner = range(1, whole) if changes.present else ()
+            cuts = [n for n in inner if not _smooth_at(changes, start + n * length, length, 1e-12)]
             stretches += [
                 Stretch(start + a * length, length, b - a) for a, b in pairwise([0, *cuts, whole])
             ]
@@ -88,7 +120,7 @@ def fixed_mesh(model: Model, end: float, step: float) -> Mesh:
 
 
 def adaptive_mesh(
-    model: Model, end: float, frequency: float, phase: float, accuracy: float
+    changes: Changes, end: float, frequency: float, phase: float, accuracy: float
 ) -> Mesh:
     """Return panels over which ``frequency`` turns by at most ``phase``.
 
@@ -100,13 +132,13 @@ def adaptive_mesh(
         "of time. Check the unit of its frequency, declare its kinks and jumps as breakpoints, or "
         "ask for earlier times."
     )
-    extra = (crowding(model, end, frequency, phase, accuracy) - 1) * end * frequency / phase
+    extra = (crowding(changes, end, frequency, phase, accuracy) - 1) * end * frequency / phase
     if extra > _MOST_PANELS:
         raise too_rough
     stretches: list[Stretch] = []
-    for low, high in _smooth_intervals(model, end):
+    for low, high in _smooth_intervals(changes, end):
         count = math.ceil((high - low) * frequency / phase)
-        if not model.time_dependent:
+        if not changes.present:
             stretches.append(Stretch(low, (high - low) / count, count))
             continue
         length = (high - low) / count
@@ -115,13 +147,13 @@ def adaptive_mesh(
         while waiting:
             begin, length = waiting.pop()
             if length > 1e-13 * high and _too_long(
-                model, begin, length, frequency, phase, accuracy
+                changes, begin, length, frequency, phase, accuracy
             ):
                 waiting += [(begin + length / 2, length / 2), (begin, length / 2)]
             elif (
                 len(stretches) > first
                 and stretches[-1].length == length
-                and _smooth_at(model, begin, length, accuracy)
+                and _smooth_at(changes, begin, length, accuracy)
             ):
                 stretches[-1] = stretches[-1]._replace(panels=stretches[-1].panels + 1)
             else:
@@ -132,56 +164,42 @@ def adaptive_mesh(
     return Mesh(tuple(stretches))
 
 
-def crowding(model: Model, end: float, frequency: float, phase: float, accuracy: float) -> float:
+def crowding(
+    changes: Changes, end: float, frequency: float, phase: float, accuracy: float
+) -> float:
     """Estimate, from a few places, by what factor the time dependence multiplies the panels."""
-    if not model.time_dependent:
+    if not changes.present:
         return 1.0
     factors = []
     for start in end * np.array([0.07, 0.29, 0.47, 0.61, 0.83]):
         longest = min(phase / frequency, end - start)
         factors.append(1.0)
         while factors[-1] < 1e9 and _too_long(
-            model, start, longest / factors[-1], frequency, phase, accuracy
+            changes, start, longest / factors[-1], frequency, phase, accuracy
         ):
             factors[-1] *= 2
     return float(np.median(factors))
 
 
 def _too_long(
-    model: Model, start: float, length: float, frequency: float, phase: float, accuracy: float
+    changes: Changes, start: float, length: float, frequency: float, phase: float, accuracy: float
 ) -> bool:
-    unresolved, stiffening = _roughness(model, start, length)
+    unresolved, stiffening = changes.roughness(start, length)
     return unresolved > accuracy or (frequency**2 + stiffening) * length**2 > (1.25 * phase) ** 2
 
 
-def _smooth_at(model: Model, time: float, length: float, accuracy: float) -> bool:
+def _smooth_at(changes: Changes, time: float, length: float, accuracy: float) -> bool:
     """Finer passes move the boundaries within a stretch, so one that holds a jump must end it."""
-    return _roughness(model, time - length / 16, length / 8)[0] <= accuracy / 100
+    return changes.roughness(time - length / 16, length / 8)[0] <= accuracy / 100
 
 
-def unresolved_drive(model: Model, mesh: Mesh) -> float:
+def unresolved_drive(changes: Changes, mesh: Mesh) -> float:
     """Estimate the error from what the panels miss of the switches and the drive."""
-    if not model.time_dependent:
+    if not changes.present:
         return 0.0
-    return sum(_roughness(model, start, length)[0] for start, length in mesh)
+    return sum(changes.roughness(start, length)[0] for start, length in mesh)
 
 
-def _smooth_intervals(model: Model, end: float) -> Iterator[tuple[float, float]]:
-    inside = [t for t in model.breakpoints if 1e-13 * end < t < end * (1 - 1e-13)]
+def _smooth_intervals(changes: Changes, end: float) -> Iterator[tuple[float, float]]:
+    inside = [t for t in changes.model.breakpoints if 1e-13 * end < t < end * (1 - 1e-13)]
     return pairwise([0.0, *inside, end])
-
-
-def _roughness(model: Model, start: float, length: float) -> tuple[float, float]:
-    """Return ∫dt of what polynomials miss on a panel, and the most that is added to K there."""
-    times = start + length * _FRACTIONS
-    switches = model.switches(times)
-    samples: list[Array] = [switches]
-    stiffening = max(0.0, largest(switches) - 1) * largest(model.contacts)
-    if model.drive is not None:
-        changes = model.drive(times)
-        samples.append(changes.reshape(_SAMPLES, -1))
-        stiffening += largest(np.abs(changes).sum(axis=-1))
-    coefficients = scipy.fft.dct(np.hstack(samples), type=1, axis=0) / (_SAMPLES - 1)
-    tail = np.abs(coefficients[NODES:])
-    tail[tail < 1e-14 * (1 + start) * largest(coefficients)] = 0.0  # the rounding of t itself
-    return length * largest(tail.sum(axis=0)), stiffening

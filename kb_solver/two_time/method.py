@@ -1,10 +1,8 @@
 """What all two-time methods share: their checkpoint, their run and their cost."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from junction.errors import InputError
 from junction.numerics.arrays import Array
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import NamedMethod, Request
@@ -12,14 +10,12 @@ from junction.solving.plane_slice import PlaneSlice
 from junction.solving.workload import Workload, propagation_cost
 from junction.states.trajectory import Trajectory
 from junction.storage.description import fingerprint
-from junction.system import Junction
 from kb_solver.two_time.checkpoint import Checkpoint
 from kb_solver.two_time.collisions import CollisionTerms
-from kb_solver.two_time.driver import REFINEMENT, first_phase, integrate
-from kb_solver.two_time.mesh import crowding
+from kb_solver.two_time.driver import REFINEMENT, first_phase
+from kb_solver.two_time.mesh import Changes, crowding
 from kb_solver.two_time.panel import NODES
 from kb_solver.two_time.passes import FIT_REACH, Pass, Problem
-from kb_solver.two_time.triangle import StepTooLongError
 
 
 class TwoTimeMethod(NamedMethod):
@@ -61,30 +57,22 @@ def identity(request: Request, name: str) -> str:
     return f"{fingerprint(request.junction)} {name} {workload.tol!r} {workload.step!r}"
 
 
-def solved(problem: Problem, request: Request, name: str, earlier_identity: str = "") -> Pass:
-    """Step a problem as the request says; ``name`` tells its checkpoint from others."""
-    junction, workload = request.junction, request.workload
-    if request.checkpoint is not None:
-        run_identity = identity(request, name)
-        saved = Checkpoint(
-            request.checkpoint, run_identity, junction.model, problem.end, earlier_identity
-        )
-        problem = replace(problem, checkpoint=saved)
-    return _stepped(problem, workload, junction)
+def resumable(
+    problem: Problem,
+    request: Request,
+    name: str,
+    earlier_identity: str = "",
+    signals: Callable[[Array], Array] | None = None,
+) -> Problem:
+    """Give a problem the request's checkpoint, if it has one.
 
-
-def _stepped(problem: Problem, workload: Workload, junction: Junction) -> Pass:
-    try:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return integrate(problem, workload.tol, workload.step)
-    except StepTooLongError:
-        assert workload.step is not None
-        unit = junction.scale.time
-        longest = unit / problem.collision_terms.top_frequency(problem.model)
-        raise InputError(
-            f"step is {workload.step * unit:g}, at which the solution diverges; give at most "
-            f"{min(longest, workload.step * unit / 2):.3g}, or leave it out."
-        ) from None
+    The ``name``, and the ``signals`` of any function of the user's, tell that from others.
+    """
+    if request.checkpoint is None:
+        return problem
+    known_as, functions = identity(request, name), Changes(request.junction.model, signals)
+    saved = Checkpoint(request.checkpoint, known_as, functions, problem.end, earlier_identity)
+    return replace(problem, checkpoint=saved)
 
 
 def panel_count(collision_terms: CollisionTerms, workload: Workload) -> float:
@@ -94,7 +82,7 @@ def panel_count(collision_terms: CollisionTerms, workload: Workload) -> float:
     phase = first_phase(model, workload.tol)
     length = NODES * workload.step if workload.step else phase / frequency / REFINEMENT
     if not workload.step and workload.end > 0:
-        length /= crowding(model, workload.end, frequency, phase, workload.tol / 30)
+        length /= crowding(Changes(model), workload.end, frequency, phase, workload.tol / 30)
     return workload.end / length + 1 + 2 * len(model.breakpoints)
 
 

@@ -16,9 +16,10 @@ from junction.states.trajectory import Trajectory
 from kb_solver.two_time.checkpoint import Checkpoint, SavedPass
 from kb_solver.two_time.collisions import CollisionTerms
 from kb_solver.two_time.free_motion import FreeMotion
-from kb_solver.two_time.mesh import Mesh
+from kb_solver.two_time.mesh import Changes, Mesh
 from kb_solver.two_time.panel import NODES
-from kb_solver.two_time.sampling import DiagonalSampler, PlaneSampler
+from kb_solver.two_time.plane import PlaneSampler
+from kb_solver.two_time.sampling import DiagonalSampler
 from kb_solver.two_time.stepper import PanelDiagonal, Stepper
 
 FIT_REACH = 4.0
@@ -59,6 +60,10 @@ class Problem:
         return False
 
     @property
+    def changes(self) -> Changes:
+        return Changes(self.model)
+
+    @property
     def end(self) -> float:
         return max(float(self.times[-1]), 1e-9)
 
@@ -80,13 +85,6 @@ class Problem:
         """Where the user's times stand among ``sampled_times``."""
         return np.searchsorted(self.sampled_times, self.times)
 
-    def run(self, mesh: Mesh, accuracy: float, number: int = 0, check: bool = False) -> Pass:
-        """Step the plane as pass ``number``, with kernels fitted to ``accuracy``.
-
-        A pass that is only a ``check`` of another records the plane at fewer times.
-        """
-        return self._fitted(mesh, accuracy, number, check)()
-
     @contextmanager
     def started(
         self,
@@ -99,32 +97,32 @@ class Problem:
         """Start a pass, in the background if that pays, and yield the function that ends it."""
         if at_once or self.overlaps:
             with single_threaded_blas(), ThreadTeam(2) as team:
-                yield team.submit(self._fitted(mesh, accuracy, number, check)).result
+                kernels = self._kernels(accuracy)  # the leads' caches are not safe for two threads
+                yield team.submit(self.run, mesh, accuracy, number, check, kernels).result
         else:
             yield partial(self.run, mesh, accuracy, number, check)
 
-    def _fitted(self, mesh: Mesh, accuracy: float, number: int, check: bool) -> Callable[[], Pass]:
-        """Fit the kernels in this thread, since the leads' caches are not safe for two."""
-        saved = self.checkpoint.passes.get(number) if self.checkpoint else None
-        horizon = float(saved.horizon) if saved else self.horizon
-        with single_threaded_blas():
-            kernels = saved.kernels if saved else self._kernels(accuracy)
-        mesh = saved.mesh.continued_by(mesh) if saved else mesh
-        return partial(self._stepped, mesh, kernels, horizon, accuracy, number, check)
-
-    def _stepped(
+    def run(
         self,
         mesh: Mesh,
-        kernels: ExponentialSum,
-        horizon: float,
         accuracy: float,
-        number: int,
-        check: bool,
+        number: int = 0,
+        check: bool = False,
+        kernels: ExponentialSum | None = None,
     ) -> Pass:
-        checkpoint = self.checkpoint
-        saved = checkpoint.passes.get(number) if checkpoint else None
+        """Step the plane as pass ``number``, with ``kernels`` fitted to ``accuracy``.
+
+        A pass that is only a ``check`` of another records the plane at fewer times.
+        """
+        checkpoint, horizon = self.checkpoint, self.horizon
+        if saved := checkpoint.passes.get(number) if checkpoint else None:
+            mesh, horizon = saved.mesh.continued_by(mesh), float(saved.horizon)
+            kernels = saved.kernels
+        elif kernels is None:
+            with single_threaded_blas():
+                kernels = self._kernels(accuracy)
         part = self.plane.thinned(_EXTRA_TIMES) if check and self.plane else self.plane
-        stepper, diagonal, plane = self._parts(mesh, kernels, max(accuracy, 1e-13), part)
+        stepper, diagonal, plane = self._parts(mesh, kernels, accuracy, part)
         records = self._restore(stepper, diagonal, saved) if saved else []
 
         for panel in stepper.panels():
@@ -142,6 +140,7 @@ class Problem:
             "step": mesh.step,
             "steps": mesh.panels * NODES,
             "exponentials": kernels.rates.size,
+            **stepper.details,
         }
         if saved:
             details["resumed_steps"] = len(saved.panel_rho) * NODES
@@ -153,7 +152,7 @@ class Problem:
         self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, part: PlaneSlice | None
     ) -> tuple[Stepper, DiagonalSampler, PlaneSampler | None]:
         return (
-            Stepper(self.model, self.collision_terms, mesh, kernels, accuracy),
+            Stepper(self.model, self.collision_terms, mesh, kernels, max(accuracy, 1e-13)),
             DiagonalSampler(self.model, self.collision_terms, self.sampled_times),
             None if part is None else PlaneSampler(self.times, part),
         )

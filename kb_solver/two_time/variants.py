@@ -18,7 +18,8 @@ from junction.storage.description import fingerprint
 from junction.system import Junction
 from kb_solver.two_time.collisions import CollisionTerms, Convolution, LocalMemory
 from kb_solver.two_time.correlations import with_correlations
-from kb_solver.two_time.method import TwoTimeMethod, harmonic_cost, solved
+from kb_solver.two_time.driver import integrate
+from kb_solver.two_time.method import TwoTimeMethod, harmonic_cost, resumable
 from kb_solver.two_time.passes import Pass, Problem
 
 _MEMORIES = {"convolution": Convolution(), "local": LocalMemory()}
@@ -88,14 +89,13 @@ class Variant(TwoTimeMethod):
         name = self.fingerprint(request.junction) if request.checkpoint else self.name
         # A drive acts on all of the state before t = 0, and the plane shows all of it.
         if not (model.coupled and (request.plane or model.drive is not None)):
-            last = solved(Problem(model, self._terms, request.times, request.plane), request, name)
+            problem = Problem(model, self._terms, request.times, request.plane)
+            last = integrate(resumable(problem, request, name), request)
             return replace(last, trajectory=replace(last.trajectory, model=model))
         rho = request.rho_before("The two-time plane" if request.plane else "A drive")
         problem = Problem(model.uncoupled, self._terms, request.times, request.plane)
-        workload = replace(request.workload, tol=request.workload.tol / 2)
-        return with_correlations(
-            solved(problem, replace(request, workload=workload), name), request, rho
-        )
+        half = replace(request, workload=replace(request.workload, tol=request.workload.tol / 2))
+        return with_correlations(integrate(resumable(problem, half, name), half), request, rho)
 
     def work(self, workload: Workload) -> Cost:
         return harmonic_cost(self._terms, replace(workload, model=self._model(workload.model)))

@@ -33,8 +33,10 @@ class KernelWeights:
         e^{z_m H}, over the whole panel.
     moments : (nodes + 1, terms, nodes)
         ∫₀^{τ_j} e^{z_m (H − s)} ℓ_k(s) ds; the last j is the end of the panel.
+    whole_moments : (nodes, 2·terms)
+        Those of the whole panel, as real numbers.
     split_moments : (nodes, 2·nodes, 2·terms)
-        The same over s < τ_j, and then over s > τ_j, as real numbers.
+        The same over s < τ_j, and then over s > τ_j.
     slope_readout : (nodes, 2·terms)
         Takes the real part of Σ_m z_m e^{z_m τ_i} x_m.
     """
@@ -54,12 +56,14 @@ class KernelWeights:
         nodes = np.arange(NODES)
         self.causal: Array = past[nodes, nodes, :, 0].transpose(2, 0, 3, 1).reshape(width, width)
         rate = np.tensordot(forward[nodes, nodes], kernels.derivative()(length * FINE.nodes), 1)
-        self.past_rate: Array = rate.transpose(2, 0, 3, 4, 1).reshape(2, NODES, channels, width)
+        rate = np.ascontiguousarray(rate.transpose(2, 0, 3, 4, 1))
+        self.past_rate: Array = rate.reshape(2, NODES, channels, width)
 
         self.readout: Array = np.exp(np.outer(length * COARSE.nodes, self.rates))
         self.decay: Array = np.exp(length * self.rates)
         remaining = np.exp(length * (1 - _AT_STOPS)[:, None, :] * self.rates[:, None])
         self.moments: Array = remaining @ basis
+        self.whole_moments = real_parts(self.moments[-1].T)
         before = self.moments[:NODES].mT
         self.split_moments = real_parts(np.hstack([before, self.moments[-1].T - before]))
         self.slope_readout = real_parts((self.readout * self.rates).conj())

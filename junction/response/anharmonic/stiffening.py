@@ -1,4 +1,4 @@
-"""An estimate of how far anharmonic terms raise the frequencies."""
+"""An estimate of how far anharmonic terms raise the frequencies, and how fast modes decay."""
 
 import math
 from functools import lru_cache
@@ -7,6 +7,7 @@ import numpy as np
 
 from junction.leads import bose
 from junction.model import Model
+from junction.numerics.arrays import Array
 
 
 @lru_cache(maxsize=4)
@@ -24,3 +25,12 @@ def stiffened_top(model: Model) -> float:
             springs + np.abs(terms.quartic) * spread / 2 + np.abs(terms.cubic) * np.sqrt(spread) / 2
         ) / 2
     return max(math.sqrt(squares[-1]), *(lead.spectrum.band_top for lead in model.reservoirs))
+
+
+def golden_rule_rates(model: Model, frequencies: Array, modes: Array) -> Array:
+    """Return the rate at which the leads take the energy of each column of ``modes``."""
+    rates = np.zeros(frequencies.size)
+    for lead in model.reservoirs:
+        felt, widths = modes.T @ lead.contacts, lead.spectrum.self_energy(frequencies)
+        rates -= np.einsum("mr,mrs,ms->m", felt, widths.imag, felt) / frequencies
+    return rates

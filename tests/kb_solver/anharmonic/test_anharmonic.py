@@ -8,8 +8,8 @@ import pytest
 from scipy.integrate import simpson
 
 import phonoflux as pf
-from kb_solver.anharmonic import method as anharmonic_method
-from kb_solver.anharmonic import past
+from kb_solver.anharmonic import estimates
+from kb_solver.anharmonic.past.stored import Past
 from kb_solver.anharmonic.stepper import AnharmonicStepper
 from kb_solver.two_time import checkpoint
 from tests.oracles import DATA, EXTENSIONS, ROOT, error, extension_dimer, reference_rho
@@ -147,7 +147,7 @@ def test_a_cut_memory_knows_its_error(monkeypatch):
             cut = pf.solve(junction, times, "second-born", 1e-5, memory=memory)
         assert error(cut.rho, whole.rho) < cut.error_estimate < (0.1 if memory == 3 else 1e-3)
     # Dropping the old columns changes nothing.
-    monkeypatch.setattr(past.StoredPast, "forget", lambda *_: None)
+    monkeypatch.setattr(Past, "_forget", lambda *_: None)
     assert error(cut.rho, pf.solve(junction, times, "second-born", step=0.15, memory=5).rho) < 1e-5
 
 
@@ -156,25 +156,19 @@ def test_a_lean_past_stays_within_its_estimate(monkeypatch, tol, strength):
     junction = pf.spring_chain(2, 1, 0.5, t_left=1, t_right=0.2, phi4=(strength / 3, strength))
     times = np.linspace(0, 16, 9)
     exact = pf.two_time(junction, times, "second-born", 1e-8)
-    monkeypatch.setattr(anharmonic_method, "uses_single_precision", lambda _: True)
+    monkeypatch.setattr(estimates, "uses_single_precision", lambda _: True)
     found = pf.two_time(junction, times, "second-born", tol)
     estimate = found.diagonal.error_estimate
     assert 0 < error(found.correlation, exact.correlation) < estimate < tol
     assert found.diagonal.energy() == pytest.approx(exact.diagonal.energy(), rel=estimate)
 
 
-@pytest.mark.parametrize("memory", [None, 4])
-def test_neither_tiles_nor_threads_change_the_answer(monkeypatch, memory):
-    def plane(tile, threads):
-        monkeypatch.setattr(past, "_TILE", tile)
-        monkeypatch.setattr(anharmonic_method, "usable_threads", lambda: threads)
-        return pf.two_time(
-            DIMER, [1, 4, 9], "second-born", 0.1, step=0.125, memory=memory
-        ).correlation
+def test_threads_do_not_change_the_answer(monkeypatch):
+    def plane(threads):
+        monkeypatch.setattr(estimates, "usable_threads", lambda: threads)
+        return pf.two_time(DIMER, [1, 4, 30], "second-born", 1e-3).correlation
 
-    whole, tiled = plane(10_000, 1), plane(48, 1)
-    assert error(tiled, whole) < (1e-9 if memory else 1e-11)
-    assert (plane(48, 3) == tiled).all()
+    assert (plane(3) == plane(1)).all()
 
 
 @pytest.mark.parametrize(
@@ -194,9 +188,7 @@ def test_a_checkpoint_continues(tmp_path, monkeypatch, method, options, often):
 @pytest.mark.parametrize("step", [None, 0.0625])
 def test_a_checkpoint_serves_runs_with_a_full_past_and_a_lean_one(tmp_path, monkeypatch, step):
     exact = pf.solve(DIMER, [9, 15], "second-born", 1e-9)
-    monkeypatch.setattr(
-        anharmonic_method, "uses_single_precision", lambda workload: workload.points > 1
-    )
+    monkeypatch.setattr(estimates, "uses_single_precision", lambda workload: workload.points > 1)
     options = {"step": step, "checkpoint": tmp_path / "c"}
     first = pf.solve(DIMER, [9], "second-born", **options)
     longer = pf.solve(DIMER, [9, 15], "second-born", **options)
@@ -237,9 +229,9 @@ def test_a_runaway_keeps_what_came_before(method):
 
 
 def test_a_runaway_is_told_by_its_fourth_moment_without_finer_passes(monkeypatch):
-    lengths, plain = set(), AnharmonicStepper._solve_panel
+    lengths, plain = set(), AnharmonicStepper._solve_triangle
     monkeypatch.setattr(
-        AnharmonicStepper, "_solve_panel", lambda *own: lengths.add(own[4]) or plain(*own)
+        AnharmonicStepper, "_solve_triangle", lambda *own: lengths.add(own[3]) or plain(*own)
     )
     with pytest.raises(pf.RunawayError, match="unstable at this strength"):
         pf.solve(
@@ -272,7 +264,7 @@ def test_auto_says_what_it_takes_and_how_far_to_trust_it():
         (lambda: pf.periodic_state(DIMER.replace(drive=SHAKE)), "anharmonic terms"),
         (lambda: pf.solve(pf.with_probes(DIMER, 0.1), [1], "hartree"), "floating"),
         (lambda: pf.solve(DIMER, [1], "hartree", memory=3), "memory applies to 'second-born'"),
-        (lambda: pf.solve(pf.spring_chain(16, phi4=0.1), [3000], "second-born"), "memory=[0-9]"),
+        (lambda: pf.solve(pf.spring_chain(32, phi4=0.1), [50_000], "second-born"), "memory=[0-9]"),
         (lambda: pf.Anharmonic(site=0, bond=(0, 1)), "exactly one"),
         (lambda: pf.Anharmonic(bond=(1, 1)), "two different"),
         (lambda: extension_dimer(anharmonic=[pf.Anharmonic(site=2)]), "coordinate"),

@@ -1,9 +1,12 @@
+import inspect
+
 import numba
 import numpy as np
 import pytest
 
 import phonoflux as pf
-from kb_solver.two_time import kernels
+from junction.runtime import lanes
+from kb_solver.two_time import triangle_kernels
 from tests.oracles import STEPPED, ClosedSystem, error, reference_junction, wide_band_formula
 
 TIMES = np.linspace(0, 19.2, 49)
@@ -91,7 +94,16 @@ def test_threads_do_not_change_the_answer(dimer):
     assert error(pf.solve(dimer, [150], step=0.15).rho, alone) < 1e-12
 
 
-def test_the_loop_that_is_not_in_blas_is_vectorised():
-    fresh = numba.njit(fastmath=True)(kernels._decay_and_add.py_func)
-    fresh(np.ones((4, 96)), np.ones((2, 2)), np.ones((4, 96)))
+def test_the_loop_that_is_no_matrix_product_is_vectorised():
+    fresh = numba.njit(fastmath=True)(inspect.unwrap(triangle_kernels.add_mixed))
+    fresh(np.ones((2, 3, 96)), np.ones((2, 2, 96)), np.ones((2, 3, 96)), 1.0)
     assert " x double>" in fresh.inspect_llvm(fresh.signatures[0])
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 8), (2, 8, 9), (7, 0, 23), (13, 30, 7), (210, 200, 200)])
+def test_the_product_of_small_matrices(shape):
+    rows, depth, columns = shape
+    a, b = (np.random.default_rng(0).random(own) for own in ((rows, depth), (depth, columns)))
+    found = np.full((rows + 1, columns), np.nan)
+    lanes.product(a, b, found[:-1])
+    assert found[:-1] == pytest.approx(a @ b, rel=1e-13) and np.isnan(found[-1]).all()

@@ -17,6 +17,7 @@ from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
 from junction.numerics.quadrature.gauss import GaussRule
 from junction.response.anharmonic.correlations import Correlations
+from kb_solver.anharmonic.past.stored import PastArrays
 from kb_solver.two_time.panel import COARSE
 from kb_solver.two_time.weights import KernelWeights
 
@@ -80,10 +81,10 @@ class Prehistory:
         ]
         return (columns[0] + 1j * columns[1]).reshape(2, -1, leads, rates.size)
 
-    def columns(self, memory: float, rule: GaussRule) -> dict[str, Array]:
-        """Return the terms' columns at the nodes of a ``rule``, as ``Past.saved`` names them.
+    def columns(self, memory: float, rule: GaussRule) -> PastArrays:
+        """Return the terms' columns at the nodes of a ``rule``.
 
-        ``of_leads`` is complex, with shape (panels, 3, n, lead, exponential).
+        ``of_leads`` is complex here, with the shape (3, s, lead, exponential).
         """
         model, length, leads, terms = self._model, self._length, self._leads, self._model.all_terms
         size, panels, count = model.size, math.ceil(memory / length), rule.nodes.size
@@ -102,26 +103,24 @@ class Prehistory:
         even, odd = between.transpose(0, 1, 4, 2, 5, 3).reshape(
             2, panels, *[len(terms) * count] * 2
         )
-        packed = np.block(
-            [
-                [even[p - q] if p >= q else odd[q - p].T for q in range(panels)]
-                for p in range(panels)
-            ]
-        )
         before = np.tile((rule.integration(rule.nodes) / rule.weights).T, (len(terms),) * 2)
+        within = np.array([even[0], (1 - before) * odd[0], -before * odd[0]])
+        later = np.stack([even, odd, 0 * odd], axis=1)  # the past at an s later than the column
+        blocks = np.concatenate([later[:0:-1, [0, 2, 1]].mT, [within], later[1:]])
+        near = np.block(
+            [[blocks[panels - 1 + p - q] for q in range(panels)] for p in range(panels)]
+        )
         vertices = terms.vertex(self._state.mean @ terms.vectors), terms.quartic
         nodes = np.broadcast_arrays(
             times[:, None], length * rule.weights, *(vertex[:, None] for vertex in vertices)
         )
-        return {
-            "packed": packed,
-            "states": states.transpose(1, 0, 3, 4, 2).reshape(panels, 2, -1, len(terms) * count),
-            "nodes": np.stack(nodes, axis=1).reshape(panels, 4, -1),
-            "within": np.array([[even[0], (1 - before) * odd[0], -before * odd[0]]] * panels),
-            "of_leads": np.array([whole[0], advanced, retarded])
-            .transpose(1, 0, 5, 2, 4, 3)
-            .reshape(panels, 3, len(terms) * count, leads, -1),
-        }
+        of_leads = np.array([whole[0], advanced, retarded]).transpose(0, 1, 5, 2, 4, 3)
+        return PastArrays(
+            np.reshape(nodes, (4, -1)),
+            states.transpose(0, 3, 1, 4, 2).reshape(2, -1, near.shape[1]),
+            near,
+            of_leads.reshape(3, near.shape[1], leads, -1),
+        )
 
     def _convolved(self, panels: int, rule: GaussRule) -> tuple[Array, Array]:
         """Return −Y_S from τ < 0 alone, and all of Y; (panel, node, z, lead, term)."""
