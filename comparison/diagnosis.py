@@ -27,7 +27,7 @@ from junction.response.modes import UndampedMode, undamped_modes
 from junction.response.steady_state import steady_parts
 from junction.runtime.limits import Cost
 from junction.runtime.threads import blas_threads_for
-from junction.solving.method import Method
+from junction.solving.method import Method, method_among
 from junction.solving.trust import FAR_FROM_HARTREE
 from junction.solving.workload import Workload, propagation_cost
 from junction.system import Junction, checked_junction
@@ -212,7 +212,12 @@ class Diagnosis:
         return [f"Start: {start}", *(f"Kick: {kick}" for kick in kicks)]
 
 
-def check(junction: Junction, times: ArrayLike | None = None, tol: float = 1e-6) -> Diagnosis:
+def check(
+    junction: Junction,
+    times: ArrayLike | None = None,
+    tol: float = 1e-6,
+    method: str | Method | None = None,
+) -> Diagnosis:
     """Report modes, undamped states, decay and the wide-band error; with ``times``, also costs.
 
     Parameters
@@ -223,16 +228,26 @@ def check(junction: Junction, times: ArrayLike | None = None, tol: float = 1e-6)
         Those of the run whose cost is to be estimated.
     tol
         The relative error to reach.
+    method
+        A further one, such as your own, whose cost is to stand beside those of the built-in ones.
     """
     checked_junction(junction)
+    further = None if method is None else method_among(METHODS, method)
     if times is None:
+        if further is not None:
+            raise InputError(f"The cost of {further.name!r} depends on the times; give them too.")
         return diagnose(junction, None)
     moments = junction.checked_times(times)
-    return diagnose(junction, Workload.of(junction, moments[-1], moments.size, tol))
+    return diagnose(
+        junction, Workload.of(junction, moments[-1], moments.size, tol), further=further
+    )
 
 
 def diagnose(
-    junction: Junction, workload: Workload | None, period: float | None = None
+    junction: Junction,
+    workload: Workload | None,
+    period: float | None = None,
+    further: Method | None = None,
 ) -> Diagnosis:
     """Do ``check`` for a workload whose times need not be held in memory."""
     model, scale = junction.fully_coupled, junction.scale
@@ -251,11 +266,14 @@ def diagnose(
         )
     costs: dict[str, Cost | str] = {}
     if workload is not None:
-        for name, method in METHODS.items():
-            if method.anharmonic != model.anharmonic or (method.local and not model.large):
-                continue
+        usual = [
+            method
+            for method in METHODS.values()
+            if method.anharmonic == model.anharmonic and (model.large or not method.local)
+        ]
+        for method in usual if further is None else [*usual, further]:
             obstacle = method.obstacle(junction) if stable else "The junction is unstable."
-            costs[name] = obstacle or method.cost(workload)
+            costs[method.name] = obstacle or method.cost(workload)
     if period is not None and workload is not None:
         costs = {
             f"the cycle of period {period:g}, if it is stable": propagation_cost(

@@ -16,6 +16,7 @@ ROOT = Path(__file__).parent.parent
 TRANSIENTS = json.loads((DATA / "transients.json").read_text())
 RELAXATION = json.loads((DATA / "relaxation.json").read_text())
 EXTENSIONS = json.loads((DATA / "extensions.json").read_text())
+BENCH = json.loads((DATA / "bench.json").read_text(encoding="utf-8"))
 ATOMS = json.loads((DATA / "atoms.json").read_text(encoding="utf-8"))
 PUBLIC = Path(os.environ.get("PHONOFLUX_PUBLIC_DATA", ROOT.parent / "shared" / "data")).resolve()
 EXACT = ["full", "multipole", "one-time"]

@@ -41,7 +41,7 @@ def solve(
         cheapest of them. ``"sparse"`` needs a coupled start, and gives no ρ.
         Wide-band: ``"wb"``, ``"wb-1"``, ``"wb-2"``, ``"analytic"``, ``"analytic-slip"``.
         Anharmonic: ``"hartree"``, ``"second-born"``, ``"langevin"``.
-        Your own: a ``Variant``, or any other ``Method``.
+        Your own: a ``Variant``, a ``SelfEnergy``, or any other ``Method``.
     tol
         The error of ρ relative to its largest entry. A miss gives an ``AccuracyWarning``.
     step
@@ -110,7 +110,8 @@ def two_time(
     times
         Increasing times from 0 on, in fs in physical units. Text like "2 ps" works too.
     method
-        "full", a wide-band variant or your own ``Variant``, "hartree" or "second-born".
+        "full", a wide-band variant, "hartree", "second-born", or your own ``Variant`` or
+        ``SelfEnergy``.
     tol
         The relative error to reach.
     step

@@ -47,12 +47,14 @@ class Retention:
         """The time from one compression to the next."""
         return 0.5 * self.gap
 
-    def mixtures(self, observed: Array) -> Array:
+    def mixtures(self, observed: Array, rounding: float) -> Array:
         """Return the leading right singular vectors of P/(its size), shape (columns, rank).
 
-        P at long lags acts only through the self-energy, so it may be far rougher than ρ.
+        P at long lags acts only through the self-energy, so it may be far rougher than ρ. No
+        mixture is kept for the relative ``rounding`` errors of P.
         """
         threshold = 1e-2 * math.pow(self.accuracy / _USUAL, 0.8)
+        threshold = max(threshold, rounding * float(np.linalg.norm(observed)))
         if threshold > 1e-5 and len(observed) > observed.shape[1]:  # squaring loses half the digits
             squares, vectors = np.linalg.eigh(observed.T @ observed)
             return np.asarray(vectors[:, squares > threshold**2])

@@ -255,7 +255,8 @@ class Past:
         near, states, rank = self._near.live, self._states, self.rank
         old = rank + count
         observed = np.concatenate([near[:2, old:, :old], states[..., :old]], axis=1)
-        mixing = self._retention.mixtures((observed / sizes[:, None, None]).reshape(-1, old))
+        observed = (observed / sizes[:, None, None]).reshape(-1, old)
+        mixing = self._retention.mixtures(observed, float(np.finfo(self._precision).eps))
         mixing = mixing.astype(self._precision, "C")  # (old columns, new rank)
         of_far, of_near = mixing[:rank], mixing[rank:]
         earlier = self._far @ of_far + self._basis @ (near[:, :rank, rank:old] @ of_near)
