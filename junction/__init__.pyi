@@ -29,6 +29,7 @@ from .response.probes import balance_probes as balance_probes
 from .results.plane import TwoTimeResult as TwoTimeResult
 from .results.result import Result as Result
 from .results.result import SteadyState as SteadyState
+from .results.spectrum import TimeResolvedSpectrum as TimeResolvedSpectrum
 from .runtime.limits import TooLargeError as TooLargeError
 from .runtime.progress import progress_bars as progress_bars
 from .solving.method import Method as Method

@@ -85,6 +85,7 @@ from junction import State as State
 from junction import SteadyState as SteadyState
 from junction import Structure as Structure
 from junction import Table as Table
+from junction import TimeResolvedSpectrum as TimeResolvedSpectrum
 from junction import TooLargeError as TooLargeError
 from junction import TwoTimeResult as TwoTimeResult
 from junction import ValidityWarning as ValidityWarning

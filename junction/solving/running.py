@@ -140,7 +140,8 @@ def plane_with(
         raise stopped(runaway, request.junction, moments, again) from None
     diagonal = result_of(request, chosen.name, moments[part.first], trajectory.select(part.first))
     plane = with_dimensions(plane, junction.frequency_scale)
-    return TwoTimeResult(plane, validated(diagonal, step), moments[part.second])
+    sites = part.entries[: part.entries.size // 2]
+    return TwoTimeResult(plane, validated(diagonal, step), moments[part.second], sites)
 
 
 def _unchanged(request: Request, method: Method) -> list[Trajectory]:

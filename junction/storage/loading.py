@@ -9,17 +9,18 @@ import numpy as np
 import xarray as xr
 
 from junction.errors import InputError
+from junction.results.plane import TwoTimeResult
 from junction.results.result import Result, SteadyState
 from junction.runtime.files import Location
 from junction.states.series import Series
 from junction.storage.description import rebuild
-from junction.storage.netcdf import SERIES, read_dataset, stored_suffix
+from junction.storage.netcdf import PLANE, SERIES, read_dataset, stored_suffix
 from junction.storage.steady_parts import parts_in
 from junction.system import Junction
 
 
 def load(path: Location) -> Any:
-    """Return the ``Result`` or ``SteadyState`` in a NetCDF file that phonoflux wrote.
+    """Return the ``Result``, ``SteadyState`` or ``TwoTimeResult`` in a NetCDF file that phonoflux wrote.
 
     Parameters
     ----------
@@ -28,7 +29,7 @@ def load(path: Location) -> Any:
 
     See Also
     --------
-    Result.save, SteadyState.save
+    Result.save, SteadyState.save, TwoTimeResult.save
 
     Examples
     --------
@@ -37,6 +38,8 @@ def load(path: Location) -> Any:
     'full'
     """
     dataset = read_dataset(path)
+    if dataset.attrs.get("content") == PLANE:
+        return plane_in(dataset, path)
     if dataset.attrs.get("content") != "steady state":
         return result_in(dataset, path)
     with _undamaged(path):
@@ -50,6 +53,22 @@ def result_in(dataset: xr.Dataset, path: Location) -> Result:
         raise InputError(f"{path} holds a {content}, not a transient; open it with xarray.")
     with _undamaged(path):
         return from_dataset(dataset)
+
+
+def plane_in(dataset: xr.Dataset, path: Location) -> TwoTimeResult:
+    """Return the two-time plane in a dataset read from ``path``."""
+    with _undamaged(path):
+        correlation = (
+            dataset["correlation_real"]
+            .transpose("time", "second_time", ...)
+            .to_numpy()
+            .astype(complex)
+        )
+        correlation.imag = (
+            dataset["correlation_imag"].transpose("time", "second_time", ...).to_numpy()
+        )
+        axes = np.array(dataset["second_time"], float), np.array(dataset["coordinate"], int)
+        return TwoTimeResult(correlation, from_dataset(dataset), *axes)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from junction.errors import InputError, NoSteadyStateError, PhonofluxWarning, ig
 from junction.leads.kinds import LEAD_KINDS
 from junction.numerics.arrays import Array
 from junction.numerics.matrices.sparse import is_sparse, upper_pairs
+from junction.results.plane import TwoTimeResult
 from junction.results.steady import Steady
 from junction.results.tables import steady_tables
 from junction.results.transient import Transient
@@ -28,6 +29,8 @@ from junction.version import VERSION
 
 FORMAT_VERSION = 5
 """The latest. Only a file that needs it is stamped with it, so older releases open the others."""
+
+PLANE = "two-time plane"
 
 # For each series: its name in the file, its axes after time, its unit, and what it is.
 SERIES = {
@@ -158,6 +161,20 @@ def _arrays(result: Transient) -> list[tuple[str, str, Array]]:
                 flows = map(getattr(result, key), range(values.shape[1]))
                 arrays.append((key, "", np.column_stack(list(flows))))
     return arrays
+
+
+def plane_dataset(plane: TwoTimeResult) -> xr.Dataset:
+    """Return the dataset of the diagonal, with the plane beside it."""
+    dataset = to_dataset(plane.diagonal)
+    axes = "time", "second_time", "plane_row", "plane_column"
+    meaning = "<phi_column(second_time) phi_row(time)>, less the means, with phi = (u, p)"
+    attributes = {"units": "mass-weighted, hbar = 1", "long_name": meaning}
+    dataset["correlation_real"] = axes, plane.correlation.real, attributes
+    dataset["correlation_imag"] = axes, plane.correlation.imag, attributes
+    return dataset.assign_coords(
+        second_time=("second_time", plane.second_times, dataset["time"].attrs),
+        coordinate=plane.coordinates.astype(np.int32),
+    ).assign_attrs(content=PLANE)
 
 
 def steady_dataset(state: Steady) -> xr.Dataset:
