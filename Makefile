@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 BENCH := $(BIN)/pytest tests/benchmarks --benchmark-enable --benchmark-columns=min,median,rounds \
 	--benchmark-sort=name
 
-.PHONY: figures docs docs-refresh test test-lowest lint install bench bench-compare clean
+.PHONY: figures docs docs-refresh test test-lowest lint install bench bench-compare bench-release clean
 
 figures: $(VENV)/.installed
 	$(BIN)/phonoflux figures
@@ -46,6 +46,10 @@ bench: $(VENV)/.installed-dev
 bench-compare: $(VENV)/.installed-dev
 	@ls .benchmarks/*/*.json >/dev/null 2>&1 || { echo "No saved run; run 'make bench' first."; exit 1; }
 	$(BENCH) --benchmark-compare --benchmark-compare-fail=min:50% $(ARGS)
+
+# Times the two-time integrator beside that of an earlier release, which git must hold.
+bench-release: $(VENV)/.installed
+	$(BIN)/python tests/benchmarks/workloads.py $(ARGS)
 
 clean:
 	rm -rf out build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache .import_linter_cache

@@ -126,7 +126,7 @@ class AnharmonicProblem(Problem):
         """Return a problem to compare with, with ``changes`` to the settings."""
         agreement = max(accuracy, self.settings.agreement)
         settings = replace(self.settings, agreement=agreement, **changes)
-        return replace(self, plane=None, settings=settings, past_factor=1.0, agreement_factor=0.0)
+        return replace(self, plane=None, settings=settings, past_factor=1 / 30, agreement_factor=0.0)
 
     def _parts(
         self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, part: PlaneSlice | None

@@ -22,11 +22,14 @@ Read the modules in this order:
 1. ``variants`` and ``collisions``: Full and its approximations, as choices of the two terms.
 2. ``stepper``: one pass. On each panel it steps the old columns, solves the triangle at the
    diagonal, and adds the triangle's columns to the old ones.
-3. ``history``: the old columns, whose sums make the cost linear in time. ``kernels`` has its loops.
+3. ``history``: the old columns, whose sums make the cost linear in time.
 4. ``triangle``: the iteration at the diagonal. ``triangle_kernels`` has its loops.
 5. ``panel``, ``free_motion``, ``weights`` and ``operators``: the matrices that those two apply.
-6. ``sampling``: ρ, the leads' forces and the plane at the user's times.
-7. ``driver``, ``mesh`` and ``passes``: finer passes until two agree. ``method`` calls them.
+6. ``sampling`` and ``plane``: ρ, the leads' forces and P(t, t') at the user's times.
+7. ``driver``, ``mesh`` and ``passes``: finer passes until two agree.
+
+A run goes ``Variant.stepped`` → ``integrate`` → ``Problem.run`` → ``Stepper.panels`` →
+``Triangle.solve``. ``kb_solver.anharmonic`` adds a self-energy to the same stepper.
 
 ``effective_response`` serves WB-1, ``correlations`` a coupled start, and ``checkpoint`` a long run.
 """

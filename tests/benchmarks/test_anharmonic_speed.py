@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
 import phonoflux as pf
-from junction.runtime.threads import ThreadTeam
-from kb_solver.anharmonic.past import StoredPanel, StoredPast
-from kb_solver.anharmonic.plan import FEWER_NODES
 from tests.benchmarks.processes import in_a_new_process, on_linux
+from tests.benchmarks.workloads import WORKLOADS, C
+from tests.oracles import error
 
 pytestmark = pytest.mark.filterwarnings("ignore::phonoflux.PhonofluxWarning")
 CHAIN = pf.spring_chain(4, 1, 0.5, t_left=1, t_right=0.2, phi4=(0.1, 0.4))
@@ -29,34 +27,34 @@ def test_second_born(full_size, measure, threads, cores, memory, steps):
     assert result.commutator(1) == pytest.approx(1j, abs=1e-5)
 
 
-def past_of_ones(panels, terms=4):
-    past = StoredPast(terms, FEWER_NODES, panels, None, np.float32)
-    span, width = past.thinning.shape
-    panel = StoredPanel(
-        np.zeros((2, 1, span)), np.ones((4, span)), np.ones((3, span, span)), np.ones((3, span, 2))
-    )
-    blank = {name: [part] * panels for name, part in vars(panel).items()}
-    past.restore(blank | {"packed": np.ones((panels * span,) * 2)})
-    return past, np.ones((2, len(past), width), "f")
+@pytest.mark.benchmark(group="second Born on one core, tol = 1e-4")
+@pytest.mark.parametrize("name", [name for name in WORKLOADS if name[0] in "BC"])
+def test_long_runs(full_size, measure, one_core, benchmark, name):
+    run = WORKLOADS[name]
+    pf.solve(CHAIN, [40], "second-born", 1e-4)
+    result = measure(run, rounds=5 if name == "B-100" else 1)
+    cost = pf.check(*run.args[:2], 1e-4).costs["second-born"]
+    benchmark.extra_info.update(result.details, estimated_seconds=cost.seconds)
+    assert result.converged and result.commutator(1) == pytest.approx(1j, abs=1e-4)
 
 
-@pytest.mark.benchmark(group="the history integrals, and a product of as many operations")
-@pytest.mark.parametrize("route", ["one thread", "two threads", "square matrices"])
-def test_the_hot_loop(measure, route):
-    """The past after 1,440 steps. Each pair of times takes F and one of D^R and D^A."""
-    past, kernel = past_of_ones(120)
-    rows, width = kernel.shape[1:]
-    packed = past.saved()["packed"]
-    side = round((2 * width * rows**2) ** (1 / 3))
-    with threadpool_limits(1), ThreadTeam(1 + (route == "two threads")) as team:
-        if route == "square matrices":
-            square = np.ones((side, side), "f")
-            assert (measure(np.matmul, square, square, rounds=200) == side).all()
-        else:
-            found = measure(
-                team.map, lambda tile: tile.integrals(packed, kernel), past.tiles, rounds=200
-            )
-            assert (np.concatenate(found, axis=2).sum(axis=0) == 2 * rows + past.span).all()
+@pytest.mark.benchmark(group="a self-energy in NumPy beside the compiled one, C to t = 400")
+@pytest.mark.parametrize(
+    "method", ["second-born", pf.SelfEnergy("numpy", lambda t, s, P: 0.05**2 * P**3 / 6)], ids=str
+)
+def test_own_self_energy(full_size, measure, one_core, method):
+    pf.solve(C, [40], method, 1e-4)
+    result = measure(pf.solve, C, [400], method, 1e-4)
+    assert error(result.rho, pf.solve(C, [400], "second-born", 1e-5).rho) < 1e-4
+
+
+@on_linux
+@pytest.mark.benchmark(group="whole processes")
+def test_peak_memory_to_800(full_size, measure, benchmark):
+    code = "chain = pf.spring_chain(4, 1, 0.5, t_left=1, t_right=0.2, phi4=(0.1, 0.4))\n"
+    code += "print(pf.solve(chain, np.linspace(0, 800, 201), 'second-born', 1e-4).error_estimate)"
+    (estimate,), benchmark.extra_info["peak_MiB"] = measure(in_a_new_process, code, rounds=1)
+    assert estimate < 1e-4 and benchmark.extra_info["peak_MiB"] < 700
 
 
 @on_linux
