@@ -262,7 +262,9 @@ def diagnose(
     with blas_threads_for(junction.size):
         affordable = not sparse and MULTIPOLE.cost(Workload(model, 1e3, 1, 1e-6)).seconds < 10
         rate = (
-            slowest_decay_rate(model, _undamped_modes(junction)) if stable and affordable else None
+            slowest_decay_rate(model.within(1e-4, 0.0), _undamped_modes(junction))
+            if stable and affordable
+            else None
         )
     costs: dict[str, Cost | str] = {}
     if workload is not None:
@@ -315,7 +317,7 @@ def _hartree_distance(junction: Junction) -> float | None:
     if junction.size > 24 or junction.model.imprecise_leads:
         return None
     with ignoring(PhonofluxWarning), suppress(InputError):
-        static = junction.replace(drive=None).with_leads(switch=None)
+        static = junction.replace(drive=None, force=None).with_leads(switch=None)
         return steady_state(static, "second-born", 1e-2).hartree_distance
     return None
 

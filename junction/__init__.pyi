@@ -13,6 +13,7 @@ from .leads.base import Lead as Lead
 from .leads.base import Spectrum as Spectrum
 from .leads.bath import Bath as Bath
 from .leads.chain import ChainLead as ChainLead
+from .leads.custom import CustomLead as CustomLead
 from .leads.densities import Debye as Debye
 from .leads.densities import Drude as Drude
 from .leads.densities import Ohmic as Ohmic
@@ -20,6 +21,7 @@ from .leads.densities import SpectralDensity as SpectralDensity
 from .leads.periodic import PeriodicLead as PeriodicLead
 from .leads.wide_band import wide_band as wide_band
 from .protocols import Drive as Drive
+from .protocols import Force as Force
 from .protocols import Pulse as Pulse
 from .protocols import Ramp as Ramp
 from .protocols import Sine as Sine

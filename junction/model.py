@@ -5,11 +5,12 @@ dimensionless one that errors refer to, and no result depends on the scale of th
 """
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -44,6 +45,8 @@ class Reservoir:
     """The temperature before t = 0, if the lead was coupled then."""
     lead: Lead | None = None
     """As the user described it."""
+    tail_error: float = 0.0
+    """The relative error of ρ from where the spectrum's tail was cut."""
 
     @property
     def noise_temperature(self) -> bose.NoiseTemperature:
@@ -75,6 +78,14 @@ class Reservoir:
         return self.spectrum.kernels(self.noise_temperature, horizon, accuracy)
 
 
+class Forces(NamedTuple):
+    """The force on the center is ``vectors`` (N, k), of unit length, times ``sizes``."""
+
+    vectors: Array
+    sizes: Callable[[Array], Array]
+    """Maps times to the shape (times, k)."""
+
+
 @dataclass(frozen=True, eq=False)
 class Attachment:
     """What a lead must know of a junction to become a reservoir of its model."""
@@ -104,6 +115,7 @@ class Attachment:
             "spectrum": spectrum,
             "cutoff": cutoff,
             "lead": lead,
+            "tail_error": 0.0,
         }
 
 
@@ -125,6 +137,11 @@ class Model:
     """The kick adds z zᵀ to <pp> for each column z."""
     terms: Terms | None = None
     attachment: Attachment | None = None
+    covariance: Array | None = None
+    """The connected Re ρ at t = 0, in place of the thermal one."""
+    mean: Array | None = None
+    """<φ> at t = 0."""
+    force: Forces | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Earlier releases called the matrix ``stiffness``.
@@ -204,7 +221,13 @@ class Model:
         leads = (
             replace(lead, temperature=lead.before or 0.0, before=None) for lead in self.reservoirs
         )
-        return replace(self, reservoirs=tuple(leads), drive=None, breakpoints=(), impulses=None)
+        return replace(
+            self, reservoirs=tuple(leads), drive=None, breakpoints=(), impulses=None, force=None
+        )
+
+    def within(self, tol: float, end: float) -> "Model":
+        """Return the model with its leads' tails cut as low as a run up to ``end`` allows."""
+        return _within(self, tol, end)
 
     def with_leads(self, approximation: Callable[[Lead], Lead]) -> "Model":
         """Return the model with another self-energy in place of each lead's."""
@@ -342,8 +365,21 @@ class Model:
         return values
 
     def initial_state(self) -> Array:
-        """Return ρ(0), or its change after a coupled start."""
-        return self.kicked_state() + (0j if self.coupled else self.thermal_state())
+        """Return the connected ρ(0), or its change after a coupled start."""
+        return (
+            self.kicked_state()
+            + self.chosen_excess()
+            + (0j if self.coupled else self.thermal_state())
+        )
+
+    def chosen_excess(self) -> Array | float:
+        """Return by how much a chosen covariance exceeds the thermal one."""
+        return 0.0 if self.covariance is None else self.covariance - self.thermal_state().real
+
+    @property
+    def displaced(self) -> bool:
+        """Whether the start or a force makes <φ> differ from zero."""
+        return self.mean is not None or self.force is not None
 
     def kicked_state(self) -> Array:
         """Return what the kick adds to ρ."""
@@ -361,6 +397,20 @@ class Model:
             (vectors * (quanta / frequencies)) @ vectors.T,
             (vectors * (quanta * frequencies)) @ vectors.T,
         )
+
+
+@lru_cache(maxsize=4)
+def _within(model: Model, tol: float, end: float) -> Model:
+    leads = []
+    for lead in model.reservoirs:
+        allowed = tol / 4 / len(model.reservoirs) / max(lead.strength**2, 1e-30)
+        spectrum, error = lead.spectrum.within(
+            allowed, end, max(lead.temperature, lead.before or 0)
+        )
+        error = lead.tail_error + error * lead.strength**2
+        leads.append(replace(lead, spectrum=spectrum, tail_error=error) if error else lead)
+    same = all(map(operator.is_, leads, model.reservoirs))
+    return model if same else replace(model, reservoirs=tuple(leads))
 
 
 def generator(stiffness: Array, damping: Array | float = 0.0) -> Array:

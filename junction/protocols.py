@@ -1,4 +1,4 @@
-"""Time dependences of switches and drives: named shapes, and the sampling of any function."""
+"""Time dependences of switches, drives and forces: named shapes, and samples of any function."""
 
 import copy
 import math
@@ -217,6 +217,54 @@ class Drive:
     @property
     def breakpoints(self) -> tuple[float, ...]:
         return tuple(t for _, shape in self.terms for t in getattr(shape, "breakpoints", ()))
+
+
+class Force:
+    """f(t) = Σ vector · shape(t), from pairs (vector, shape). It adds −f·q to the Hamiltonian.
+
+    Parameters
+    ----------
+    *terms
+        Pairs of a force on each of the N coordinates, in eV/Å in physical units, and a function of
+        time, such as a ``Sine``.
+
+    Examples
+    --------
+    >>> shaken = pf.spring_chain().replace(force=pf.Force(([0, 0.4], pf.Sine(0.9))))
+    >>> pf.solve(shaken, [0, 5]).mean.shape
+    (2, 4)
+    """
+
+    def __init__(self, *terms: tuple[ArrayLike, Callable[[float], float]]) -> None:
+        for term in terms or [None]:
+            if not (isinstance(term, tuple | list) and len(term) == 2 and callable(term[1])):
+                raise InputError("Give each term of a Force as a pair (vector, shape).")
+        self.terms = tuple(
+            (checks.array("The force's vector", vector).ravel().copy(), shape)
+            for vector, shape in terms
+        )
+        if len({vector.size for vector, _ in self.terms}) > 1:
+            raise InputError("The force's vectors differ in length; give each the center's size.")
+
+    def __call__(self, time: float) -> Array:
+        return np.asarray(np.add.reduce([vector * shape(time) for vector, shape in self.terms]))
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        return tuple(t for _, shape in self.terms for t in getattr(shape, "breakpoints", ()))
+
+
+def sample_force(force: Callable[[float], ArrayLike], times: Array, size: int) -> Array:
+    """Return f at each time."""
+    samples = [
+        checks.array(f"force({time:g})", force(time)).ravel().copy() for time in times.tolist()
+    ]
+    if wrong := {sample.size for sample in samples} - {size}:
+        raise InputError(
+            f"The force has {wrong.pop()} entries; give one for each of the center's {size} "
+            "coordinates."
+        )
+    return np.reshape(samples, (times.size, size))
 
 
 def sample_switch(switch: Callable[[float], float], times: Array, name: str) -> Array:

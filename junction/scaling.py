@@ -10,10 +10,10 @@ import scipy
 from junction.anharmonic import Terms
 from junction.errors import InputError
 from junction.leads.base import Lead
-from junction.model import Attachment, Model, Reservoir
+from junction.model import Attachment, Forces, Model, Reservoir
 from junction.numerics.arrays import Array, largest
 from junction.numerics.matrices.sparse import Matrix, dense, entries, is_sparse, with_diagonal
-from junction.protocols import sample_drive, sample_switch
+from junction.protocols import Force, sample_drive, sample_force, sample_switch
 from junction.starts import impulses
 from junction.units import unit_system
 
@@ -62,9 +62,14 @@ def dimensionless_model(junction: "Junction") -> Model:
         else:
             stiffness[np.ix_(sites, sites)] -= block
     length = math.sqrt(unit_system(junction.units).energy)  # a spring's unit is energy/length²
-    protocols = [junction.drive, *(lead.switch for lead in leads)]
+    protocols = [junction.drive, junction.force, *(lead.switch for lead in leads)]
     kinks = set(junction.breakpoints).union(*(getattr(f, "breakpoints", ()) for f in protocols))
-    terms = junction.anharmonic
+    terms, covariance, mean = (
+        junction.anharmonic,
+        junction.initial_covariance,
+        junction.initial_mean,
+    )
+    units = np.repeat([frequency**0.5, frequency**-0.5], junction.size)
     return Model(
         stiffness,
         junction.temperature / scale.temperature,
@@ -74,7 +79,30 @@ def dimensionless_model(junction: "Junction") -> Model:
         impulses(junction.kick, stiffness, scale.energy) if junction.kick else None,
         Terms.of(terms, junction.masses, frequency, length) if terms else None,
         attachment,
+        None if covariance is None else covariance * np.outer(units, units),
+        None if mean is None else mean * units,
+        None if junction.force is None else _forces(junction, length),
     )
+
+
+def _forces(junction: "Junction", length: float) -> Forces:
+    force, time = junction.force, junction.scale.time
+    assert force is not None
+    weights = 1 / (length * np.sqrt(junction.masses) * junction.frequency_scale**1.5)
+    if not isinstance(force, Force):
+        return Forces(
+            np.eye(junction.size), lambda t: sample_force(force, t * time, junction.size) * weights
+        )
+    vectors = np.column_stack([vector * weights for vector, _ in force.terms])
+    norms = np.linalg.norm(vectors, axis=0)
+
+    def sizes(times: Array) -> Array:
+        shapes = [
+            sample_switch(shape, times * time, "The force's shape") for _, shape in force.terms
+        ]
+        return np.asarray(np.column_stack(shapes) * norms)
+
+    return Forces(vectors / np.where(norms > 0, norms, 1.0), sizes)
 
 
 def _is_large(matrix: Matrix) -> bool:
@@ -107,6 +135,10 @@ def require_representable(model: Model, frequency_scale: float) -> None:
     ratios = {
         "A temperature": max(model.temperature, *(lead.temperature for lead in model.reservoirs)),
         "The kick": 0.0 if model.impulses is None else largest(model.impulses),
+        "The start": max(
+            largest(np.asarray(0.0 if part is None else part))
+            for part in (model.covariance, model.mean)
+        ),
         "A cutoff": max(max(lead.cutoff, 1 / lead.cutoff) for lead in model.reservoirs),
         "A force constant": max(
             largest(entries(model.matrix)),

@@ -1,5 +1,6 @@
 """The junction: a center between leads, as users describe it."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
@@ -8,6 +9,7 @@ from functools import cached_property
 from os import PathLike
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from junction.anharmonic import Anharmonic, checked_terms
@@ -17,7 +19,7 @@ from junction.leads.dispersion import signed_root
 from junction.model import Model
 from junction.numerics.arrays import Array, read_only
 from junction.numerics.matrices.sparse import Matrix, is_sparse, upper_pairs, with_diagonal
-from junction.protocols import Drive
+from junction.protocols import Drive, Force, sample_force
 from junction.reading.matrix_file import is_square, read_matrix
 from junction.reading.quantities import frequencies_in, has_units, quantities, quantity
 from junction.runtime import checks
@@ -25,7 +27,7 @@ from junction.runtime.display import Summarised, Summary
 from junction.runtime.files import Location
 from junction.scaling import dimensionless_model, mean_temperature, require_representable
 from junction.stability import curing_pinning, growth_rate, instability, pinning_remedy
-from junction.starts import STARTS, Kick, checked_kick
+from junction.starts import STARTS, Kick, checked_covariance, checked_kick, checked_mean
 from junction.structure import Structure
 from junction.units import Units, unit_system
 from junction.version import LATER_FIELD
@@ -64,6 +66,13 @@ class Junction(Summarised):
         Kinetic energy added at t = 0, by coordinate, ``"atom 3"`` or ``"mode 12"``: ``{0: 0.5}``.
     anharmonic
         Cubic and quartic terms. They act from t = 0, or always after a coupled start.
+    initial_covariance
+        The uncoupled center's ρ at t = 0, less the square of its mean, in place of the thermal one.
+        It has the units and the order of ``Result.rho``; its real part is enough.
+    initial_mean
+        <φ> at t = 0, shape (2N,), in the same units.
+    force
+        A ``Force``, or any function from a time t ≥ 0 to the force on each coordinate.
 
     See Also
     --------
@@ -90,6 +99,9 @@ class Junction(Summarised):
     start: str = field(default="uncoupled", metadata=LATER_FIELD)
     kick: dict[int | str, float] | None = field(default=None, metadata=LATER_FIELD)
     anharmonic: tuple[Anharmonic, ...] = field(default=(), metadata=LATER_FIELD)
+    initial_covariance: Array | None = field(default=None, metadata=LATER_FIELD)
+    initial_mean: Array | None = field(default=None, metadata=LATER_FIELD)
+    force: Callable[[float], ArrayLike] | None = field(default=None, metadata=LATER_FIELD)
     derived: ClassVar[tuple[str, ...]] = ()
     """The arguments that were left to their defaults, and so follow the others in a copy."""
 
@@ -107,6 +119,9 @@ class Junction(Summarised):
         start: str = "uncoupled",
         kick: Kick | None = None,
         anharmonic: Sequence[Anharmonic] = (),
+        initial_covariance: ArrayLike | None = None,
+        initial_mean: ArrayLike | None = None,
+        force: Callable[[float], ArrayLike] | None = None,
     ) -> None:
         vars(self)["units"] = unit_system(units).name
         if isinstance(force_constants, str | PathLike):
@@ -127,7 +142,7 @@ class Junction(Summarised):
                 "point along different axes. For the bonds between atoms, use anharmonic='bonds'.",
                 ValidityWarning,
             )
-        if self.units != "physical" and has_units((*checked_leads, drive, *self.anharmonic)):
+        if self.units != "physical" and has_units((*checked_leads, drive, force, *self.anharmonic)):
             raise InputError(
                 "A lead, a switch, the drive or an anharmonic term has a number with a unit, but "
                 "the junction is in natural units; drop the unit, or set units='physical'."
@@ -157,7 +172,20 @@ class Junction(Summarised):
             kick=checked_kick(
                 kick, matrix.shape[0], structure is not None, self.units == "physical"
             ),
+            initial_covariance=checked_covariance(initial_covariance, matrix.shape[0]),
+            initial_mean=checked_mean(initial_mean, matrix.shape[0]),
+            force=force,
         )
+        if force is not None:
+            if not callable(force):
+                raise InputError("force is not callable; give pf.Force((vector, shape)).")
+            if isinstance(force, Force):
+                sample_force(Force(*((v, float) for v, _ in force.terms)), np.zeros(1), self.size)
+        if self.start != "uncoupled" and self.prepared:
+            raise InputError(
+                "initial_covariance and initial_mean describe an uncoupled center, but start is "
+                f"{self.start!r}; use start='uncoupled', or excite it with a kick or a force."
+            )
         if self.start != "uncoupled" and any(lead.switch for lead in checked_leads):
             raise InputError(
                 f"start is {self.start!r}, where the contacts are never cut, so a lead's switch "
@@ -194,8 +222,8 @@ class Junction(Summarised):
         sources = {"temperature": "leads", "masses": "force_constants"}
         left = [name for name in self.derived if name not in changes]
         changes |= {name: None for name in left if sources[name] in changes}
-        copy = dataclasses.replace(self, **changes)
-        return copy.deriving(*copy.derived, *left)
+        changed = dataclasses.replace(self, **changes)
+        return changed.deriving(*changed.derived, *left)
 
     def deriving(self, *names: str) -> "Junction":
         """Mark arguments of a junction that was just built as defaults, and return it.
@@ -264,6 +292,8 @@ class Junction(Summarised):
             "a drive" if self.drive else "",
             f"{len(self.anharmonic)} anharmonic terms" if self.anharmonic else "",
             "a kick" if self.kick else "",
+            "a force" if self.force else "",
+            "a chosen state at t = 0" if self.prepared else "",
             "" if self.start == "uncoupled" else f"start {self.start!r}",
         ]
         title = f"Junction {self.name!r}" if self.name else "Junction"
@@ -297,13 +327,18 @@ class Junction(Summarised):
         return int(self.force_constants.shape[0])
 
     @property
+    def prepared(self) -> bool:
+        """Whether the center starts with a chosen covariance or mean."""
+        return self.initial_covariance is not None or self.initial_mean is not None
+
+    @property
     def shapes(self) -> list[Callable[[float], Any]]:
-        """The functions of time in the drive and the switches."""
-        driven = (
-            [shape for _, shape in self.drive.terms]
-            if isinstance(self.drive, Drive)
-            else [self.drive]
-        )
+        """The functions of time in the drive, the force and the switches."""
+        driven = [
+            shape
+            for whole in (self.drive, self.force)
+            for _, shape in (whole.terms if isinstance(whole, Drive | Force) else [(None, whole)])
+        ]
         return [
             shape for shape in (*driven, *(lead.switch for lead in self.leads)) if shape is not None
         ]
@@ -366,6 +401,17 @@ class Junction(Summarised):
     def model(self) -> Model:
         """The dimensionless, mass-weighted form that the solvers work on."""
         return dimensionless_model(self)
+
+    def within(self, tol: float, end: float) -> "Junction":
+        """Return a copy for one run alone, whose ``model`` has its leads' tails cut.
+
+        :meta private:
+        """
+        if (model := self.model.within(tol, end)) is self.model:
+            return self
+        cut = copy.copy(self)
+        vars(cut).update(model=model, instability=self.instability)
+        return cut
 
     @cached_property
     def fully_coupled(self) -> Model:
@@ -437,6 +483,8 @@ class Junction(Summarised):
 
         :meta private:
         """
+        if self.force is not None:
+            raise NoSteadyStateError(f"{work} needs a junction without a force; remove it.")
         if self.model.time_dependent:
             raise NoSteadyStateError(
                 f"{work} needs a junction without a switch or a drive. Remove them, or follow the "

@@ -62,9 +62,11 @@ from junction import AccuracyWarning as AccuracyWarning
 from junction import Anharmonic as Anharmonic
 from junction import Bath as Bath
 from junction import ChainLead as ChainLead
+from junction import CustomLead as CustomLead
 from junction import Debye as Debye
 from junction import Drive as Drive
 from junction import Drude as Drude
+from junction import Force as Force
 from junction import InputError as InputError
 from junction import Junction as Junction
 from junction import Lead as Lead

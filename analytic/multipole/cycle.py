@@ -54,17 +54,24 @@ def periodic_state(
     """
     checked_junction(junction).require_stable()
     junction.require_harmonic("periodic_state")
+    if junction.force is not None:
+        raise InputError(
+            "periodic_state takes no force; follow the junction in time with 'multipole'."
+        )
     given = common_period(junction.shapes) if period is None else period
     duration = checks.positive("period", junction.quantity("period", given, "time"))
     points = checks.integer("points", points, minimum=1)
     require_times_fit(points)
-    junction = balance_probes(junction.replace(start="uncoupled", kick=None))
+    junction = balance_probes(
+        junction.replace(start="uncoupled", kick=None, initial_covariance=None, initial_mean=None)
+    )
+    solved = junction.within(checks.tolerance(tol), np.inf)
     model, times, length = (
-        junction.model,
+        solved.model,
         np.arange(points) * duration / points,
         duration / junction.scale.time,
     )
-    workload = Workload.of(junction, 3 * duration, points, tol)
+    workload = Workload.of(solved, 3 * duration, points, tol)
     propagation_cost(workload, lasting=True).require(
         f"The cycle of {junction.size:,} coordinates", "Use a smaller center or a shorter period."
     )
@@ -75,7 +82,7 @@ def periodic_state(
             "the ground, as with pinning=, or follow it in time with 'multipole'."
         )
 
-    request = Request(junction, times / junction.scale.time, workload)
+    request = Request(solved, times / junction.scale.time, workload)
     error = uncertainty = math.inf
 
     def worst(fine: _Cycle, coarse: _Cycle, accuracy: float) -> float:
@@ -99,10 +106,11 @@ def periodic_state(
     observable_errors = fine.observable_errors_from(coarse[0], model, request.times, fine.error)
     return validated(
         result_of(
-            request,
+            replace(request, junction=junction),
             MULTIPOLE.name,
             times,
             replace(fine, error=error, observable_errors=observable_errors),
+            request,
         ),
         None,
     )

@@ -9,6 +9,7 @@ from scipy.linalg import expm
 from analytic.multipole.driven import evolve_driven
 from analytic.multipole.eigenbasis import Eigenbasis
 from analytic.steady.faint_currents import ExactLimit
+from junction.auxiliary.displacement import displaced
 from junction.auxiliary.system import LONGEST_FIT, AuxiliarySystem
 from junction.errors import AccuracyError, missed
 from junction.model import Model
@@ -17,7 +18,7 @@ from junction.numerics.refinement import refine
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import NamedMethod, Request, Style
 from junction.solving.palette import SKY
-from junction.solving.workload import Workload, propagation_cost
+from junction.solving.workload import Workload, displacement_cost, propagation_cost
 from junction.states.trajectory import Trajectory, tested_times
 
 _TESTED_TIMES = 40
@@ -113,12 +114,12 @@ class Multipole(NamedMethod):
     time_dependent = automatic = True
 
     def run(self, request: Request) -> list[Trajectory]:
-        if (model := request.junction.model).time_dependent:
-            return [evolve_driven(request)]
-        return [evolve(model, request.times, request.workload.tol)]
+        model, times, tol = request.junction.model, request.times, request.workload.tol
+        connected = evolve_driven(request) if model.time_dependent else evolve(model, times, tol)
+        return [displaced(connected, model, times, tol)]
 
     def work(self, workload: Workload) -> Cost:
-        return _cost(workload)
+        return _cost(workload) + displacement_cost(workload)
 
 
 MULTIPOLE = Multipole()

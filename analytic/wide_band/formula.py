@@ -11,6 +11,7 @@ from analytic.wide_band import quadrature
 from analytic.wide_band.band_integrals import NoClosedFormError
 from analytic.wide_band.closed_form import ClosedForm
 from analytic.wide_band.relaxation_time import wide_band_time
+from junction.auxiliary.displacement import displaced
 from junction.errors import AccuracyError, InputError, choice
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array, largest
@@ -131,7 +132,8 @@ class ClosedFormula(NamedMethod):
 
     def run(self, request: Request) -> list[Trajectory]:
         model, tol = request.junction.model, request.workload.tol
-        return [evolve(model, request.times, tol, self.slip, self.evaluation)]
+        connected = evolve(model, request.times, tol, self.slip, self.evaluation)
+        return [displaced(connected, model, request.times, tol, local=True)]
 
     def work(self, workload: Workload) -> Cost:
         return _cost(workload)
@@ -163,6 +165,11 @@ class FormulaWithSlip(ClosedFormula):
     name, label = "analytic-slip", "Analytic with slip"
     style = Style(GREY, (0, (4, 1, 1, 1, 1, 1)), 1.3, "P")
     slip, coupled_starts = True, False
+
+    def obstacle(self, junction: Junction) -> str | None:
+        if junction.initial_mean is not None:
+            return f"The method {self.name!r} takes no initial_mean; use 'analytic' or 'full'."
+        return super().obstacle(junction)
 
 
 ANALYTIC, ANALYTIC_SLIP = ClosedFormula(), FormulaWithSlip()

@@ -13,7 +13,7 @@ import numpy as np
 from comparison.cases.lattices import lattice_junction
 from comparison.cases.materials import atoms_junction, crystal_junction, molecule_junction
 from comparison.cases.terms import read_terms
-from comparison.cases.time_dependence import read_drive, read_kick
+from comparison.cases.time_dependence import read_drive, read_force, read_kick
 from junction.errors import InputError, spelling
 from junction.numerics.arrays import Array
 from junction.reading.document import TOP_KEYS, read_document
@@ -98,6 +98,11 @@ class Case:
             "kick": read_kick(top),
             "start": top.text("start", None),
             "anharmonic": read_terms(top, junction),
+            "force": read_force(top, junction.size),
+            "initial_covariance": top.array("initial_covariance")
+            if "initial_covariance" in top
+            else None,
+            "initial_mean": top.array("initial_mean").ravel() if "initial_mean" in top else None,
         }
         for key, value in later.items():
             with top.blame(key):

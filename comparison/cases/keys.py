@@ -56,6 +56,8 @@ TABLES: dict[str, dict[str, str]] = {
         "memory": "The time after which the scattering kernel of `second-born` is cut.",
         "samples": "The number of orbits of `langevin`; 10,000 by default.",
         "seed": "Of their random numbers; 0 by default.",
+        "initial_covariance": "The center's connected ρ at t = 0, as a matrix or its file.",
+        "initial_mean": "Its mean displacements and momenta at t = 0, in the units of ρ.",
     },
     "center": {
         "sites": "The length of a uniform chain.",
@@ -109,6 +111,11 @@ TABLES: dict[str, dict[str, str]] = {
         "site": "The coordinate whose diagonal force constant is driven.",
         "bond": "In place of that: two coordinates, with a driven spring between them.",
         "matrix": "In place of that: the whole change of the force constants.",
+        **_SHAPE,
+    },
+    "force": {
+        "site": "The coordinate that is pushed. The `amplitude` is in eV/Å in physical units.",
+        "vector": "In place of that: the force on each coordinate.",
         **_SHAPE,
     },
     "kick": {
@@ -183,5 +190,5 @@ TABLES: dict[str, dict[str, str]] = {
         "log": "Whether they have equal ratios, in place of equal steps.",
     },
 }
-REPEATED = ("leads", "drive", "kick", "anharmonic")
+REPEATED = ("leads", "drive", "force", "kick", "anharmonic")
 """The tables that may stand several times, in double brackets."""

@@ -1,4 +1,4 @@
-"""Switches and drives in case files: named shapes and tables, never code."""
+"""Switches, drives and forces in case files: named shapes and tables, never code."""
 
 import dataclasses
 from collections import defaultdict
@@ -10,7 +10,7 @@ import numpy as np
 from junction.errors import InputError, choice, spelling
 from junction.numerics.arrays import Array
 from junction.numerics.matrices.sparse import dense
-from junction.protocols import SHAPES, Drive, Shape, Sine, Table
+from junction.protocols import SHAPES, Drive, Force, Shape, Sine, Table
 from junction.reading.headings import time_and_value, unit_in_heading
 from junction.reading.matrix_file import is_square
 from junction.reading.section import Section
@@ -55,6 +55,28 @@ def read_drive(case: Section, size: int) -> Drive | None:
         return None
     terms = case.tables("drive", (*_TARGETS, *_SHAPE_KEYS))
     return Drive(*((_change(term, size), _shape(term, ("amplitude",))) for term in terms))
+
+
+def read_force(case: Section, size: int) -> Force | None:
+    """Return the sum of the case's [[force]] tables."""
+    terms = []
+    for term in case.tables("force", ("site", "vector", *_SHAPE_KEYS)) if "force" in case else ():
+        with term.blame():
+            if ("site" in term) == ("vector" in term):
+                raise InputError(f"{term.field()} needs exactly one of site and vector.")
+        if "site" in term:
+            vector = np.zeros(size)
+            with term.blame("site"):
+                vector[
+                    [
+                        checks.index(term.field("site"), j, size, "the center")
+                        for j in term.indices("site")
+                    ]
+                ] = 1.0
+        else:
+            vector = term.array("vector").ravel()
+        terms.append((vector * term.number("amplitude", default=1.0), _shape(term, ("amplitude",))))
+    return Force(*terms) if terms else None
 
 
 def _change(term: Section, size: int) -> Array:

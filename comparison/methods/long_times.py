@@ -1,5 +1,6 @@
 """The steady state, and the time that it takes to get there."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,11 @@ def steady_state(
     if chosen.anharmonic and method_of(method) is None:
         announce_second_born()
     with frequencies_on(workers, client, scheduler):
-        return SteadyState(junction, chosen.name, chosen.steady(junction, tol))
+        # Integrals over real frequencies can follow a tail to its end, but a grid cannot.
+        solved = junction.within(tol, 0.0) if chosen.anharmonic else junction
+        parts = chosen.steady(solved, tol)
+    error = parts.error + sum(lead.tail_error for lead in solved.model.reservoirs)
+    return SteadyState(junction, chosen.name, replace(parts, error=error))
 
 
 @checks.wide_band_by_default("method", "'multipole'")
@@ -127,6 +132,8 @@ def relaxation_time(
     True
     """
     checked_junction(junction).require_harmonic("A relaxation time")
+    if junction.initial_mean is not None:
+        raise InputError("A relaxation time takes no initial_mean; follow the current with solve.")
     if junction.sparse:
         raise InputError(
             "A relaxation time needs ρ, which so large a sparse junction does not have. Follow "
@@ -147,7 +154,7 @@ def relaxation_time(
         choose_methods(METHODS, junction, Workload(junction.model, 4000.0, 1, 1e-10), MULTIPOLE)
 
     steady = steady_state(junction, chosen, tol=1e-3)
-    model, scale = steady.junction.model, junction.scale
+    model, scale = steady.junction.model.within(1e-8, 4000.0), junction.scale
     current = abs(np.mean([steady.current(*pair) for pair in bonds])) / scale.power
     through_leads = largest(steady.parts.lead_currents)
     if not current > 1e-9 * through_leads or not through_leads:

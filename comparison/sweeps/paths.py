@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from junction.errors import InputError, choice, spelling
-from junction.protocols import Drive, common_period
+from junction.protocols import Drive, Force, common_period
 from junction.runtime import checks
 from junction.system import Junction
 
@@ -41,9 +41,9 @@ def _with(holder: Any, steps: list[str], value: Any, path: str) -> Any:
             else value
         )
     step, *rest = steps
-    if isinstance(holder, Drive):
+    if isinstance(holder, Drive | Force):
         shapes = _with([shape for _, shape in holder.terms], steps, value, path)
-        return Drive(*zip((matrix for matrix, _ in holder.terms), shapes, strict=True))
+        return type(holder)(*zip((matrix for matrix, _ in holder.terms), shapes, strict=True))
     if dataclasses.is_dataclass(holder) and not isinstance(holder, type):
         name = choice(f"entry in {path!r}", step, [item.name for item in fields(holder)])
         return replace(holder, **{name: _with(getattr(holder, name), rest, value, path)})

@@ -49,12 +49,13 @@ def _rule(nodes: int) -> tuple[GaussRule, Array, Array]:
 
 
 class PanelMap(NamedTuple):
-    """D at ``stop`` is ``motion`` D ``motion``ᵀ + ``gain``."""
+    """D at ``stop`` is ``motion`` D ``motion``ᵀ + ``gain``. The force adds ``push`` to the mean."""
 
     start: float
     stop: float
     motion: Array
     gain: Array
+    push: Array
 
 
 class Propagation:
@@ -80,7 +81,10 @@ class Propagation:
         self._right = np.vstack(
             [np.eye(self._driven, total), system.force[self._switched], contacts.T[self._switched]]
         )
-        self._columns = np.hstack([*left, system.noise, system.force_input])
+        pushed = np.zeros((total, 0))
+        if model.force is not None:
+            pushed = np.pad(model.force.vectors, ((size, total - 2 * size), (0, 0)))
+        self._columns = np.hstack([*left, system.noise, system.force_input, pushed])
         free = expm(self._longest * _SAMPLES.nodes[:, None, None] * system.rate)
         self._read, self._moved = self._right @ free, free @ self._columns
         self._free = free
@@ -114,12 +118,20 @@ class Propagation:
                     )
         return covariances
 
-    def motions(self, times: Array) -> Array:
-        """Return outputs·U(t, 0) at each of the increasing ``times``."""
-        motion, outputs = np.eye(len(self.system.rate)), self.system.outputs
-        motions = [outputs] * int(times[0] == 0)
+    def motions(self, times: Array, starts: Array | None = None) -> Array:
+        """Return outputs·U(t, 0) at each of the increasing ``times``, or that times ``starts``.
+
+        The first of those is the mean, on which the force acts.
+        """
+        motion, outputs = (
+            np.eye(len(self.system.rate)) if starts is None else starts,
+            self.system.outputs,
+        )
+        motions = [outputs @ motion] * int(times[0] == 0)
         for panel in self.panels(times):
             motion = panel.motion @ motion
+            if starts is not None:
+                motion[:, 0] += panel.push
             if panel.stop == times[len(motions)]:
                 motions.append(outputs @ motion)
         return np.array(motions)
@@ -131,9 +143,9 @@ class Propagation:
         panels: dict[int, PanelMap] = {}
         for group in np.unique(groups):
             members = np.flatnonzero(groups == group)
-            smooth, motions, gains = self._maps(starts[members], float(lengths[members].mean()))
-            for number, motion, gain in zip(members[smooth], motions, gains, strict=True):
-                panels[number] = PanelMap(starts[number], stops[number], motion, gain)
+            smooth, *maps = self._maps(starts[members], float(lengths[members].mean()))
+            for number, *parts in zip(members[smooth], *maps, strict=True):
+                panels[number] = PanelMap(starts[number], stops[number], *parts)
         for number, (start, stop) in enumerate(zip(starts, stops, strict=True)):
             if number in panels:
                 yield panels[number]
@@ -148,8 +160,8 @@ class Propagation:
             edges = np.array([start, (start + stop) / 2, stop])
             yield from self._solved(edges[:-1], edges[1:])
 
-    def _maps(self, starts: Array, length: float) -> tuple[Array, Array, Array]:
-        """Return which of the panels resolve the drive, and U and Q of those."""
+    def _maps(self, starts: Array, length: float) -> tuple[Array, ...]:
+        """Return which of the panels resolve the drive, and U, Q and the push of those."""
         nodes = math.ceil(0.6 * self._top * length + self._spare)
         rule, _, tests = _rule(nodes)
         times = starts[:, None] + length * np.append(rule.nodes, [1e-11, 1 - 1e-11])
@@ -161,10 +173,22 @@ class Propagation:
         tails = np.abs(tests @ changes.reshape(*times.shape, -1)).max(axis=(1, 2), initial=0.0)
         smooth = length * (tails - 1e-14 * (1 + starts) * sizes) <= 10 * self._accuracy
         smooth &= length * np.sqrt(sizes) <= self._top * length / 2 + 2
+        force = self.system.model.force
+        forces = (
+            np.zeros((*times.shape, 0))
+            if force is None
+            else force.sizes(times.ravel()).reshape(*times.shape, -1)
+        )
+        strength, tails = (
+            np.abs(part).max(axis=(1, 2), initial=0.0) for part in (forces, tests @ forces)
+        )
+        smooth &= length * (tails - 1e-14 * (1 + starts) * strength) <= 10 * self._accuracy * max(
+            1e-3, largest(forces)
+        )
         smooth |= length < 1e-13 * (1 + starts)
         changes, switches = changes[smooth, :nodes], switches[smooth, :nodes]
         if not smooth.any():
-            return smooth, changes, changes
+            return smooth, changes, changes, changes
 
         free, moved, read, memory = self._operators_of(length, nodes)
         count, rank, total = len(changes), len(self._right), len(free)
@@ -176,16 +200,18 @@ class Propagation:
             np.eye(width) - feedback.reshape(count, width, width)
         ) @ direct.reshape(count, width, total)
         channels = switches.shape[-1]
-        carried = (memory[:, rank:].reshape(2 * nodes * channels, width) @ signal).reshape(
-            count, nodes, -1, total
-        ) + moved[:, rank:]
+        carried = (
+            memory[:, rank:].reshape(nodes * (memory.shape[1] - rank), width) @ signal
+        ).reshape(count, nodes, -1, total) + moved[:, rank:]
+        carried, pushed = np.split(carried, [2 * channels], axis=2)
+        pushes = np.einsum("n,pnk,pnkt->pt", length * rule.weights, forces[smooth, :nodes], pushed)
         weights = -length * rule.weights[:, None] * switches
         noise, kicks = (
             block.reshape(count, -1, total)
             for block in (carried[:, :, :channels], weights[..., None] * carried[:, :, channels:])
         )
         gains = np.concatenate([noise, kicks], axis=1).mT @ np.concatenate([kicks, noise], axis=1)
-        return smooth, free + signal.mT @ read, gains
+        return smooth, free + signal.mT @ read, gains, pushes
 
     def _coefficients(self, times: Array) -> tuple[Array, Array]:
         """Return W and the switches."""

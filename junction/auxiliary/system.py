@@ -97,8 +97,9 @@ class AuxiliarySystem:
         """dD/dt at t = 0. A thermal state of the center changes only through the coupling."""
         model, centre = self.model, len(self.initial)
         cross = -self.noise @ self.force_input.T
-        cross[:, :centre] += self.feed @ model.contacts.T @ self.initial.real[: model.size]
-        cross[:, :centre] += self.rate[:, :centre] @ model.kicked_state()
+        excess = model.kicked_state() + model.chosen_excess()
+        thermal = (self.initial.real - excess)[: model.size]
+        cross[:, :centre] += self.feed @ model.contacts.T @ thermal + self.rate[:, :centre] @ excess
         return np.asarray(cross + cross.T)
 
     def embedded(self, rho: Array) -> Array:

@@ -3,10 +3,15 @@
 import math
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from junction.leads import bose
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
+from junction.numerics.quadrature.gauss import GaussRule
+from junction.numerics.quadrature.piecewise import Piecewise
+
+_ALONG, _DOWN = GaussRule(32), GaussRule(10)
 
 
 def ohmic_kernels(
@@ -43,3 +48,37 @@ def band_contour(horizon: float, accuracy: float, edge_power: float) -> tuple[Ar
     logit = np.arange(-reach, reach / edge_power, spacing) - 0.25j * np.pi
     x, rest = 1 / (1 + np.exp(-logit)), 1 / (1 + np.exp(logit))
     return x, rest, spacing * x * rest
+
+
+def piecewise_contour(function: Piecewise, horizon: float, accuracy: float) -> tuple[Array, Array]:
+    """Return nodes ω and weights for ∫ f(ω) g(ω) e^{−iωt} dω at t ≤ ``horizon``, with f in them.
+
+    Each panel's polynomial goes down from one edge, along below the panel, and up to the other.
+    Where f is smooth, the way up cancels the next panel's way down. The first panel, beside the
+    poles of the Bose function, takes the arc. No other may be wider than its distance from 0.
+    """
+    edges, nodes, weights = function.edges, [], []
+    shallow = 2.0 ** math.floor(-math.log2(max(horizon, 1e-300)))
+    for low, high, series in zip(edges[:-1], edges[1:], function.series, strict=True):
+        if not series.any():
+            continue
+        width = high - low
+        if low == 0:
+            x, _, shares = band_contour(horizon * high, accuracy, edge_power=1.0)
+            omega, steps = high * x, high * shares
+        elif width < 8 * shallow:
+            omega, steps = low + width * _ALONG.nodes + 0j, width * _ALONG.weights + 0j
+        else:
+            depths = np.append(0.0, shallow * 2.0 ** np.arange(math.log2(width / shallow) - 1))
+            down = (depths[:-1, None] + np.outer(np.diff(depths), _DOWN.nodes)).ravel()
+            drops = np.outer(np.diff(depths), _DOWN.weights).ravel()
+            along = low + width * _ALONG.nodes - 1j * depths[-1]
+            omega = np.concatenate([low - 1j * down, along, high - 1j * down])
+            steps = np.concatenate([-1j * drops, width * _ALONG.weights, 1j * drops])
+        nodes.append(omega)
+        weights.append(steps * legendre.legval(2 * (omega - low) / width - 1, series))
+    omega, place = np.unique(np.concatenate(nodes), return_inverse=True)
+    summed = np.zeros(omega.size, complex)
+    np.add.at(summed, place, np.concatenate(weights))
+    kept = np.abs(summed) > 1e-3 * accuracy * np.abs(summed).max()
+    return omega[kept], summed[kept]

@@ -36,7 +36,7 @@ class Lead(ABC):
 
     See Also
     --------
-    Spectrum, ChainLead, Bath, PeriodicLead, wide_band
+    CustomLead, Spectrum, ChainLead, Bath, PeriodicLead, wide_band
 
     Examples
     --------
@@ -280,6 +280,15 @@ class Spectrum(ABC):
             Real or complex, with Im ω ≥ 0 and a real part of either sign.
         """
 
+    def within(self, allowed: float, end: float, temperature: float) -> tuple["Spectrum", float]:
+        """Return it with as little of its tail as is ``allowed``, and the error of ρ from that.
+
+        Both are for contact vectors of unit length, and for a run up to ``end``.
+
+        :meta private:
+        """
+        return self, 0.0
+
     def self_energies(
         self, others: Collection["Spectrum"], frequencies: Array
     ) -> dict["Spectrum", Array]:
@@ -370,6 +379,19 @@ def checked_coupling(coupling: object, kind: str | None) -> dict[int, float]:
         )
         for site, strength in coupling.items()
     }
+
+
+def checked_channels(coupling: object) -> dict[int, float] | tuple[dict[int, float], ...]:
+    """Return one plain coupling, or one for each of a list of channels."""
+    if isinstance(coupling, list | tuple) and coupling:
+        return tuple(checked_coupling(one, None) for one in coupling)
+    return checked_coupling(coupling, None)
+
+
+def contact_vectors(coupling: Any, size: int) -> Array:
+    """Return what ``checked_channels`` gave as a matrix of the shape (N, r)."""
+    channels = coupling if isinstance(coupling, tuple) else [coupling]
+    return np.column_stack([contact_vector(one, size) for one in channels])
 
 
 def contact_vector(coupling: Mapping[int, float], size: int) -> Array:

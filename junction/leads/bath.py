@@ -11,8 +11,9 @@ import numpy as np
 from junction.errors import InputError, spelling
 from junction.leads import bose
 from junction.leads.band_kernels import band_contour, thermal_kernels
-from junction.leads.base import Lead, Spectrum, checked_coupling, contact_vector
+from junction.leads.base import Lead, Spectrum, checked_channels, contact_vectors
 from junction.leads.densities import DENSITY_KEYS, Density, read_density
+from junction.leads.sampled import attached
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
 from junction.numerics.quadrature.piecewise import Piecewise
@@ -65,10 +66,7 @@ class Bath(Lead):
                 f"Bath density is {self.density!r}; give Debye, Drude, Ohmic, or "
                 "SpectralDensity(function_or_table, top)."
             )
-        if isinstance(self.coupling, list | tuple) and self.coupling:
-            self._set("coupling", tuple(checked_coupling(one, None) for one in self.coupling))
-        else:
-            self._set("coupling", checked_coupling(self.coupling, None))
+        self._set("coupling", checked_channels(self.coupling))
         name = f"Bath counter_term, unless it is {SWITCHED!r},"
         switched = _is_switched(self.counter_term)
         self._set("counter_term", SWITCHED if switched else checks.flag(name, self.counter_term))
@@ -107,13 +105,13 @@ class Bath(Lead):
     def attach(
         self, masses: Array, frequency: float, units: Units = NATURAL
     ) -> tuple[Array, Spectrum]:
-        channels = self.coupling if isinstance(self.coupling, tuple) else [self.coupling]
-        contacts = np.column_stack([contact_vector(one, masses.size) for one in channels])
+        contacts, unit = contact_vectors(self.coupling, masses.size), frequency / units.time
+        if (endless := self.density.with_tail) is not None:
+            return attached(endless, contacts, unit, unit)
         # The solvers take the size of the contacts for the strength of the coupling.
-        unit = frequency / units.time
         strength = 2 / np.pi * self.density.panels.integral() / unit**2 or 1.0
         return contacts * math.sqrt(strength), BathSpectrum(
-            self.density, unit, strength, len(channels)
+            self.density, unit, strength, contacts.shape[1]
         )
 
 

@@ -1,4 +1,4 @@
-"""Spectral densities J(ω) of baths. J is odd in ω, and zero beyond ``top``.
+"""Spectral densities J(ω) of baths. J is odd in ω, and zero beyond any ``top``.
 
 In physical units ω is in rad/fs, a friction in 1/fs, and J in 1/fs².
 """
@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from junction.errors import InputError, choice
+from junction.leads.sampled import SampledSelfEnergy
+from junction.leads.sampling import with_band_and_tail
 from junction.numerics.arrays import Array, read_only
 from junction.numerics.quadrature.piecewise import Piecewise, TooRoughError
 from junction.reading.headings import unit_in_heading
@@ -21,6 +23,7 @@ from junction.reading.quantities import marked_quantity
 from junction.reading.section import Section
 from junction.runtime import checks
 
+_DRUDE_REACH = 6.3  # widths; nine tenths of Λ₀ lie below, so the wide band ends there
 _OHMIC_REACH = 20.0  # widths; what lies beyond changes ρ by less than 1e-9
 
 
@@ -46,6 +49,14 @@ class Density(ABC):
     def band_top(self) -> float:
         return float(self.top)
 
+    @property
+    def with_tail(self) -> SampledSelfEnergy | None:
+        """Its self-energy, if J has no end.
+
+        :meta private:
+        """
+        return None
+
     @cached_property
     def panels(self) -> Piecewise:
         """J/ω on the band."""
@@ -54,11 +65,12 @@ class Density(ABC):
     def __call__(self, frequencies: ArrayLike) -> Array:
         """Return J."""
         omega = checks.array("frequencies", frequencies)
-        return np.asarray(omega * self.panels(np.abs(omega)))
+        friction = self.panels if self.with_tail is None else self.friction_at
+        return np.asarray(omega * friction(np.abs(omega)))
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
-            if value is not None or name != "top" or not isinstance(self, Ohmic):
+            if value is not None or name != "top" or not isinstance(self, Ohmic | Drude):
                 check = checks.non_negative if name == "friction" else checks.positive
                 vars(self)[name] = marked_quantity(name, value, "frequency", check)
 
@@ -84,7 +96,7 @@ class Debye(Density):
 
 @dataclass(frozen=True)
 class Drude(Density):
-    """J = γω/(1 + ω²/width²).
+    """J = γω/(1 + ω²/width²). Without a ``top``, each run follows its tail as far as ``tol`` needs.
 
     Parameters
     ----------
@@ -98,7 +110,20 @@ class Drude(Density):
 
     friction: float
     width: float
-    top: float
+    top: float | None = None
+
+    @property
+    def band_top(self) -> float:
+        return float(self.top or _DRUDE_REACH * self.width)
+
+    @cached_property
+    def with_tail(self) -> SampledSelfEnergy | None:
+        if self.top is not None or not self.friction:
+            return None
+        edges = self.width * np.append(0.0, 2 ** np.arange(-1, 20.5, 0.5))
+        at_zero = np.full((1, 1), -self.friction * self.width)
+        sampled = with_band_and_tail(at_zero, [Piecewise.fitted(self.friction_at, edges)], 1e-13)
+        return dataclasses.replace(sampled, top=self.band_top)
 
     def friction_at(self, frequencies: Array) -> Array:
         return self.friction / (1 + (frequencies / self.width) ** 2)

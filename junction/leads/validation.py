@@ -27,7 +27,7 @@ def require_self_energy(spectrum: Spectrum, channels: int) -> None:
     ):
         raise InputError(
             f"bands is {bands!r}; give an array with a row (low, high) of finite frequencies for "
-            "each band. For a Γ with a tail, use a Bath with its SpectralDensity."
+            "each band. For a Γ with a tail, use a CustomLead."
         )
     top, edges = spectrum.band_top, np.union1d(bands, 0.0)
     omega, _ = _rule(edges, 32)
@@ -46,8 +46,8 @@ def require_self_energy(spectrum: Spectrum, channels: int) -> None:
     outside = ~((bands[:, :1] <= omega) & (omega <= bands[:, 1:])).any(axis=0)
     if largest(widths[outside]) > _ROUNDING * size:
         raise InputError(
-            "Im π^R does not vanish outside the bands. Widen them; for a Γ with a tail, use a Bath "
-            "with its SpectralDensity."
+            "Im π^R does not vanish outside the bands. Widen them; for a Γ with a tail, use a "
+            "CustomLead."
         )
     mirrored = _values(spectrum, -np.append(above, omega).conj(), channels)
     if largest(mirrored.conj() - np.concatenate([off_axis, on_axis])) > _ROUNDING * size:

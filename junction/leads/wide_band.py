@@ -10,6 +10,7 @@ from junction.errors import InputError
 from junction.leads import bose
 from junction.leads.band_kernels import ohmic_kernels
 from junction.leads.base import Lead, Spectrum
+from junction.leads.validation import require_self_energy
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum
 from junction.units import NATURAL, Units
@@ -75,6 +76,8 @@ class WideBandLead(Lead):
         self, masses: Array, frequency: float, units: Units = NATURAL
     ) -> tuple[Array, Spectrum]:
         contacts, spectrum = self.original.attach(masses, frequency, units)
+        if not spectrum.proven:
+            require_self_energy(spectrum, np.shape(contacts)[-1])
         spectrum.friction()  # refuses a lead that has none
         return contacts, WideBandSpectrum(spectrum, self.cutoff_in(spectrum, frequency, units))
 

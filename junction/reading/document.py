@@ -14,7 +14,7 @@ KeyPath = tuple[str | int, ...]
 TOP_KEYS = (
     "units", "name", "method", "tol", "step", "keep", "center", "leads", "probes", "drive",
     "atoms", "crystal", "molecule", "interface", "time", "sweep", "start", "kick", "period",
-    "anharmonic", "memory", "samples", "seed",
+    "anharmonic", "memory", "samples", "seed", "initial_covariance", "initial_mean", "force",
 )  # fmt: skip
 
 _HEADER = re.compile(r"\s*(\[\[?)\s*([^\[\]=,]+?)\s*\]\]?\s*(#.*)?")

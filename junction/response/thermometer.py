@@ -14,6 +14,8 @@ from junction.response.continuum import integrate_states
 from junction.response.green import Green
 from junction.response.local_equilibrium import local_equilibrium
 
+_BAND = 30.0  # a lead's tail may reach far beyond this, but does not set the scale of temperatures
+
 
 class Thermometer:
     """The equilibrium <p_j²> = ∫ ω (f + ½) D_j(ω) dω of each coordinate, at any temperature.
@@ -32,9 +34,11 @@ class Thermometer:
             self._top, self._frequencies = model.top_frequency, local.frequencies
             self._weights: Array = 1j * weights
             return
-        self._top = top = 1.3 * model.top_frequency if math.isinf(cutoff) else cutoff
+        top = 1.3 * model.top_frequency if math.isinf(cutoff) else cutoff
         x, _, weights = band_contour(0.0, 1e-15, edge_power=1.0)
-        resolved = np.abs(x) > 1e-11  # lower frequencies hold no weight, and G may be singular
+        self._top = min(top, _BAND)
+        # Lower frequencies hold no weight, and G may be singular there.
+        resolved = top * np.abs(x) > 1e-11 * self._top
         self._frequencies = top * x[resolved].conj()
         measure = -2 / np.pi * top * weights[resolved].conj() * self._frequencies**2
         self._weights = measure[:, None] * Green(model).diagonal(self._frequencies)

@@ -70,7 +70,7 @@ def _flows(result: Transient) -> dict[str, Any]:
                 columns[f"lead_power_{suffix}"] = result.lead_power(number)
         if result.exact:
             columns[f"lead_current_{suffix}"] = result.lead_current(number)
-    if result.junction.model.drive is not None:
+    if result.series.drive_power is not None:
         columns["drive_power"] = result.drive_power()
     if errors := result.standard_errors:
         named = {"energy": "energy", "middle_current": "current_middle"}

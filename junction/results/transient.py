@@ -281,7 +281,7 @@ class Transient(Observables):
         """
         model, fraction = self.junction.model, checks.positive("fraction", fraction)
         given = sum((self.junction.kick or {}).values())
-        if not (given and model.coupled) or model.stepped or model.drive is not None:
+        if not (given and model.coupled) or model.stepped or model.drive or model.force:
             raise InputError(
                 "A cooling time needs a kick, and nothing else that changes the energy: no "
                 "drive, and start='steady' or an equilibrium without a step."
@@ -335,7 +335,7 @@ class Transient(Observables):
             )
 
     def drive_power(self) -> Array:
-        """Return ½ <u·(dΔK/dt)·u>. With the lead powers it sums to dE/dt."""
+        """Return ½ <u·(dΔK/dt)·u> and the force's f·<p>. With the lead powers it sums to dE/dt."""
         power = self.series.drive_power
         return np.zeros(self.times.size) if power is None else power
 

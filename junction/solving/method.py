@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -82,6 +82,8 @@ class Method:
         It can treat anharmonic terms; a switch or a drive; a coupled start; and leads whose
         self-energy does not vanish at infinity. Without that, such a junction is refused. A method
         that gives only ρ cannot treat anharmonic terms.
+    chosen_starts
+        It can treat ``initial_covariance``, ``initial_mean`` and a force.
     options
         Which of ``step``, ``checkpoint``, ``memory``, ``samples`` and ``seed`` it takes.
 
@@ -106,11 +108,14 @@ class Method:
     time_dependent: bool = False
     coupled_starts: bool = False
     instantaneous_leads: bool = False
+    chosen_starts: bool = False
     options: tuple[str, ...] = ()
     local: bool = False
     """It gives values on sites and bonds in place of ρ, and needs a coupled start."""
     automatic: bool = False
     """``"auto"`` may choose it."""
+    finest_tol: float = 0.0
+    """Its error is at least this, whatever the ``tol``."""
 
     def __init__(self, name: str = "", label: str = "", style: Iterable[Any] | None = None) -> None:
         if not (isinstance(name, str) and isinstance(label, str)):
@@ -250,7 +255,26 @@ class Method:
 
         :meta private:
         """
-        return _INTERPRETER + self.work(workload)
+        return _INTERPRETER + self.work(self.with_cut_tails(workload))
+
+    def with_cut_tails(self, workload: Workload) -> Workload:
+        """Return the workload with as much of its leads' tails as the method can tell from all.
+
+        :meta private:
+        """
+        model = workload.model.within(max(workload.tol, self.finest_tol), workload.end)
+        return replace(workload, model=model)
+
+    def request_for(self, request: Request) -> Request:
+        """Return the same of a request.
+
+        :meta private:
+        """
+        tol, end = max(request.workload.tol, self.finest_tol), request.workload.end
+        junction = request.junction.within(tol, end)
+        return replace(
+            request, junction=junction, workload=replace(request.workload, model=junction.model)
+        )
 
     def obstacle(self, junction: Junction) -> str | None:
         """Return why the method cannot treat a junction, or None if it can.
@@ -275,6 +299,11 @@ class Method:
             return (
                 f"{method} cannot treat a switch or a drive; use 'full' or 'multipole' (exact), "
                 "or 'wb' (wide band)."
+            )
+        if (junction.prepared or model.displaced) and not self.chosen_starts:
+            return (
+                f"{method} cannot treat initial_covariance, initial_mean or a force; use 'full' or "
+                "'multipole'."
             )
         if self.local and not model.coupled:
             return (
@@ -305,7 +334,7 @@ class Method:
 class NamedMethod(Method):
     """A method of phonoflux, whose name says all that it computes."""
 
-    exact = coupled_starts = True
+    exact = coupled_starts = chosen_starts = True
 
     def fingerprint(self, junction: Junction) -> str | None:
         return self.name

@@ -57,12 +57,12 @@ def solve_with(
     request = Request(junction, moments / junction.scale.time, workload, checkpoint)
 
     def pieces(attempt: Method) -> Iterator[Result]:
-        start = 0
-        for piece in _unchanged(request, attempt) or attempt.run(request):
+        start, own = 0, attempt.request_for(request)
+        for piece in _unchanged(request, attempt) or attempt.run(own):
             piece_times = moments[start:][
                 : len(piece.rho) if isinstance(piece, Trajectory) else None
             ]
-            yield result_of(request, attempt.name, piece_times, piece).keeping(kept)
+            yield result_of(request, attempt.name, piece_times, piece, own).keeping(kept)
             start += piece_times.size
 
     for attempt in attempts:
@@ -117,15 +117,16 @@ def plane_with(
         asked.plane(request)  # refuses, before any other obstacle is named
     able = {name: other for name, other in methods.items() if other.two_time}
     chosen = choose_methods(able, junction, workload, asked)[0]
-    (chosen.cost(workload) + chosen.plane_work(workload, part)).require(
+    (chosen.cost(workload) + chosen.plane_work(chosen.with_cut_tails(workload), part)).require(
         f"The plane of {part.first.size:,} by {part.second.size:,} times",
         "Ask for fewer times, or for a slice with second_times or coordinates.",
     )
     if asked is None and chosen.anharmonic:
         announce_second_born()
     request = replace(request, junction=balance_probes(junction))
+    own = chosen.request_for(request)
     try:
-        trajectory, plane = chosen.plane(request)
+        trajectory, plane = chosen.plane(own)
     except Runaway as runaway:
         again = partial(
             plane_with,
@@ -138,7 +139,9 @@ def plane_with(
             coordinates=coordinates,
         )
         raise stopped(runaway, request.junction, moments, again) from None
-    diagonal = result_of(request, chosen.name, moments[part.first], trajectory.select(part.first))
+    diagonal = result_of(
+        request, chosen.name, moments[part.first], trajectory.select(part.first), own
+    )
     plane = with_dimensions(plane, junction.frequency_scale)
     sites = part.entries[: part.entries.size // 2]
     return TwoTimeResult(plane, validated(diagonal, step), moments[part.second], sites)
@@ -148,7 +151,7 @@ def _unchanged(request: Request, method: Method) -> list[Trajectory]:
     """After a coupled start, the change is known if nothing causes any, or no time has passed."""
     model, count = request.junction.model, request.times.size
     kicked = model.impulses is not None and model.impulses.any()
-    disturbed = request.times[-1] > 0 and (model.stepped or model.drive or kicked)
+    disturbed = request.times[-1] > 0 and (model.stepped or model.drive or model.force or kicked)
     if not model.coupled or disturbed or method.local or method.anharmonic:
         return []
     size, channels = model.phase_shape
@@ -183,12 +186,17 @@ def checked_workload(
 
 
 def result_of(
-    request: Request, name: str, times: Array, trajectory: Trajectory | LocalTrajectory
+    request: Request,
+    name: str,
+    times: Array,
+    trajectory: Trajectory | LocalTrajectory,
+    solved: Request,
 ) -> Result:
-    """Give a trajectory its units, and add the error that comes with the input."""
+    """Give a trajectory its units, and add the error of the input as it was ``solved``."""
     junction, workload = request.junction, request.workload
     error = trajectory.error + _error_of_input(junction.model, workload.end)
-    trajectory = replace(trajectory, error=error)
+    stepped = getattr(trajectory, "model", None) or solved.junction.model
+    trajectory = replace(trajectory, error=error + sum(r.tail_error for r in stepped.reservoirs))
     if isinstance(trajectory, LocalTrajectory):
         return Result.from_local(junction, name, times, workload.tol, trajectory)
     if not trajectory.finite:

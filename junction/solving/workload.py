@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from junction.auxiliary.stationary import lasting_horizon
 from junction.model import Model
@@ -119,3 +119,11 @@ def propagation_cost(workload: Workload, lasting: bool = False) -> Cost:
         + samples
         + workload.output(3)
     )
+
+
+def displacement_cost(workload: Workload, needed: bool = False) -> Cost:
+    """Return the cost of following the mean, if there is one or if it is ``needed`` anyway."""
+    if not (needed or workload.model.displaced):
+        return Cost(0.0, 0.0)
+    stepped = workload.model.time_dependent or workload.model.force is not None
+    return propagation_cost(workload if stepped else replace(workload, end=min(workload.end, 1e3)))

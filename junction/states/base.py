@@ -142,7 +142,7 @@ class State(ABC):
         return self._summed_by_atom(pairs, self.bond_currents)
 
     def mean(self) -> Array:
-        """Return <φ>, shape (..., 2N). Only anharmonic terms displace it from zero."""
+        """Return <φ>, shape (..., 2N). A chosen start, a force or a cubic term displaces it."""
         if self._terms is None:
             return np.zeros((*self.shape, 2 * self.junction.size))
         return self._terms.mean

@@ -52,6 +52,11 @@ class Recorded(State):
     def rho(self) -> Array:
         return self._kept(self._series.rho, "rho")
 
+    def mean(self) -> Array:
+        if self._series.mean is None and self.junction.model.displaced:
+            self._refuse_without_forces("mean")
+        return super().mean() if self._series.mean is None else self._series.mean
+
     def lead_power(self, lead: int | str) -> Array:
         if self._series.lead_power is None:
             self._refuse_without_forces("lead power")

@@ -45,6 +45,7 @@ class Series(dict[str, Array]):
     """
 
     rho = _Entry()
+    mean = _Entry()
     drive = _Entry()
     drive_power = _Entry()
     # From a method that has the leads' forces:
@@ -64,7 +65,9 @@ class Series(dict[str, Array]):
     @property
     def terms(self) -> TermValues | None:
         """What an anharmonic method adds."""
-        return TermValues(*map(self.__getitem__, TermValues._fields)) if "mean" in self else None
+        return (
+            TermValues(*map(self.__getitem__, TermValues._fields)) if "potential" in self else None
+        )
 
     @property
     def exact(self) -> bool:
@@ -108,6 +111,14 @@ class Series(dict[str, Array]):
             series.drive_power = np.einsum("tjk,tjk->t", rates, squares) / 2 * scale.power
         if trajectory.terms is not None:
             series.update(formulas.with_units(trajectory.terms, junction)._asdict())
+        elif trajectory.mean is not None:
+            series.mean = trajectory.mean * np.repeat([frequency**-0.5, frequency**0.5], model.size)
+        mean = trajectory.mean if trajectory.terms is None else trajectory.terms.mean
+        if model.force is not None and mean is not None:
+            power = (
+                model.force.sizes(moments) * (mean[:, model.size :] @ model.force.vectors)
+            ).sum(axis=1)
+            series.drive_power = series.get("drive_power", 0.0) + power * scale.power
         series.rho = formulas.with_dimensions(trajectory.rho, frequency)
         return series
 

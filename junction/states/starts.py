@@ -27,7 +27,7 @@ from junction.system import Junction
 def state_before(junction: Junction, exact: bool, tol: float) -> State:
     """Return it with the junction's own leads, or else with those of the closed formula."""
     if junction.start == "uncoupled":
-        return Uncoupled(junction)
+        return Prepared(junction) if junction.prepared else Uncoupled(junction)
     if junction.start == "equilibrium" and exact:
         return LargeEquilibrium(junction) if junction.model.large else Equilibrium(junction)
     return StationaryStart(junction, exact, tol)
@@ -73,6 +73,25 @@ class Uncoupled(State):
 
     def lead_power(self, lead: int | str) -> float:
         return 0.0
+
+
+class Prepared(Uncoupled):
+    """The uncoupled center with the user's covariance and mean. Heat may flow within it."""
+
+    bond_currents, energies_with_contacts = State.bond_currents, State.site_energies
+
+    def _thermal_state(self) -> Array:
+        model = self.junction.model
+        square = 0.0 if model.mean is None else np.outer(model.mean, model.mean)
+        return np.asarray(model.thermal_state() + model.chosen_excess() + square)
+
+    def mean(self) -> Array:
+        mean = self.junction.initial_mean
+        return super().mean() if mean is None else mean
+
+    def atom_currents(self, pairs: Array, pair_form: bool = True) -> Array:
+        flows = State.atom_currents(self, pairs)
+        return flows + self._pair_currents(pairs) if pair_form else flows
 
 
 class Equilibrium(Uncoupled):
@@ -134,7 +153,7 @@ class StationaryStart(Derived):
 
     @cached_property
     def steady(self) -> Stationary:
-        earlier = self.junction.replace(drive=None, kick=None, start="uncoupled")
+        earlier = self.junction.replace(drive=None, force=None, kick=None, start="uncoupled")
         if self.junction.start == "equilibrium":
             earlier = earlier.with_leads(temperature=earlier.temperature)
         model = earlier.model if self._exact else earlier.model.with_markovian_leads

@@ -36,6 +36,8 @@ class Trajectory:
     """If the values are whole although the start is coupled: those just before t = 0."""
     model: Model | None = None
     """The one that was stepped, if its leads are not the junction's own."""
+    mean: Array | None = None
+    """<φ> of a junction without anharmonic ``terms``, if it is displaced. ρ includes its square."""
 
     @property
     def finite(self) -> bool:
@@ -60,8 +62,14 @@ class Trajectory:
         """Return the trajectory at some of its times."""
         rate = None if self.force_rate is None else self.force_rate[which]
         terms = None if self.terms is None else self.terms.at(which)
+        mean = None if self.mean is None else self.mean[which]
         return replace(
-            self, rho=self.rho[which], force=self.force[which], force_rate=rate, terms=terms
+            self,
+            rho=self.rho[which],
+            force=self.force[which],
+            force_rate=rate,
+            terms=terms,
+            mean=mean,
         )
 
     def observable_errors_from(

@@ -14,15 +14,17 @@ import scipy
 from junction.anharmonic import Anharmonic
 from junction.errors import AccuracyWarning, InputError, warn
 from junction.leads.base import Lead, Spectrum
+from junction.leads.custom import CustomLead
 from junction.leads.densities import DENSITIES
 from junction.leads.kinds import LEAD_KINDS
+from junction.leads.sampled import SampledSelfEnergy
 from junction.leads.stored import StoredLead, StoredSpectrum, fitted_poles
 from junction.leads.wide_band import WideBandLead
 from junction.model import Reservoir
 from junction.numerics.arrays import Array
 from junction.numerics.matrices.sparse import is_sparse
 from junction.numerics.quadrature.piecewise import Piecewise
-from junction.protocols import SHAPES, Drive
+from junction.protocols import SHAPES, Drive, Force
 from junction.structure import Structure
 from junction.system import Junction
 from junction.units import unit_system
@@ -37,7 +39,7 @@ class UnsavedFunction:
 
     def __call__(self, time: float) -> Any:
         raise InputError(
-            "This junction's switch or drive was a Python function, which a result file cannot "
+            "This junction's switch, drive or force was a Python function, which a file cannot "
             "hold. The saved observables are all there; to solve again, give the function anew."
         )
 
@@ -47,6 +49,8 @@ _TYPES: dict[str, Any] = {
     "junction": Junction,
     **LEAD_KINDS,
     "wide-band-lead": WideBandLead,
+    "custom-lead": CustomLead,
+    "sampled-self-energy": SampledSelfEnergy,
     "stored-lead": StoredLead,
     "stored-spectrum": StoredSpectrum,
     "structure": Structure,
@@ -56,6 +60,7 @@ _TYPES: dict[str, Any] = {
     **DENSITIES,
     **SHAPES,
 }
+_SUMS = "drive", "force"
 _GOOD_FIT = 1e-7
 _SPARSE_PARTS = ("data", "indices", "indptr")
 _NAMES = {kind: name for name, kind in _TYPES.items()}
@@ -85,8 +90,8 @@ def describe(junction: Junction, remarks: bool = True) -> tuple[str, dict[str, A
             ]
             encoded = {key: encode(getattr(value, key), prefix + key) for key in fields}
             return {"type": _NAMES[type(value)], **encoded}
-        if isinstance(value, Drive):
-            return {"type": "drive", "terms": encode(value.terms, name)}
+        if isinstance(value, Drive | Force):
+            return {"type": _SUMS[isinstance(value, Force)], "terms": encode(value.terms, name)}
         if isinstance(value, Mapping):
             return {
                 "type": "mapping",
@@ -176,7 +181,9 @@ def rebuild(text: str, arrays: Mapping[Any, Any]) -> Junction:
             return matrix
         if kind == "mapping":
             return dict(fields["items"])
-        return Drive(*fields["terms"]) if kind == "drive" else _TYPES[kind](**fields)
+        if kind in _SUMS:
+            return (Drive, Force)[_SUMS.index(kind)](*fields["terms"])
+        return _TYPES[kind](**fields)
 
     junction: Junction = decode(json.loads(text))
     return junction

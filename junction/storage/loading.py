@@ -20,7 +20,7 @@ from junction.system import Junction
 
 
 def load(path: Location) -> Any:
-    """Return the ``Result``, ``SteadyState`` or ``TwoTimeResult`` in a NetCDF file that phonoflux wrote.
+    """Return the ``Result``, ``SteadyState`` or ``TwoTimeResult`` in a file of phonoflux.
 
     Parameters
     ----------

@@ -61,6 +61,10 @@ On chains, that distance was from 0.5 to 1.1 times the true error.
 """
 
 
+def _side_by_side(functions: list[Callable[[Array], Array]]) -> Callable[[Array], Array] | None:
+    return (lambda times: np.hstack([own(times) for own in functions])) if functions else None
+
+
 @dataclass(frozen=True)
 class AnharmonicProblem(Problem):
     """Its ``model`` may have further terms for a self-energy, after the junction's ``terms``."""
@@ -78,7 +82,9 @@ class AnharmonicProblem(Problem):
 
     @property
     def changes(self) -> Changes:
-        return Changes(self.model, self.signals)
+        force = self.model.force
+        functions = [own for own in (self.signals, force and force.sizes) if own]
+        return Changes(self.model, _side_by_side(functions))
 
     @property
     def start(self) -> Correlations | None:
@@ -126,7 +132,9 @@ class AnharmonicProblem(Problem):
         """Return a problem to compare with, with ``changes`` to the settings."""
         agreement = max(accuracy, self.settings.agreement)
         settings = replace(self.settings, agreement=agreement, **changes)
-        return replace(self, plane=None, settings=settings, past_factor=1 / 30, agreement_factor=0.0)
+        return replace(
+            self, plane=None, settings=settings, past_factor=1 / 30, agreement_factor=0.0
+        )
 
     def _parts(
         self, mesh: Mesh, kernels: ExponentialSum, accuracy: float, part: PlaneSlice | None
@@ -196,7 +204,7 @@ def problem_of(request: Request, scattering: Scattering | None, name: str) -> An
         settings=settings,
         earlier=model.earlier if model.coupled else None,
         start_tol=workload.tol * START_SHARE,
-        terms=model.all_terms,
+        terms=request.junction.model.all_terms,
         # A long run with a fixed step keeps its past as the second pass at this tol would.
         past_factor=workload.tol / 3000 / AT_STEP if workload.step and is_long(workload) else 1.0,
         agreement_factor=0.0 if workload.step else 20.0,
@@ -212,6 +220,8 @@ def solved(
     """Add the error of the iterations, which two passes may share and so do not show."""
     agreement = problem.settings.agreement
     earlier_identity = _identity(request, name, False) if request.checkpoint else ""
+    force = problem.model.force
+    signals = _side_by_side([own for own in (signals, force and force.sizes) if own])
     tighter = _for_passes(request, agreement)
     last = integrate(resumable(problem, tighter, name, earlier_identity, signals), tighter)
     trajectory, left = last.trajectory, 4 * agreement
@@ -284,14 +294,14 @@ def beside_hartree(problem: AnharmonicProblem, request: Request, name: str) -> P
     rough = fixed_mesh(
         problem.changes, problem.end, phase / problem.collision_terms.top_frequency(model) / NODES
     )
-    early = problem.overlaps and not model.time_dependent and problem.earlier is None
+    early = problem.overlaps and not problem.changes.present and problem.earlier is None
     with (
         np.errstate(over="ignore", invalid="ignore"),
         hartree.started(rough, 1e-5, at_once=early) as ready,
     ):
         last = solved(problem, request, name)
         assert last.mesh is not None
-        if model.time_dependent:
+        if problem.changes.present:
             ready = partial(hartree.run, last.mesh, 1e-5)
         elif last.mesh.step < _COARSEST * rough.step:
             ready = partial(hartree.run, last.mesh.rescaled(_COARSEST), 1e-5)

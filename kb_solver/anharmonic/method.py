@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from junction.anharmonic import Terms
 from junction.errors import InputError, NoSteadyStateError, warn_if_missed
+from junction.model import Model
 from junction.numerics.arrays import largest, read_only
 from junction.response.anharmonic.correlations import sufficient_memory
 from junction.response.anharmonic.hartree import hartree_parts
@@ -26,6 +27,7 @@ from junction.solving.workload import Workload
 from junction.storage.code import code_digest
 from junction.system import Junction
 from kb_solver.anharmonic import estimates
+from kb_solver.anharmonic.channels import with_force_terms
 from kb_solver.anharmonic.own.functions import OwnFunctions
 from kb_solver.anharmonic.own.scattering import OwnScattering
 from kb_solver.anharmonic.plan import Stiffened, cost
@@ -34,6 +36,11 @@ from kb_solver.two_time.method import TwoTimeMethod
 from kb_solver.two_time.passes import Pass
 
 _OWN_COST = 1.6  # of a kernel in NumPy, over that of the compiled second Born
+
+
+def _on(request: Request, model: Model) -> Request:
+    """Return the request with the model that is stepped in its workload."""
+    return replace(request, workload=replace(request.workload, model=with_force_terms(model)))
 
 
 class SelfEnergy(TwoTimeMethod):
@@ -117,15 +124,16 @@ class SelfEnergy(TwoTimeMethod):
 
     def stepped(self, request: Request) -> Pass:
         if not self._beyond_hartree:
+            request = _on(request, request.junction.model)
             problem = estimates.problem_of(request, None, self.name)
             return estimates.solved(problem, request, self.name)
         own, workload = self._functions(request.junction), request.workload
         own.check(workload.end)
-        request = replace(request, workload=replace(workload, model=own.model))
+        request = _on(request, own.model)
         name = f"own {self.name} {workload.memory!r} {own.places}"
         fastest = 0.0 if workload.step else own.fastest_rate(workload.end, workload.tol)
         problem = replace(
-            estimates.problem_of(request, OwnScattering(own, workload.end), name),
+            estimates.problem_of(request, OwnScattering(own, request.workload), name),
             collision_terms=Stiffened(least_frequency=fastest),
             terms=request.junction.model.terms,
             signals=own.near_diagonal,
@@ -189,9 +197,10 @@ class SecondBorn(Hartree):
     options, automatic = (*Hartree.options, "memory"), True
 
     def stepped(self, request: Request) -> Pass:
+        request = _on(request, request.junction.model)
         workload, model, unit = (
             request.workload,
-            request.junction.model,
+            request.workload.model,
             request.junction.scale.time,
         )
         scattering, memory = SecondBornScattering(model.all_terms), workload.memory

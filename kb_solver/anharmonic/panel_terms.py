@@ -51,10 +51,15 @@ class PanelTerms:
         self.mean, self._spread, self.slope, self._spring = self.arrays.hartree
         self.integrals: Array = np.zeros((3, span))
         self._earlier: Array = np.zeros((3, span))
-        self._length = 0.0
+        self._given, self._length = np.zeros(span), 0.0
 
-    def begin(self, start: float, length: float, free_mean: Array, response: Array) -> None:
-        """Move on to a panel, where <x> = ``free_mean`` + ``response`` <V'>."""
+    def begin(
+        self, start: float, length: float, free_mean: Array, response: Array, force: Array
+    ) -> None:
+        """Move on to a panel, where <x> = ``free_mean`` + ``response`` <V'>.
+
+        The ``force`` acts on the last terms.
+        """
         arrays, count = self.arrays, self._count
         if length != self._length:
             lags = length * (COARSE.nodes[:, None] - COARSE.nodes)
@@ -64,6 +69,8 @@ class PanelTerms:
         arrays.constants[4], arrays.response[:], arrays.earlier[:] = free_mean, response, 0.0
         self.mean[:] = free_mean + response @ self.slope
         self._earlier[:] = 0.0
+        self._given[self._given.size - force.size :] = -force
+        arrays.constants[3] = self._given
         self.renew()
 
     def renew(self) -> None:
@@ -90,6 +97,7 @@ class PanelTerms:
     def _add_up(self) -> None:
         self.integrals = self._within + self._earlier
         self.arrays.constants[2:4] = self.integrals[::2]
+        self.arrays.constants[3] += self._given
 
     @property
     def physical(self) -> bool:

@@ -66,6 +66,8 @@ class AnharmonicDiagonal(DiagonalSampler):
         force_rate = connected.force_rate - rate[..., None] * mean[:, None]
         rho, leads = connected.rho + mean[:, :, None] * mean[:, None], channels - count
         whole = Trajectory(rho, force[:, :leads], force_rate[:, :leads])
+        if self._terms is None and self._model.displaced:
+            whole = replace(whole, mean=mean)
         if (terms := self._terms) is not None:
             stretch, spread, own = (
                 mean[:, :size] @ terms.vectors,

@@ -69,6 +69,8 @@ class AnharmonicStepper(Stepper):
         self._histories = [self._history]
         state, self._span = self._history.sums.shape[1], len(self._terms) * NODES
         self._mean = np.zeros((1, state, 1))
+        if model.mean is not None:
+            self._mean[0, : model.mean.size, 0] = model.mean
         self._sums: list[ForcedColumns] = []
         self._panel = PanelTerms(
             self._terms, settings.scattering, settings.memory, self.precision, self.rho[0]
@@ -99,7 +101,9 @@ class AnharmonicStepper(Stepper):
         step, size = self.step, self._junction.size
         self._mean_before = self._mean[0, :, 0].copy()
         self._free_mean = advance_columns(self._mean, *step.free)[0, :, 0]
-        self._panel.begin(start, length, step.unforced @ self._free_mean, step.displacement)
+        times, force = start + length * COARSE.nodes, self._junction.force
+        pushes = np.zeros(0) if force is None else force.sizes(times).T.ravel()
+        self._panel.begin(start, length, step.unforced @ self._free_mean, step.displacement, pushes)
         before = self._sums
         self._sums = [ForcedColumns(history.sums, step) for history in self._histories]
         for sums, earlier in zip(self._sums, before, strict=False):
@@ -109,7 +113,7 @@ class AnharmonicStepper(Stepper):
             for name, value in (("past_rank", self.past.rank), ("past_times", len(self.past))):
                 self.details[name] = max(value, self.details.get(name, 0))
         try:
-            self._triangle = self._rounds(operators, start + length * COARSE.nodes)
+            self._triangle = self._rounds(operators, times)
         except StepTooLongError:
             if self._unphysical_since is not None:  # shorter steps would only fail a little later
                 raise Runaway(self._unphysical_since, UNSTABLE) from None

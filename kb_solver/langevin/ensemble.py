@@ -87,6 +87,9 @@ class Ensemble:
                 if model.drive and driven and stages.size
                 else np.zeros((0, 0, 0))
             )
+            pushes = np.zeros((0, 0))
+            if model.force is not None and start >= 0 and stages.size:
+                pushes = np.ascontiguousarray(model.force.sizes(stages) @ model.force.vectors.T)
             schedule.append(
                 (
                     lengths,
@@ -94,6 +97,7 @@ class Ensemble:
                         *self._noise.weights(stages + self.settling)[:2],
                         model.switches(stages),
                         drive,
+                        pushes,
                     ),
                 )
             )
@@ -104,6 +108,8 @@ class Ensemble:
         random, model = np.random.default_rng([self._seed, number]), self._model
         state, earlier = np.zeros((len(self._system.rate), count)), self.earlier_times
         state[: 2 * model.size] = self._start @ random.standard_normal((2 * model.size, count))
+        if model.mean is not None:
+            state[: 2 * model.size] += model.mean[:, None]
         noise = self._noise.draw(random, count)
         if not earlier:
             return self._means(self._follow(state, noise, step, slice(None)))

@@ -16,7 +16,7 @@ def orbits(
     state: Array,
     noise: Array,
     lengths: Array,
-    stages: tuple[Array, Array, Array, Array],
+    stages: tuple[Array, ...],
     matrices: tuple[Any, ...],
     constants: Array,
 ) -> None:
@@ -45,13 +45,13 @@ def _slope(
     slope: Array,
     signals: Array,
     noise: Array,
-    stages: tuple[Array, Array, Array, Array],
+    stages: tuple[Array, ...],
     stage: int,
     matrices: tuple[Any, ...],
     constants: Array,
 ) -> None:
     """The ``signals`` are the leads' forces, the contact displacements, and the terms' x."""
-    first, weights, switches, drive = stages
+    first, weights, switches, drive, pushes = stages
     free, read, feed = matrices
     channels, count = noise.shape[1:]
     _product(read, state, signals, True)
@@ -71,6 +71,10 @@ def _slope(
             x[n] = x[n] * x[n] * (cubic + quartic * x[n])
     _product(free, state, slope, True)
     _product(feed, signals, slope, False)
+    for j in range(pushes.shape[1]):
+        push, target = pushes[stage, j], slope[pushes.shape[1] + j]
+        for n in range(count):
+            target[n] += push
     size = drive.shape[1]
     for j in range(size):
         for k in range(size):

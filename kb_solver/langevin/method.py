@@ -134,6 +134,7 @@ def _cost(workload: Workload) -> Cost:
 class Langevin(NamedMethod):
     name, label, style = "langevin", "Langevin", Style(GREEN, (0, (1.5, 1.2)), 1.5, "h")
     options, time_dependent, anharmonic = ("step", "samples", "seed"), True, True
+    finest_tol = 3e-3
 
     def run(self, request: Request) -> Iterable[Trajectory]:
         return _run(request)

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from junction.auxiliary.displacement import Displacement
 from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import NamedMethod, Request, Style
 from junction.solving.palette import ORANGE
-from junction.solving.workload import Workload
+from junction.solving.workload import Workload, displacement_cost
 from junction.states.trajectory import Trajectory, last_quarter, tested_times
 from kb_solver.one_time.motions import Motions
 
@@ -91,10 +92,19 @@ class OneTime(NamedMethod):
     automatic = True
 
     def run(self, request: Request) -> Iterator[Trajectory]:
-        return evolve(request.junction.model, request.times, request.workload.tol)
+        model, times, tol = request.junction.model, request.times, request.workload.tol
+        if model.covariance is None and not model.displaced:
+            yield from evolve(model, times, tol)
+            return
+        # The solution needs a start that is stationary without the coupling.
+        excess = None if model.covariance is None else np.asarray(model.chosen_excess())
+        rest, done = Displacement(model, times, tol, excess), 0
+        for piece in evolve(replace(model, covariance=None), times, tol):
+            yield rest.added_to(piece, done)
+            done += len(piece.rho)
 
     def work(self, workload: Workload) -> Cost:
-        return _cost(workload)
+        return _cost(workload) + displacement_cost(workload, workload.model.covariance is not None)
 
 
 ONE_TIME = OneTime()

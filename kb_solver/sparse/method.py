@@ -257,6 +257,7 @@ def _cost(workload: Workload) -> Cost:
 class Sparse(NamedMethod):
     name, label, style = "sparse", "Sparse", Style(PURPLE, (0, (3, 1, 1, 1)), 1.3, "d")
     options, local, automatic = ("checkpoint",), True, True
+    chosen_starts = False
 
     def run(self, request: Request) -> Iterable[LocalTrajectory]:
         return _solve(request)

@@ -7,7 +7,7 @@ from junction.numerics.arrays import Array
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import NamedMethod, Request
 from junction.solving.plane_slice import PlaneSlice
-from junction.solving.workload import Workload, propagation_cost
+from junction.solving.workload import Workload, displacement_cost, propagation_cost
 from junction.states.trajectory import Trajectory
 from junction.storage.description import fingerprint
 from kb_solver.two_time.checkpoint import Checkpoint
@@ -108,4 +108,4 @@ def harmonic_cost(collision_terms: CollisionTerms, workload: Workload) -> Cost:
     samples = workload.lead_samples(30 * FIT_REACH * workload.end + 600)
     if model.coupled and model.drive is not None:
         work += propagation_cost(workload)
-    return work + samples + workload.output(4)
+    return work + samples + workload.output(4) + displacement_cost(workload)

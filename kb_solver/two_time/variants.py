@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from junction.auxiliary.displacement import displaced
 from junction.errors import InputError, NoSteadyStateError, choice
 from junction.leads.base import Lead
 from junction.leads.wide_band import wide_band
@@ -84,8 +85,24 @@ class Variant(TwoTimeMethod):
     def _model(self, model: Model) -> Model:
         return model if self.lead is None else model.with_leads(self.lead)
 
+    def _stepped_model(self, workload: Workload) -> Model:
+        model = self._model(workload.model)
+        return model if self.lead is None else model.within(workload.tol, workload.end)
+
     def stepped(self, request: Request) -> Pass:
-        model = self._model(request.junction.model)
+        model, local = (
+            self._stepped_model(request.workload),
+            isinstance(self._terms.memory, LocalMemory),
+        )
+        last = self._connected(request, model)
+        return replace(
+            last,
+            trajectory=displaced(
+                last.trajectory, model, request.times, request.workload.tol, local
+            ),
+        )
+
+    def _connected(self, request: Request, model: Model) -> Pass:
         name = self.fingerprint(request.junction) if request.checkpoint else self.name
         # A drive acts on all of the state before t = 0, and the plane shows all of it.
         if not (model.coupled and (request.plane or model.drive is not None)):
@@ -98,7 +115,7 @@ class Variant(TwoTimeMethod):
         return with_correlations(integrate(resumable(problem, half, name), half), request, rho)
 
     def work(self, workload: Workload) -> Cost:
-        return harmonic_cost(self._terms, replace(workload, model=self._model(workload.model)))
+        return harmonic_cost(self._terms, replace(workload, model=self._stepped_model(workload)))
 
     def settling(self, model: Model, quantity: str) -> Model:
         if not self.exact:

@@ -31,9 +31,16 @@ class Piecewise:
 
     @classmethod
     def fitted(
-        cls, function: Callable[[Array], Array], edges: Array, accuracy: float = 1e-13
+        cls,
+        function: Callable[[Array], Array],
+        edges: Array,
+        accuracy: float = 1e-13,
+        negligible: float = 0.0,
     ) -> "Piecewise":
-        """Halve the panels until each is resolved, or too narrow to matter, as at a jump."""
+        """Halve the panels until each is resolved, or too narrow to matter, as at a jump.
+
+        A panel may miss the integral by what is ``negligible``.
+        """
         low, high, done = edges[:-1], edges[1:], []
         mean = 0.0
         while low.size:
@@ -45,7 +52,7 @@ class Piecewise:
             tested = function(middle + half * _TESTS)
             gaps = np.abs(series @ legendre.legvander(_TESTS, _TERMS - 1).T - tested).max(axis=1)
             good = gaps <= accuracy * np.maximum(mean, np.abs(tested).max(axis=1))
-            good |= (gaps * half[:, 0] < 1e-15 * mean * np.ptp(edges)) | (
+            good |= (gaps * half[:, 0] < max(1e-15 * mean * np.ptp(edges), negligible)) | (
                 half[:, 0] < 1e-14 * high + 1e-40 * edges[-1]
             )
             done.append((low[good], series[good]))
@@ -62,8 +69,13 @@ class Piecewise:
         values = legendre.legval(x, np.moveaxis(self.series[panel], -1, 0), tensor=False)
         return np.where((self.edges[0] <= points) & (points <= self.edges[-1]), values, 0.0)
 
-    def integral(self) -> float:
-        return float(self.series[:, 0] @ np.diff(self.edges))
+    def integral(self, start: float = -np.inf) -> float:
+        """Return ∫ from ``start`` on."""
+        first = int(self.edges.searchsorted(start))
+        total = float(self.series[first:, 0] @ np.diff(self.edges[first:]))
+        if 0 < first < self.edges.size and (width := self.edges[first] - start):
+            total += width / 2 * float(_FINE_WEIGHTS @ self(start + width * (1 + _FINE) / 2))
+        return total
 
     def mirrored(self) -> "Piecewise":
         """Return the even function, for one that starts at 0."""

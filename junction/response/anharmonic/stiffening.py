@@ -16,11 +16,17 @@ def stiffened_top(model: Model) -> float:
     terms, springs = model.all_terms, np.zeros(len(model.all_terms))
     hottest = max(model.temperature, *(lead.temperature for lead in model.reservoirs))
     hottest += np.trace(model.kicked_state()) / 2
+    chosen = model.chosen_excess() + (
+        0.0 if model.mean is None else np.outer(model.mean, model.mean)
+    )
+    # What a chosen start has as momentum is displacement a quarter period later.
+    stretched = max(0.0, float(np.trace(chosen))) if np.ndim(chosen) else 0.0
     for _ in range(30):
         squares, modes = np.linalg.eigh(model.stiffness + terms.springs(springs))
         spread = (
             bose.fluctuation(np.sqrt(squares), hottest) / np.sqrt(squares)
         ) @ terms.mode_shares(modes)
+        spread = spread + stretched
         springs = (
             springs + np.abs(terms.quartic) * spread / 2 + np.abs(terms.cubic) * np.sqrt(spread) / 2
         ) / 2

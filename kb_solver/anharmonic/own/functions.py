@@ -62,7 +62,11 @@ class OwnFunctions:
 
         # A P for the tests: of the size that the run begins with, and without any symmetry.
         vectors = model.all_terms.vectors[:, self.places]
-        self._equal = vectors.T @ model.thermal_state().real[: model.size, : model.size] @ vectors
+        self._equal = (
+            vectors.T
+            @ (model.thermal_state().real + model.chosen_excess())[: model.size, : model.size]
+            @ vectors
+        )
         self._size, count = largest(self._equal), len(own)
         turns = np.sqrt(np.arange(2, count**2 + 2)).reshape(count, count)
         self._generic = 0.7 * (self._equal + 0.2 * self._size) * np.exp(1j * turns)

@@ -4,6 +4,7 @@ import numpy as np
 
 from junction.numerics.arrays import Array
 from junction.runtime.compiled import compiled
+from junction.solving.workload import Workload
 from kb_solver.anharmonic.own.functions import OwnFunctions
 from kb_solver.anharmonic.scattering import NEGLIGIBLE, Scattering, Times
 from kb_solver.two_time.panel import NODES
@@ -16,9 +17,9 @@ class OwnScattering(Scattering):
     """On the user's vectors it is a lead, which acts on <x> too. On the junction's terms it is an
     approximation to them, whose energy follows from the virial theorem."""
 
-    def __init__(self, functions: OwnFunctions, end: float) -> None:
-        self._own, self._kink = functions, functions.has_kink(end)
-        terms = functions.model.all_terms
+    def __init__(self, functions: OwnFunctions, workload: Workload) -> None:
+        self._own, self._kink = functions, functions.has_kink(workload.end)
+        terms = workload.model.all_terms
         self._count = len(terms)
         # The virial beyond Hartree is g3 M/2 + g4 Q/6. It is put down to Q unless g4 is zero.
         cubic, quartic = (

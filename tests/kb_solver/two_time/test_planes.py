@@ -71,7 +71,7 @@ def test_a_plane_in_a_file(tmp_path, changes):
         assert np.array_equal(getattr(again, name), getattr(plane, name))
     assert again.diagonal.energy() == pytest.approx(plane.diagonal.energy(), rel=1e-12)
     assert again.error_estimate == plane.error_estimate
-    with pytest.raises(pf.InputError, match="write .nc"):
+    with pytest.raises(pf.InputError, match=r"write \.nc"):
         plane.save(tmp_path / "plane.csv")
 
 
