@@ -12,6 +12,7 @@ import xarray as xr
 
 from junction.errors import InputError, NoSteadyStateError, PhonofluxWarning, ignoring
 from junction.leads.kinds import LEAD_KINDS
+from junction.leads.sampled import SampledSpectrum
 from junction.numerics.arrays import Array
 from junction.numerics.matrices.sparse import is_sparse, upper_pairs
 from junction.results.plane import TwoTimeResult
@@ -27,7 +28,7 @@ from junction.storage.steady_parts import add_parts
 from junction.system import Junction
 from junction.version import VERSION
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 """The latest. Only a file that needs it is stamped with it, so older releases open the others."""
 
 PLANE = "two-time plane"
@@ -71,6 +72,13 @@ def stamp(
 
 
 def _lowest_version(junction: Junction, series: Collection[str]) -> int:
+    spectra = [getattr(r.spectrum, "original", r.spectrum) for r in junction.model.reservoirs]
+    if (
+        junction.prepared
+        or junction.force
+        or any(isinstance(own, SampledSpectrum) for own in spectra)
+    ):
+        return 6
     only_rho = bool(series) and "lead_power" not in series
     if only_rho or not all(
         type(lead) in LEAD_KINDS.values() and can_be_rebuilt(lead) for lead in junction.leads
