@@ -54,7 +54,7 @@ def solve(
     evaluation
         For ``"analytic"``: ``"closed-form"``, ``"quadrature"`` or ``"auto"``.
     memory
-        For ``"second-born"``: the time after which the scattering kernel is cut.
+        For ``"second-born"`` or a ``SelfEnergy``: the time after which its kernel is cut.
     samples, seed
         For ``"langevin"``: how many orbits, and which random numbers.
 
@@ -117,7 +117,7 @@ def two_time(
     step
         Fixes the time step of a two-time method. By default it is chosen to meet ``tol``.
     memory
-        The time after which the scattering kernel of "second-born" is cut.
+        The time after which the kernel of "second-born" or of a ``SelfEnergy`` is cut.
     second_times
         The values of t', if they are not the ``times``.
     coordinates

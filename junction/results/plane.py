@@ -106,11 +106,11 @@ class TwoTimeResult:
         junction, axes = self.diagonal.junction, (self.times, self.second_times)
         time = checks.non_negative("time", junction.quantity("time", time, "time"))
         given = np.ravel(checks.array("frequencies", frequencies))
-        low, high = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
-        if not low < time < high:
+        if not (axes[0][0] <= time < axes[0][-1] and axes[1][0] < time <= axes[1][-1]):
             raise InputError(
-                f"time is {time:g}, but a spectrum needs both t and t' on either side of it, and "
-                f"they share only {low:g} to {high:g}."
+                f"time is {time:g}, but a spectrum needs t from there on and t' up to there, and "
+                f"they run from {axes[0][0]:g} to {axes[0][-1]:g} and from {axes[1][0]:g} to "
+                f"{axes[1][-1]:g}."
             )
         longest = 2 * float(min(axes[0][-1] - time, time - axes[1][0]))
         omega = given / junction.scale.frequency_factor(unit)
@@ -129,9 +129,17 @@ class TwoTimeResult:
             max(largest(part) / size for part, size in zip(spacing + cut, sizes, strict=True))
             + self.error_estimate
         )
+        # Times a whole period apart make a fast mode look slow, and all interpolations agree.
+        fastest = np.linalg.eigvalsh(junction.model.stiffness)[-1] ** 0.5 / junction.scale.time
+        covered = (
+            np.diff(axis)[(axis[1:] > low) & (axis[:-1] < low + longest / 2)]
+            for axis, low in zip(axes, (time, time - longest / 2), strict=True)
+        )
+        if aliased := max(map(largest, covered)) * fastest > np.pi:
+            error = max(error, 1.0)
         remedy = (
             "Space the times more closely."
-            if largest(spacing) > largest(cut)
+            if aliased or largest(spacing) > largest(cut)
             else "Let the times reach further on either side."
         )
         warn_if_missed("The spectrum", error, checks.tolerance(tol), remedy)

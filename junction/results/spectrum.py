@@ -24,9 +24,10 @@ class TimeResolvedSpectrum:
     ----------
     spectral_function
         B(ω), the transform of i (D^R − D^A), with the shape (frequencies, 2n, 2n). At late times it
-        is ``phonoflux.spectral_function`` with the exact leads.
+        is ``phonoflux.spectral_function`` with ``wide_band=False``.
     occupation
-        f(ω) of each coordinate, shape (frequencies, n). It is NaN where B is within its error of 0.
+        f(ω) of each coordinate, shape (frequencies, n). It means nothing outside the bands, and
+        is NaN where B is within its error of 0.
     fluctuation
         The transform of Re P, in the shape of B. On its diagonal it is (f + ½) B.
     time

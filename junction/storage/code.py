@@ -59,14 +59,21 @@ def _contents(value: Any, names: tuple[str, ...]) -> list[Any]:
     if isinstance(value, FunctionType):
         used = {name: value.__globals__[name] for name in names if name in value.__globals__}
         closure = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, closure, used]
+        return [
+            value.__code__,
+            value.__defaults__,
+            value.__kwdefaults__,
+            closure,
+            used,
+            vars(value),
+        ]
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, type):
         members = {
             name: member
             for name, member in vars(value).items()
-            if name[:1] != "_" or callable(member)
+            if callable(member) or not name.startswith(("__", "_abc_"))
         }
         return [value.__bases__, members]
     if isinstance(value, MethodType):

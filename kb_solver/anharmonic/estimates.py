@@ -266,13 +266,15 @@ def _drift(problem: AnharmonicProblem, mesh: Mesh, tol: float) -> float:
     return undisturbed.distance(undisturbed.start) * (1 + (end < problem.end))
 
 
-def with_error_of_cut(last: Pass, problem: AnharmonicProblem, request: Request) -> Pass:
-    """Add what the ``memory`` loses, from a run with a longer one."""
+def with_error_of_cut(
+    last: Pass, problem: AnharmonicProblem, request: Request, longer_by: float = _LONGER_MEMORY
+) -> Pass:
+    """Add what the ``memory`` loses, from a run with one that is longer by a factor."""
     trajectory, memory, tol = last.trajectory, problem.settings.memory, request.workload.tol
     assert trajectory.observable_errors is not None and last.mesh is not None
     if not memory or not (problem.earlier or memory < 4 * problem.end):
         return last
-    cut_later = problem.rougher(tol / 10, memory=_LONGER_MEMORY * memory)
+    cut_later = problem.rougher(tol / 10, memory=min(longer_by * memory, 4 * problem.horizon))
     cut, errors = 1.0, np.full(3, largest(trajectory.rho))
     if longer := _if_stable(problem, partial(cut_later.run, last.mesh, tol / 100)):
         cut = _CUT_MARGIN * trajectory.distance(longer)

@@ -58,7 +58,8 @@ class SelfEnergy(TwoTimeMethod):
     correlation
         C as a function of t, s and P_bc(t, s) = <x_c(s) x_b(t)>, without the means. P has the shape
         (..., r, r), t and s broadcast against it, and C has the same shape. It must obey
-        C(s, t) = C(t, s)†, and be smooth apart from a kink at t = s.
+        C(s, t) = C(t, s)†, and be smooth in t, s and P, apart from a kink at t = s. A free mode in
+        its ground state has P ∝ e^{+iω(t − s)}, and a lead that damps has a C of that sign.
     vectors
         The weights of the displacements in each x_b, shape (r, N). By default the x_b are those of
         the junction's anharmonic terms, in their order.
@@ -139,7 +140,8 @@ class SelfEnergy(TwoTimeMethod):
             signals=own.near_diagonal,
         )
         last = estimates.solved(problem, request, name, own.everywhere)
-        return estimates.with_error_of_cut(last, problem, request)
+        # An unknown kernel may come back at any lag, so a cut is compared with none.
+        return estimates.with_error_of_cut(last, problem, request, math.inf)
 
     def work(self, workload: Workload) -> Cost:
         model = workload.model
@@ -148,7 +150,7 @@ class SelfEnergy(TwoTimeMethod):
             own = Terms(vectors, vectors**2, *np.zeros((2, len(self.vectors))))
             terms = model.terms.followed_by(own) if model.terms else own
             workload = replace(workload, model=replace(model, terms=terms))
-        plain = cost(self._beyond_hartree, workload)
+        plain = cost(self._beyond_hartree, replace(workload, memory=None))
         return Cost(plain.seconds * (_OWN_COST if self._beyond_hartree else 1.0), plain.memory)
 
     def obstacle(self, junction: Junction) -> str | None:
@@ -172,7 +174,9 @@ class SelfEnergy(TwoTimeMethod):
     def fingerprint(self, junction: Junction) -> str | None:
         if not self._beyond_hartree:
             return self.name
-        code = code_digest(self.correlation, self.spring, self.vectors)
+        # Compiled code keeps the globals that it was compiled with, so values count too.
+        values = self._functions(junction).everywhere(np.linspace(0.3, 40, 9))
+        code = code_digest(self.correlation, self.spring, self.vectors, values.astype(np.float32))
         return code and f"{self.name} {code}"
 
 

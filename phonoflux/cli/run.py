@@ -32,7 +32,7 @@ from phonoflux.cli.options import (
     metavar="FILE",
     help="Save a two-time run here, and continue from it.",
 )
-@click.option("--memory", metavar="TIME", help="Cut the scattering kernel of second-born.")
+@click.option("--memory", metavar="TIME", help="Cut the kernel of second-born or a self-energy.")
 @click.option("--samples", type=int, help="Orbits of langevin.  [default: 10000]")
 @click.option("--seed", type=int, help="Of langevin.  [default: 0]")
 def run(

@@ -53,3 +53,15 @@ def test_comments_and_unused_names_do_not():
 def test_what_cannot_be_looked_into_has_none():
     endless = (n for n in range(9))
     assert code_digest(lambda: next(endless)) is None
+
+
+def test_private_attributes_of_classes_and_those_of_functions_count():
+    class Kernel:
+        _strength = 1.0
+
+    def kernel():
+        return kernel.strength
+
+    before = code_digest(Kernel()), code_digest(kernel)
+    Kernel._strength = kernel.strength = 2.0
+    assert code_digest(Kernel()) != before[0] and code_digest(kernel) != before[1]

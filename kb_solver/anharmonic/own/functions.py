@@ -78,7 +78,9 @@ class OwnFunctions:
             return np.zeros(shape, complex)
         of = f"The {which} of {self._name!r}"
         try:
-            values = np.asarray(function(*arguments), complex)
+            if (returned := function(*arguments)) is None:
+                raise TypeError("it returned None")
+            values = np.asarray(returned, complex)
         except Exception as error:
             given = "t, s and P" if len(arguments) == 3 else "t and P"
             raise InputError(

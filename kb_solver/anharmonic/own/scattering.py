@@ -75,7 +75,7 @@ class OwnScattering(Scattering):
         # Each s has its own few t in every stretch, so that together they cover all lags.
         each = max(1, min(_OUTLOOK_TIMES // count, 100))
         offsets = (np.arange(each * count)[:, None] + 0.618034 * np.arange(s.size) % 1) / each
-        t = stretches[0] + (stretches[1] - stretches[0]) * offsets
+        t = np.interp(offsets, np.arange(count + 1), stretches)
         sizes = np.abs(own.correlation(t, s[None], latest))
         return np.asarray(sizes.reshape(count, -1).max(axis=1))
 

@@ -229,10 +229,11 @@ class Past:
         return Times(self._nodes[0, part], self._nodes[2:, part], self.rule.nodes.size)
 
     def _outlook(self, first: int, last: int, start: float) -> Array:
-        """Return how large the kernel of these stored panels may be in each future stretch."""
+        """Return how large the kernel of these stored panels is now, and may be in each later gap."""
         retention, part = self._retention, slice(first * self.span, last * self.span)
         ahead = min(retention.horizon - start, retention.memory or np.inf)
         stretches = np.linspace(start, start + ahead, 2 + int(ahead / retention.gap))
+        stretches = np.append(start - retention.gap / 8, stretches)
         return self._scattering.outlook(self._values[..., part], self._times(part), stretches)
 
     def _forget(self, count: int) -> None:

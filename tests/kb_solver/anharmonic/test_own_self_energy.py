@@ -220,3 +220,25 @@ def test_it_has_no_stationary_state():
         pf.solve(DIMER.replace(start="steady"), [5], SPRINGS)
     with pytest.raises(pf.NoSteadyStateError, match="'springs' has no steady state"):
         pf.steady_state(DIMER, SPRINGS)
+
+
+def test_a_kernel_that_returns_finds_its_past_whole(monkeypatch):
+    def pulses(t):
+        return np.exp(-((t - 10) ** 2)) + np.exp(-((t - 90) ** 2))
+
+    junction = pf.spring_chain(2, 1, 0.08, t_left=1.5, t_right=0.5)
+    method = pf.SelfEnergy("twice", lambda t, s, P: 0.3 * pulses(t) * pulses(s) * P, [[1, 0]])
+    result = pf.solve(junction, [100], method, 1e-4)
+    monkeypatch.setattr("kb_solver.anharmonic.past.stored.Past.thin_out", lambda *_: None)
+    whole = pf.solve(junction, [100], method, 1e-4)
+    assert error(result.rho, whole.rho) < result.error_estimate < 1e-4
+
+
+def test_the_error_of_a_memory_that_cuts_off_an_echo():
+    def echo(t, s, P):
+        return 0.05 * (np.exp(-((t - s) ** 2)) + np.exp(-((np.abs(t - s) - 20) ** 2))) * P
+
+    junction, method = pf.spring_chain(2, 1, 0.2), pf.SelfEnergy("echo", echo, [[1, 0]])
+    with pytest.warns(pf.AccuracyWarning):
+        cut = pf.solve(junction, [40], method, 1e-4, memory=10)
+    assert 1e-3 < error(cut.rho, pf.solve(junction, [40], method, 1e-4).rho) < cut.error_estimate

@@ -51,7 +51,7 @@ def test_a_spectrum_says_when_the_plane_is_too_coarse_or_too_small():
         error = np.abs(found.spectral_function - whole).max() / np.abs(whole).max()
         assert error < 2 * found.error_estimate
     assert np.isnan(pf.two_time(site, np.linspace(0, 6, 31)).spectrum(3, [0]).occupation).all()
-    with pytest.raises(pf.InputError, match="either side"):
+    with pytest.raises(pf.InputError, match="from there on"):
         pf.two_time(site, range(20), second_times=[4.0]).spectrum(4, [1])
     with pytest.raises(pf.InputError, match="at least 10"):
         pf.two_time(site, range(5)).spectrum(2, [1])
@@ -92,3 +92,17 @@ def test_a_plane_is_drawn(tmp_path):
         main, ["plot", str(tmp_path / "plane.nc"), "-o", str(tmp_path / "p.png")]
     )
     assert run.exit_code == 0 and (tmp_path / "p.png").stat().st_size > 10_000
+
+
+def test_a_spectrum_from_times_a_period_apart_warns():
+    site = pf.Junction([[1.0]], [pf.ChainLead({0: 0.1}, 1, temperature=1)])
+    plane = pf.two_time(site, 2 * np.pi * np.arange(21))
+    with pytest.warns(pf.AccuracyWarning, match="more closely"):
+        assert plane.spectrum(20 * np.pi, [0.05]).error_estimate >= 1
+
+
+def test_a_spectrum_needs_only_one_quadrant():
+    site, early = pf.Junction([[1.5]], [pf.ChainLead({0: 0.7}, 1, 1)]), np.linspace(0, 30, 101)
+    whole = pf.two_time(site, np.linspace(0, 60, 201)).spectrum(30, [1.2])
+    part = pf.two_time(site, 30 + early, second_times=early).spectrum(30, [1.2])
+    assert part.spectral_function == pytest.approx(whole.spectral_function, abs=1e-4)
