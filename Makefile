@@ -6,10 +6,15 @@ BIN := $(VENV)/bin
 BENCH := $(BIN)/pytest tests/benchmarks --benchmark-enable --benchmark-columns=min,median,rounds \
 	--benchmark-sort=name
 
-.PHONY: figures docs docs-refresh test test-lowest lint install bench bench-compare bench-release clean
+.PHONY: figures paper docs docs-refresh test test-lowest lint install clean
+.PHONY: bench bench-core bench-compare bench-history bench-release
 
+# Both draw only what is out of date; ARGS=--force draws all.
 figures: $(VENV)/.installed
-	$(BIN)/phonoflux figures
+	$(BIN)/phonoflux figures $(ARGS)
+
+paper: $(VENV)/.installed
+	$(BIN)/phonoflux figures 1 2 3 4 5 6 7 8 $(ARGS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
@@ -42,6 +47,12 @@ install: $(VENV)/.installed
 # Saves the run in .benchmarks/; bench-compare measures against the latest one there.
 bench: $(VENV)/.installed-dev
 	$(BENCH) --benchmark-autosave $(ARGS)
+
+bench-core: $(VENV)/.installed-dev
+	$(subst tests/benchmarks,tests/benchmarks/test_core.py,$(BENCH)) --benchmark-autosave $(ARGS)
+
+bench-history: $(VENV)/.installed
+	$(BIN)/python tests/benchmarks/history.py
 
 bench-compare: $(VENV)/.installed-dev
 	@ls .benchmarks/*/*.json >/dev/null 2>&1 || { echo "No saved run; run 'make bench' first."; exit 1; }

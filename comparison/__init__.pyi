@@ -1,3 +1,5 @@
+from .bench.work_precision import WorkPrecision as WorkPrecision
+from .bench.work_precision import work_precision as work_precision
 from .cases.case import Case as Case
 from .cases.case import read_case as read_case
 from .diagnosis import check as check
@@ -18,8 +20,10 @@ from .studies.models.error_map import error_map_study as error_map_study
 from .studies.models.length import length_study as length_study
 from .studies.models.pump import pump_study as pump_study
 from .studies.models.switching import switching_study as switching_study
+from .studies.paper.cutoff import CutoffStudy as CutoffStudy
 from .studies.paper.cutoff import cutoff_study as cutoff_study
 from .studies.paper.relaxation import relaxation_study as relaxation_study
+from .studies.paper.time_shift import TimeShiftStudy as TimeShiftStudy
 from .studies.paper.time_shift import time_shift_study as time_shift_study
 from .studies.paper.validity import validity_study as validity_study
 from .sweeps.grid import sweep as sweep

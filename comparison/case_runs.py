@@ -14,7 +14,6 @@ from comparison.methods.table import METHODS, method_of
 from comparison.methods.transient import solve
 from comparison.reports import DEFAULT_POINTS, SteadyReport, steady_report
 from comparison.side_by_side import Comparison, compare, reference_method
-from comparison.tables import comparison_columns
 from junction.errors import InputError, RunawayError
 from junction.results.result import Result
 from junction.results.tables import result_columns
@@ -105,21 +104,25 @@ def write_outputs(result: Result, columns: dict[str, Any], outputs: Sequence[Pat
 
 def compare_case(
     path: Path,
-    methods: Sequence[str] | None,
+    methods: Sequence[Any] | None,
     tol: float | None,
     bond: tuple[int, int] | None,
     output: Path | None,
-    reference: str | None = None,
+    reference: Any = None,
+    quantity: Any = None,
 ) -> Comparison:
     if output:
-        output_kind(output, (".csv",))
+        output_kind(output, (".csv", ".nc"))
     case = read_case(path)
     case.top.refuse(["period"], "in a comparison, whose methods give transients and no cycle")
     workload = _workload(case, tol, None)
-    choose_methods(METHODS, case.junction, workload, reference_method(case.junction, reference))
-    comparison = compare(case.junction, case.times, methods, workload.tol, bond, reference)
+    standard = reference_method(case.junction, reference, methods)
+    choose_methods(METHODS, case.junction, workload, standard)
+    comparison = compare(
+        case.junction, case.times, methods, workload.tol, bond, reference, quantity
+    )
     if output:
-        write_text(output, csv_text(comparison_columns(comparison)))
+        comparison.save(output)
     return comparison
 
 

@@ -14,7 +14,7 @@ from analytic.multipole.evolution import MULTIPOLE
 from analytic.multipole.resonances import slowest_decay_rate
 from analytic.steady.conductance import conductance_cost, steady_cost, transmission_cost
 from comparison.methods.long_times import steady_state
-from comparison.methods.table import METHODS
+from comparison.methods.table import METHODS, method_of
 from junction.console import printable
 from junction.errors import InputError, PhonofluxWarning, ValidityWarning, ignoring, warn
 from junction.leads import bose
@@ -27,7 +27,7 @@ from junction.response.modes import UndampedMode, undamped_modes
 from junction.response.steady_state import steady_parts
 from junction.runtime.limits import Cost
 from junction.runtime.threads import blas_threads_for
-from junction.solving.method import Method, method_among
+from junction.solving.method import Method
 from junction.solving.trust import FAR_FROM_HARTREE
 from junction.solving.workload import Workload, propagation_cost
 from junction.system import Junction, checked_junction
@@ -232,7 +232,7 @@ def check(
         A further one, such as your own, whose cost is to stand beside those of the built-in ones.
     """
     checked_junction(junction)
-    further = None if method is None else method_among(METHODS, method)
+    further = None if method is None else method_of(method)
     if times is None:
         if further is not None:
             raise InputError(f"The cost of {further.name!r} depends on the times; give them too.")

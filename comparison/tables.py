@@ -12,8 +12,7 @@ if TYPE_CHECKING:
 
 def comparison_columns(comparison: Comparison) -> dict[str, Any]:
     """Return the compared quantity for each method."""
-    curves = {f"{comparison.quantity}_{name}": curve for name, curve in comparison.curves.items()}
-    return {"time": next(iter(comparison.values())).times, **curves}
+    return comparison.columns()
 
 
 def sweep_columns(dataset: "xarray.Dataset") -> dict[str, Any]:
@@ -30,8 +29,7 @@ def sweep_columns(dataset: "xarray.Dataset") -> dict[str, Any]:
     }
     for name, values in dataset.items():
         inner = [axis for axis in values.dims if axis not in rows]
-        for index in range(values.sizes[inner[0]]) if inner else ():
-            columns[f"{name}_{index}"] = column(values.isel({inner[0]: index}))
-        if not inner:
-            columns[str(name)] = column(values)
+        for place in np.ndindex(*(values.sizes[axis] for axis in inner)):
+            part = values.isel(dict(zip(inner, place, strict=True)))
+            columns["_".join(map(str, (name, *place)))] = column(part)
     return columns

@@ -1,3 +1,4 @@
+from .catalogue import figure as figure
 from .catalogue import make_figures as make_figures
 from .plots.atoms import plot_currents as plot_currents
 from .plots.atoms import plot_parts as plot_parts

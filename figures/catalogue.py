@@ -3,13 +3,17 @@
 import dataclasses
 import importlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import as_completed
+from contextlib import suppress
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from figures.drawing import Drawing
 from figures.page import write_page
 from figures.plots import style
+from figures.sources import source_digest
 from junction.errors import InputError, warn
 from junction.runtime.cores import cores
 from junction.runtime.executors import local_pool
@@ -45,7 +49,9 @@ FIGURES = {
     25: "materials.mismatched",
     26: "materials.inelastic",
     27: "materials.mode_sharing",
+    28: "models.new_approximations",
 }
+PAPER = range(1, 9)
 _TIMED = 10
 
 
@@ -56,9 +62,41 @@ def draw(number: int) -> Drawing:
     return drawing
 
 
-def make_figures(numbers: Iterable[int] = (), folder: Location = "out/figures") -> list[Path]:
+def figure(number: int) -> Figure:
+    """Compute one of the figures, and return it to draw on. Its ``axes`` run row by row.
+
+    Parameters
+    ----------
+    number
+        1 to 8 are the paper's.
+
+    See Also
+    --------
+    make_figures, compare
+
+    Examples
+    --------
+    >>> len(pf.figure(3).axes)
+    4
+    """
+    return draw(_checked(number)).figure
+
+
+def _checked(number: int) -> int:
+    if isinstance(number, bool) or not isinstance(number, Hashable) or number not in FIGURES:
+        raise InputError(f"There is no figure {number!r}; choose from 1 to {len(FIGURES)}.")
+    return int(number)
+
+
+def make_figures(
+    numbers: Iterable[int] = (),
+    folder: Location = "out/figures",
+    force: bool = False,
+    after_paper: Callable[[Path], object] | None = None,
+) -> list[Path]:
     """Write each figure as PDF, PNG and CSV, and the page of all that the folder holds.
 
+    The paper's come first. A figure stays as it is if none of the code behind it has changed.
     Without ``numbers`` all are made, but one that needs a missing extra is left out with a warning.
 
     Parameters
@@ -67,47 +105,74 @@ def make_figures(numbers: Iterable[int] = (), folder: Location = "out/figures") 
         The figures to make. By default all are made.
     folder
         Where their files go.
+    force
+        Draw them even if they are up to date.
+    after_paper
+        Is called with the page as soon as that has the paper's figures, if others are to follow.
     """
-    chosen = list(dict.fromkeys(numbers))
-    for number in chosen:
-        if number not in FIGURES:
-            raise InputError(f"There is no figure {number}; choose from 1 to {len(FIGURES)}.")
-    target, wanted, written = writable_folder(folder), chosen or list(FIGURES), []
-    for number, outcome in track(_outcomes(wanted, target.resolve()), "figures", len(wanted)):
+    chosen = list(dict.fromkeys(map(_checked, numbers)))
+    target, wanted = writable_folder(folder), chosen or list(FIGURES)
+    sources = {number: source_digest(f"figures.{FIGURES[number]}") for number in wanted}
+    due = {n: digest for n, digest in sources.items() if force or _drawn_from(target, n) != digest}
+    done, announced = set(wanted) - set(due), False
+
+    def announce() -> None:
+        nonlocal announced
+        if not announced and (paper := set(PAPER) & set(wanted)) and paper <= done != set(wanted):
+            announced, page = True, write_page(target)
+            if after_paper is not None:
+                after_paper(page)
+
+    announce()
+    for number, outcome in track(_outcomes(due, target.resolve()), "figures", len(due)):
         if outcome is None:
-            written.append(target / f"figure_{number:02d}.png")
+            done.add(number)
+            announce()
         elif chosen:
             raise outcome
         else:
             warn(f"Figure {number} is left out. {outcome}")
-    return [*sorted(written), write_page(target)]
+    return [*(_stem(target, n).with_suffix(".png") for n in sorted(done)), write_page(target)]
 
 
-def _outcomes(numbers: list[int], folder: Path) -> Iterator[tuple[int, MissingExtraError | None]]:
+def _stem(folder: Path, number: int) -> Path:
+    return folder / f"figure_{number:02d}"
+
+
+def _drawn_from(folder: Path, number: int) -> str | None:
+    """Return the digest of the code that drew a figure, if all its files are there."""
+    stem = _stem(folder, number)
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if all(stem.with_suffix(suffix).stat().st_size for suffix in (".pdf", ".png", ".csv")):
+            return str(json.loads(stem.with_suffix(".json").read_text(encoding="utf-8"))["source"])
+    return None
+
+
+def _outcomes(due: dict[int, str], folder: Path) -> Iterator[tuple[int, MissingExtraError | None]]:
     """Many figures share the cores, the slow ones first; the one that measures times runs alone."""
-    shared = (
-        sorted(set(numbers) - {_TIMED}, reverse=True) if len(numbers) > 4 and cores() > 1 else []
-    )
+    order = sorted(due, key=lambda number: (number not in PAPER, number == _TIMED, -number))
+    shared = [n for n in order if n != _TIMED] if len(due) > 4 and cores() > 1 else []
     if shared:
         pool = local_pool(min(cores(), 8))
-        futures = {pool.submit(_write, number, folder): number for number in shared}
+        futures = {pool.submit(_write, number, folder, due[number]): number for number in shared}
         try:
             yield from ((futures[future], future.result()) for future in as_completed(futures))
         finally:
             pool.shutdown(kill_workers=True)
-    yield from ((number, _write(number, folder)) for number in numbers if number not in shared)
+    yield from ((n, _write(n, folder, due[n])) for n in order if n not in shared)
 
 
-def _write(number: int, folder: Path) -> MissingExtraError | None:
+def _write(number: int, folder: Path, source: str) -> MissingExtraError | None:
     try:
         drawing = draw(number)
     except MissingExtraError as error:
         return error
-    stem = folder / f"figure_{number:02d}"
+    stem = _stem(folder, number)
+    stem.with_suffix(".json").unlink(missing_ok=True)  # written last, it vouches for the others
     for suffix in (".pdf", ".png"):
         style.save(drawing.figure, stem.with_suffix(suffix))
     write_text(stem.with_suffix(".csv"), csv_text(drawing.columns))
     claims = [{**dataclasses.asdict(claim), "holds": bool(claim.holds)} for claim in drawing.claims]
-    notes = {"number": number, "caption": drawing.caption, "claims": claims}
+    notes = {"number": number, "caption": drawing.caption, "claims": claims, "source": source}
     write_text(stem.with_suffix(".json"), json.dumps(notes, indent=1, ensure_ascii=False))
     return None

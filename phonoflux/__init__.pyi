@@ -102,3 +102,8 @@ from kb_solver import SelfEnergy as SelfEnergy
 from kb_solver import Variant as Variant
 
 __version__: str
+from comparison import CutoffStudy as CutoffStudy
+from comparison import TimeShiftStudy as TimeShiftStudy
+from comparison import WorkPrecision as WorkPrecision
+from comparison import work_precision as work_precision
+from figures import figure as figure

@@ -2,7 +2,8 @@
 
 from analytic.multipole.evolution import MULTIPOLE
 from analytic.wide_band.formula import ANALYTIC, ANALYTIC_SLIP
-from junction.solving.method import AUTO, Method, by_name, method_among
+from junction.solving.function_method import method_among
+from junction.solving.method import AUTO, Method, by_name
 from kb_solver.anharmonic.method import HARTREE, SECOND_BORN
 from kb_solver.langevin.method import LANGEVIN
 from kb_solver.one_time.method import ONE_TIME

@@ -41,7 +41,8 @@ def solve(
         cheapest of them. ``"sparse"`` needs a coupled start, and gives no ρ.
         Wide-band: ``"wb"``, ``"wb-1"``, ``"wb-2"``, ``"analytic"``, ``"analytic-slip"``.
         Anharmonic: ``"hartree"``, ``"second-born"``, ``"langevin"``.
-        Your own: a ``Variant``, a ``SelfEnergy``, or any other ``Method``.
+        Your own: a ``Variant``, a ``SelfEnergy``, any other ``Method``, or a function of the
+        junction and the times that returns ρ or a ``Result``.
     tol
         The error of ρ relative to its largest entry. A miss gives an ``AccuracyWarning``.
     step

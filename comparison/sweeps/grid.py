@@ -30,13 +30,15 @@ from junction.solving.method import AUTO, Method
 from junction.storage.netcdf import stamp, write_dataset
 from junction.system import Junction, checked_junction
 
+_RESERVED = "time", "site", "lead", "mode", "method", "warning", "failure", "error_estimate"
+
 
 def sweep(
     case: Case | Location | Junction | Callable[..., Junction],
     parameters: Mapping[str, Sequence[Any]] | None = None,
-    quantities: Sequence[str] | None = None,
+    quantities: Any = None,
     *,
-    method: str | Method | None = None,
+    method: str | Method | Callable[..., Any] | None = None,
     tol: float | None = None,
     times: Any = None,
     store: Location | None = None,
@@ -56,11 +58,13 @@ def sweep(
         For a function, they are its arguments.
     quantities
         From ``QUANTITIES``. The default is energy, current and lead power in time if there are
-        times, and otherwise the steady current.
+        times, and otherwise the steady current. Your own is a function of the ``Result``, or
+        without times of the ``SteadyState``; a dictionary gives it a name.
     method, tol, times
-        Replace those of the case.
+        Replace those of the case. The method is any that ``solve`` takes.
     store
-        A folder for the finished points. Run again, the sweep computes only what is missing.
+        A folder for the finished points. Run again, the sweep computes only what is missing, or
+        what a change of your functions has outdated.
     workers
         Local processes; the default is one for each core, and 1 stays in this process.
     client, scheduler
@@ -106,8 +110,7 @@ def sweep(
         default = ["mean_heat", "mean_work", "coefficient_of_performance"]
     elif timed and (changes or (isinstance(case, Case) and "start" in case.top)):
         default = ["energy_change", "current", "lead_power"]
-    names = [quantities] if isinstance(quantities, str) else quantities or default
-    wanted = tuple(sorted({choice("quantity", name, QUANTITIES) for name in names}))
+    wanted, own = _checked_quantities(quantities or default, axes)
     overrides = {
         "method": method and (method_of(method) or AUTO),
         "tol": None if tol is None else checks.tolerance(tol),
@@ -124,7 +127,9 @@ def sweep(
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     datasets: dict[int, xr.Dataset] = {}
     missing: dict[int, tuple[Point, Path | None]] = {}
-    for number, point in _points(case, grid, wanted, {**overrides, "times": times}):
+    for number, point in _points(
+        case, grid, wanted, {**overrides, "times": times, "own": own or None}
+    ):
         if isinstance(point, xr.Dataset):
             datasets[number] = point
         elif (path := place_of(folder, point)) is not None and (
@@ -142,6 +147,7 @@ def sweep(
         if path is not None and not dataset["failure"].item():
             write_dataset(dataset.assign_attrs(stamp("point of a sweep")), path)
     dataset = _assembled([datasets[number] for number in range(count)], axes, physical)
+    wanted += tuple(name for name, _ in own)
     for name in sorted(set(wanted) - set(dataset)):  # it failed at every point
         dataset[name] = xr.full_like(dataset["failure"], np.nan, float)
     dataset = dataset[[*wanted, *(name for name in dataset if name not in wanted)]]
@@ -150,6 +156,29 @@ def sweep(
         dataset.attrs["case"] = json.dumps(case.tables, default=str)
     _warn(dataset)
     return dataset
+
+
+def _checked_quantities(
+    given: Any, axes: Mapping[str, Any]
+) -> tuple[tuple[str, ...], tuple[tuple[str, Callable[[Any], Any]], ...]]:
+    """Return the names of the built-in ones, and the user's functions with theirs."""
+    if isinstance(given, str) or callable(given):
+        given = [given]
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        pairs = [(getattr(one, "__name__", "quantity").strip("<>"), one) for one in given]
+    own = tuple((name, one) for name, one in pairs if callable(one))
+    wanted = {choice("quantity", one, QUANTITIES) for _, one in pairs if not callable(one)}
+    taken = {*wanted, *_RESERVED, *map(_dimension, axes)}
+    for name, _ in own:
+        if name in taken or not (isinstance(name, str) and name.isascii() and name.isidentifier()):
+            raise InputError(
+                f"A quantity cannot be called {name!r}; give each a name of its own, of letters, "
+                "digits and underscores, like {'peak': function}."
+            )
+        taken.add(name)
+    return tuple(sorted(wanted)), own
 
 
 def _points(
@@ -161,6 +190,7 @@ def _points(
     """Yield each point, or the record of why it cannot be built. If none can, raise."""
     given = {name: value for name, value in overrides.items() if value is not None}
     timed = any(QUANTITIES[name].transient for name in quantities)
+    timed |= "own" in given and ("times" in given or (isinstance(case, Case) and case.has_times))
     errors = []
     for number, values in enumerate(grid):
         try:

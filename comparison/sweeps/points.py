@@ -47,6 +47,8 @@ class Point:
     step: float | None = None
     period: float | None = None
     options: tuple[tuple[str, Any], ...] = ()
+    own: tuple[tuple[str, Callable[[Any], Any]], ...] = ()
+    """The user's quantities: functions of the transient if there are times, else of the limit."""
 
     @_once
     def cycle(self) -> Result:
@@ -64,7 +66,7 @@ class Point:
             self.method,
             self.tol,
             self.step,
-            keep=kept,
+            keep=["rho"] if self.own else kept,
             **dict(self.options),
         )
 
@@ -119,19 +121,17 @@ def evaluate(point: Point) -> xr.Dataset:
     """Return the point's quantities, with any warning, and the reason for each one that failed."""
     units, dataset, reasons = point.junction.scale, xr.Dataset(), dict[str, list[str]]()
     with collected_warnings() as caught:
-        for name in point.quantities:
-            quantity = QUANTITIES[name]
+        for name, own in (*((name, None) for name in point.quantities), *point.own):
             try:
-                value = quantity.value(point)
+                variable = _built_in(point, name) if own is None else _own(point, name, own)
             except Exception as error:  # the other quantities and points must go on
                 reasons.setdefault(failure(error)["failure"].item(), []).append(name)
             else:
-                unit = units.label(quantity.unit) if quantity.unit else "1"
-                dataset[name] = (quantity.axes, value, {"units": unit})
+                dataset[name] = variable
     if "time" in dataset.dims:
         dataset["time"] = ("time", point.times, {"units": units.label("time")})
         dataset["error_estimate"] = point.transient.error_estimate
-    for axis in {"site", "lead", "mode"} & set(dataset.dims):
+    for axis in set(dataset.dims) - {"time"}:
         dataset[axis] = np.arange(dataset.sizes[axis], dtype=np.int32)
     dataset["method"] = (
         point.transient.method if "time" in dataset.dims else method_name(point.method)
@@ -139,6 +139,22 @@ def evaluate(point: Point) -> xr.Dataset:
     notes = dict.fromkeys(map(str, caught))
     failed = [f"{', '.join(names)}: {reason}" for reason, names in reasons.items()]
     return dataset.assign(warning=" ".join(notes), failure=" ".join(failed))
+
+
+def _built_in(point: Point, name: str) -> tuple[Any, ...]:
+    quantity = QUANTITIES[name]
+    unit = point.junction.scale.label(quantity.unit) if quantity.unit else "1"
+    return quantity.axes, quantity.value(point), {"units": unit}
+
+
+def _own(point: Point, name: str, function: Callable[[Any], Any]) -> tuple[Any, ...]:
+    value = np.asarray(function(point.steady if point.times is None else point.transient))
+    if value.dtype.kind not in "biuf":
+        raise InputError(f"It returned values of the type {value.dtype}; return real numbers.")
+    axes = [f"{name}_axis{n}" for n in range(value.ndim)]
+    if point.times is not None and value.shape[:1] == point.times.shape:
+        axes[0] = "time"
+    return axes, value.astype(float)
 
 
 def failure(error: BaseException) -> xr.Dataset:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from comparison.sweeps.points import Point
 from junction.errors import InputError
+from junction.storage.code import code_digest
 from junction.storage.description import fingerprint, holds_python_function
 from junction.storage.netcdf import read_dataset
 
@@ -36,6 +37,10 @@ def place_of(folder: Path | None, point: Point) -> Path | None:
         _REVISION,
         *filter(None, [point.period, point.options]),
     )
+    if point.own:
+        if (code := code_digest(point.own)) is None:
+            return None
+        settings += (code,)
     if point.junction.structure and {"current", "current_change"} & set(point.quantities):
         settings += ("pair form",)  # points without this mark hold the paper's form
     digest = hashlib.sha256(f"{fingerprint(point.junction)} {settings!r}".encode())

@@ -13,22 +13,13 @@ _TERMS = (r"$\frac{1}{2}K_{23}\,\rho_{p_2 u_3}$", r"$\frac{1}{2}K_{23}\,\rho_{p_
 def draw() -> Drawing:
     study = time_shift_study()
     figure, axes = style.panels(2, 2, (7.0, 5.0), sharex=True)
-    looks = {name: style.line(name) for name in ("full", "analytic", "analytic-slip")}
-    looks["rule"] = {
-        **looks["analytic"],
-        "linestyle": "--",
-        "label": "Analytic with the paper's rule",
-    }
-    columns = {"time": study.times}
+    looks = style.lines(study.methods)
     for name, look in looks.items():
         terms = study.terms[name]
         for panel, values in zip(axes, (*terms.T, study.net(name)), strict=False):
             panel.plot(study.times, values.real, **look)
         if name != "full":
             axes[3].plot(study.times, (terms - study.terms["full"])[:, 1].real, **look)
-        for part, values in (("re", terms.real), ("im", terms.imag)):
-            columns.update({f"{part}_term_{n + 1}_{name}": values[:, n] for n in (0, 1)})
-        columns[f"net_{name}"] = study.net(name).real
     titles = (
         "(a) first term",
         "(b) second term",
@@ -46,6 +37,6 @@ def draw() -> Drawing:
         figure,
         "Case 6(c): the two terms of the middle current and their net. The paper's rule stretches "
         "the time axis; the slip adds the kick that sudden coupling gives the center.",
-        columns,
+        study.columns(),
         time_shift_claims(study, starts, local_memory_error(2.0, 0.7, starts)),
     )

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from comparison.reports import SteadyReport
 from comparison.side_by_side import Comparison
 from figures.plots import style
+from figures.plots.bench import draw_comparison
 from junction.errors import InputError, NoSteadyStateError
 from junction.numerics.arrays import spread_indices
 from junction.results.result import Result
@@ -127,12 +128,7 @@ def plot_comparison(comparison: Comparison, path: Location | None = None) -> Fig
     """
     with style.styled():
         figure, (axes,) = style.panels(1, 1, (6.8, 3.6))
-        for method, result in comparison.items():
-            axes.plot(
-                result.times, comparison.curves[method], **style.line(comparison.method(method))
-            )
-        axes.set_xlabel(f"time ({result.units.label('time')})")
-        axes.set_ylabel(f"{comparison.quantity} ({comparison.unit})")
+        draw_comparison(comparison, [axes], with_reference=False)
         style.shared_legend(figure, axes)
     return saved_figure(figure, path)
 

@@ -1,8 +1,9 @@
 """The one style of all figures."""
 
 import io
+import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from junction.solving.palette import SKY as SKY
 from junction.solving.palette import VERMILION as VERMILION
 
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
+_OWN_COLOURS = (ORANGE, SKY, "#882255", "#999933", "#332288", GREY, "#44AA99")
 DASHES = ("-", "--", "-.", ":")
 
 # Natural units, with ħ = k_B = 1 and the leads' spring k.
@@ -70,6 +72,16 @@ def line(method: str | Method) -> dict[str, Any]:
     colour, dashes, width, _ = Style(*drawn.style)
     keywords = {"linestyle": dashes, "linewidth": width, "label": drawn.label or drawn.name}
     return keywords if colour is None else {"color": colour, **keywords}
+
+
+def lines(methods: Mapping[str, Method]) -> dict[str, dict[str, Any]]:
+    """The same for several. One without a colour gets one that none of the paper's five has."""
+    looks = {name: line(method) for name, method in methods.items()}
+    taken = {look.get("color") for look in looks.values()}
+    free = itertools.cycle([colour for colour in _OWN_COLOURS if colour not in taken] or SERIES)
+    return {
+        name: {**look, "color": look.get("color") or next(free)} for name, look in looks.items()
+    }
 
 
 def line_or_harmonic(name: str) -> dict[str, Any]:

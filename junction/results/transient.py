@@ -114,7 +114,7 @@ class Transient(Observables):
         if "rho" in names or self.series.rho is None:
             return self
         series = Series({name: values for name, values in self.series.items() if name != "rho"})
-        series.update({name: np.array(self.stored(name)) for name in names})
+        series.update({name: np.array(self.stored(name)) for name in names if self.holds(name)})
         if self.junction.structure is not None:
             if "energies" in names:
                 series.atom_uu = self._recorded.atom_uu()
@@ -130,6 +130,8 @@ class Transient(Observables):
         group
             A name that ``keep`` takes.
         """
+        if self._recorded.lacks_terms_for(group):
+            return False
         return bool(self.series.keys() & {group, "rho", f"atom_{group}"})
 
     def group(self, name: str) -> Array:

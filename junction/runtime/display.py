@@ -52,6 +52,20 @@ class Summarised(ABC):
         return self.summary().html()
 
 
+class Tabulated(Summarised):
+    """Has one table of all its numbers."""
+
+    @abstractmethod
+    def columns(self) -> dict[str, Any]:
+        """Return that table."""
+
+    def to_dataframe(self) -> Any:
+        """Return the ``columns`` as a pandas data frame."""
+        import pandas
+
+        return pandas.DataFrame(self.columns())
+
+
 def _rows(columns: Columns) -> list[list[str]]:
     shown = spread_indices(len(next(iter(columns.values()))), _MOST_ROWS)
     cells = ([values[n] for values in columns.values()] for n in shown)

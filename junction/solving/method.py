@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from junction.errors import InputError, NoSteadyStateError, choice
+from junction.errors import InputError, NoSteadyStateError
 from junction.model import Model
 from junction.numerics.arrays import Array, largest
 from junction.response.steady_parts import SteadyParts
+from junction.results.result import Result
 from junction.runtime import checks
 from junction.runtime.files import Location
 from junction.runtime.limits import Cost
@@ -20,6 +21,7 @@ from junction.states import formulas
 from junction.states.starts import state_before
 from junction.states.stationary import steady_parts_of
 from junction.states.trajectory import LocalTrajectory, Trajectory
+from junction.storage.code import code_digest
 from junction.system import Junction
 
 AUTO = "auto"
@@ -80,8 +82,8 @@ class Method:
         It approximates nothing in the leads, and so has the exact steady state.
     anharmonic, time_dependent, coupled_starts, instantaneous_leads
         It can treat anharmonic terms; a switch or a drive; a coupled start; and leads whose
-        self-energy does not vanish at infinity. Without that, such a junction is refused. A method
-        that gives only ρ cannot treat anharmonic terms.
+        self-energy does not vanish at infinity. Without that, such a junction is refused. With
+        anharmonic terms, ρ alone gives no energy, and no current on an anharmonic bond.
     chosen_starts
         It can treat ``initial_covariance``, ``initial_mean`` and a force.
     options
@@ -114,6 +116,8 @@ class Method:
     """It gives values on sites and bonds in place of ρ, and needs a coupled start."""
     automatic: bool = False
     """``"auto"`` may choose it."""
+    timed: bool = True
+    """Its run time is that of a computation."""
     finest_tol: float = 0.0
     """Its error is at least this, whatever the ``tol``."""
 
@@ -143,18 +147,25 @@ class Method:
         """
         raise InputError(f"The method {self.name!r} defines no rho(self, junction, times, tol).")
 
-    def run(self, request: Request) -> Iterable[Trajectory | LocalTrajectory]:
+    def run(self, request: Request) -> Iterable[Trajectory | LocalTrajectory | Result]:
         """Give the dimensionless trajectory in consecutive pieces.
 
         :meta private:
         """
+        junction, times = request.junction, request.times * request.junction.scale.time
+        return [self.trajectory_of(self.rho(junction, times, request.workload.tol), request)]
+
+    def trajectory_of(self, answer: Any, request: Request) -> Trajectory:
+        """Check what ``rho`` returned.
+
+        :meta private:
+        """
         junction, method = request.junction, f"The method {self.name!r}"
-        if junction.model.anharmonic:
+        if junction.model.anharmonic and junction.model.coupled:
             raise InputError(
-                f"{method} gives only ρ, from which the energy and the currents of anharmonic "
-                "terms do not follow. Use 'second-born', 'hartree' or 'langevin'."
+                f"{method} gives only ρ, which does not tell the state of anharmonic terms before "
+                "t = 0; use start='uncoupled'."
             )
-        answer = self.rho(junction, request.times * junction.scale.time, request.workload.tol)
         paired = isinstance(answer, tuple | list) and len(answer) == 2 and np.isscalar(answer[1])
         rho, error = answer if paired else (answer, math.nan)
         shape = (request.times.size, *[2 * junction.size] * 2)
@@ -172,7 +183,7 @@ class Method:
         error = checks.non_negative(f"{method}'s error", error) if paired else error
         if largest(rho - rho.conj().mT) > np.fmax(10 * error, 1e-6) * largest(rho):
             raise InputError(f"{method} returned a ρ that is not Hermitian; ρ_ab is <φ_b φ_a>.")
-        return [Trajectory(rho, rho.real[:, :0], None, error)]
+        return Trajectory(rho, rho.real[:, :0], None, error)
 
     def plane(self, request: Request) -> tuple[Trajectory, Array]:
         """Return the diagonal, and the dimensionless P(t, t') on the request's slice.
@@ -226,14 +237,15 @@ class Method:
     def fingerprint(self, junction: Junction) -> str | None:
         """Return text that changes whenever its results would, or None if that is not known.
 
-        A sweep stores only the points of a method that has one.
+        A sweep stores only the points of a method that has one. By default it is a digest of the
+        method's code and attributes, so add to it what the method reads from a file.
 
         Parameters
         ----------
         junction
             The one that is to be solved.
         """
-        return None
+        return code_digest(self)
 
     def work(self, workload: Workload) -> Cost:
         """Estimate the cost of ``run`` on one core.
@@ -345,14 +357,3 @@ Methods = Mapping[str, Method]
 
 def by_name(*methods: Method) -> dict[str, Method]:
     return {method.name: method for method in methods}
-
-
-def method_among(methods: Methods, method: object, field: str = "method") -> Method | None:
-    """Return the object, or the one that a name spells; None stands for ``"auto"``."""
-    if isinstance(method, type) and issubclass(method, Method):
-        raise InputError(f"{field} is a class; give an object of it, like {method.__name__}().")
-    if not isinstance(method, Method):
-        return methods.get(choice(field, method, [*methods, AUTO]))
-    if not method.name:  # a dataclass has an __init__ of its own
-        vars(method).update(name=type(method).__name__)
-    return method

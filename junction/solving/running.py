@@ -19,7 +19,8 @@ from junction.runtime.limits import require_times_fit
 from junction.runtime.threads import blas_threads_for
 from junction.solving.batch_means import standard_errors
 from junction.solving.choosing import choose_methods
-from junction.solving.method import AUTO, Method, Methods, Request, method_among
+from junction.solving.function_method import method_among
+from junction.solving.method import AUTO, Method, Methods, Request
 from junction.solving.plane_slice import checked_slice
 from junction.solving.trust import (
     Runaway,
@@ -59,6 +60,9 @@ def solve_with(
     def pieces(attempt: Method) -> Iterator[Result]:
         start, own = 0, attempt.request_for(request)
         for piece in _unchanged(request, attempt) or attempt.run(own):
+            if isinstance(piece, Result):
+                yield replace(piece.keeping(kept), times=moments)
+                continue
             piece_times = moments[start:][
                 : len(piece.rho) if isinstance(piece, Trajectory) else None
             ]

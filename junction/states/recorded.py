@@ -49,11 +49,32 @@ class Recorded(State):
     def _terms(self) -> TermValues | None:
         return self._series.terms
 
+    def lacks_terms_for(self, group: str) -> bool:
+        """Return whether a group needs more of the anharmonic terms than a bare ρ tells."""
+        model = self.junction.model
+        if self._terms is not None or not model.anharmonic:
+            return False
+        joining = (np.count_nonzero(model.all_terms.vectors, axis=0) > 1).any()
+        return group in ("energies", "modes") or (group == "currents" and bool(joining))
+
+    def _require_terms_for(self, group: str) -> None:
+        if self.lacks_terms_for(group):
+            raise InputError(
+                f"The method {self._method!r} gives only ρ, from which the anharmonic terms' share "
+                f"of the {'currents' if group == 'currents' else 'energy'} does not follow; read ρ."
+            )
+
+    def anharmonic_energy(self) -> Array:
+        self._require_terms_for("energies")
+        return super().anharmonic_energy()
+
     def rho(self) -> Array:
         return self._kept(self._series.rho, "rho")
 
     def mean(self) -> Array:
-        if self._series.mean is None and self.junction.model.displaced:
+        if self._series.mean is None and (
+            self.junction.model.displaced or self.lacks_terms_for("energies")
+        ):
             self._refuse_without_forces("mean")
         return super().mean() if self._series.mean is None else self._series.mean
 
@@ -78,12 +99,14 @@ class Recorded(State):
         return self.site_energies() + self._series.contact_energy
 
     def site_energies(self) -> Array:
+        self._require_terms_for("energies")
         energies = super().site_energies()
         if (drive := self._drive_on_the_past) is not None:
             energies += formulas.potential_energies(self._before.rho(), drive) * self.units.energy
         return energies
 
     def mode_energies(self) -> Array:
+        self._require_terms_for("modes")
         energies, modes = super().mode_energies(), self.junction.model.center.normal_modes[1]
         if (drive := self._drive_on_the_past) is not None:
             earlier = formulas.potential_mode_energies(self._before.rho(), drive, modes)
@@ -91,6 +114,7 @@ class Recorded(State):
         return energies
 
     def bond_currents(self, sources: Array, targets: Array) -> Array:
+        self._require_terms_for("currents")
         flows = super().bond_currents(sources, targets)
         if (drive := self._drive_on_the_past) is not None:
             earlier = formulas.bond_currents(self._before.rho(), drive, sources, targets)

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from junction import upward
 from junction.errors import InputError
 from junction.results.plane import TwoTimeResult
 from junction.results.result import Result, SteadyState
 from junction.runtime.files import Location
 from junction.states.series import Series
 from junction.storage.description import rebuild
-from junction.storage.netcdf import PLANE, SERIES, read_dataset, stored_suffix
+from junction.storage.netcdf import COMPARISON, PLANE, SERIES, read_dataset, stored_suffix
 from junction.storage.steady_parts import parts_in
 from junction.system import Junction
 
 
 def load(path: Location) -> Any:
-    """Return the ``Result``, ``SteadyState`` or ``TwoTimeResult`` in a file of phonoflux.
+    """Return the ``Result``, ``SteadyState``, ``TwoTimeResult`` or ``Comparison`` in a file.
 
     Parameters
     ----------
@@ -29,7 +30,7 @@ def load(path: Location) -> Any:
 
     See Also
     --------
-    Result.save, SteadyState.save, TwoTimeResult.save
+    Result.save, SteadyState.save, TwoTimeResult.save, Comparison.save
 
     Examples
     --------
@@ -40,6 +41,9 @@ def load(path: Location) -> Any:
     dataset = read_dataset(path)
     if dataset.attrs.get("content") == PLANE:
         return plane_in(dataset, path)
+    if dataset.attrs.get("content") == COMPARISON:
+        with _undamaged(path):
+            return upward.call("load a comparison", dataset)
     if dataset.attrs.get("content") != "steady state":
         return result_in(dataset, path)
     with _undamaged(path):

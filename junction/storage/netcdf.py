@@ -31,7 +31,7 @@ from junction.version import VERSION
 FORMAT_VERSION = 6
 """The latest. Only a file that needs it is stamped with it, so older releases open the others."""
 
-PLANE = "two-time plane"
+PLANE, COMPARISON = "two-time plane", "comparison"
 
 # For each series: its name in the file, its axes after time, its unit, and what it is.
 SERIES = {
@@ -157,7 +157,7 @@ def _arrays(result: Transient) -> list[tuple[str, str, Array]]:
     derived = {
         name: result.stored(name)
         for name in ("energies", "currents")
-        if result.series.rho is not None
+        if result.series.rho is not None and result.holds(name)
     }
     arrays = []
     for key, values in {**derived, **result.series}.items():

@@ -96,7 +96,7 @@ def harmonic_cost(collision_terms: CollisionTerms, workload: Workload) -> Cost:
     column = 2 * ((2 * width + size) * (width + size) + terms * (width * (2 + widest) + size))
     sums = 2 * channels * terms * column
     triangle = (
-        8e6 + 20 * size**3 + 1e3 * width**2 * (size + channels) + 1e3 * terms * width * channels
+        3e6 + 20 * size**3 + 1e3 * width**2 * (size + channels) + 1e3 * terms * width * channels
     )
     set_up = 2e8 + 4e3 * size**3 + 200 * width**3
     operations = panels * (sums + triangle + model.time_dependent * set_up / 6) + set_up

@@ -9,6 +9,7 @@ from phonoflux.cli.options import (
     case_argument,
     check_destinations,
     listed_names,
+    own_or_named,
     plot_option,
     tol_option,
 )
@@ -18,12 +19,16 @@ from phonoflux.cli.options import (
 @case_argument
 @click.option(
     "-m", "--method", "--methods", "methods", multiple=True, metavar="METHODS",
-    help="Names, separated by commas.  [default: full,wb,wb-1,wb-2,analytic]",
+    help="Names, MODULE:NAME for your own, or files of results; separated by commas.  "
+    "[default: full,wb,wb-1,wb-2,analytic]",
 )  # fmt: skip
 @click.option("--reference", metavar="METHOD", help="Compare with this one.  [default: full]")
 @tol_option
 @click.option("--bond", type=(int, int), metavar="J K", help="Compare the current on this bond.")
-@click.option("-o", "--output", type=PATH, metavar="FILE.csv", help="Write the compared curves.")
+@click.option(
+    "-o", "--output", type=PATH, metavar="FILE", help="Write the curves as .csv, or all as .nc."
+)
+@click.option("-q", "--quantity", metavar="MODULE:NAME", help="Compare this function of a result.")
 @plot_option
 def compare(
     case_file: Path,
@@ -33,6 +38,7 @@ def compare(
     output: Path | None,
     plot: Path | None,
     reference: str | None,
+    quantity: str | None,
 ) -> None:
     """Run methods side by side, and print their distance to Full.
 
@@ -43,7 +49,8 @@ def compare(
     from comparison.case_runs import compare_case
 
     check_destinations(case_file, plot, output)
-    comparison = compare_case(case_file, listed_names(methods), tol, bond, output, reference)
+    own = (text and own_or_named(text) for text in (reference, quantity))
+    comparison = compare_case(case_file, listed_names(methods), tol, bond, output, *own)
     click.echo(comparison)
     if plot:
         from figures.plots.results import plot_comparison

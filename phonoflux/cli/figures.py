@@ -18,8 +18,11 @@ from phonoflux.cli.options import PATH
     metavar="FOLDER",
     help="Where the figures go.",
 )
-def figures(numbers: tuple[int, ...], output: Path) -> None:
+@click.option("--force", is_flag=True, help="Draw them even if they are up to date.")
+def figures(numbers: tuple[int, ...], output: Path, force: bool) -> None:
     """Compute figures: 1-8 are the paper's, and the others go past it.
+
+    The paper's come first, and the path of their page is printed as soon as they are there.
 
     \b
     Example:
@@ -27,5 +30,5 @@ def figures(numbers: tuple[int, ...], output: Path) -> None:
     """
     from figures.catalogue import make_figures
 
-    for path in make_figures(numbers, output):
+    for path in make_figures(numbers, output, force, click.echo):
         click.echo(path)

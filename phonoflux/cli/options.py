@@ -1,6 +1,8 @@
 """What several subcommands share."""
 
+import importlib
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +29,40 @@ method_option = click.option(
     "--method",
     metavar="METHOD",
     help="Exact: auto, full, multipole, one-time, sparse. Wide band: wb, wb-1, wb-2, analytic, "
-    "analytic-slip. Anharmonic: hartree, second-born, langevin.  [default: the case's, or auto]",
+    "analytic-slip. Anharmonic: hartree, second-born, langevin. Your own: MODULE:NAME.  "
+    "[default: the case's, or auto]",
+    callback=lambda _context, _option, text: text and own_or_named(text),
 )
 
 
-def listed_names(options: tuple[str, ...]) -> list[str] | None:
-    return [name for option in options for name in option.split(",") if name.strip()] or None
+def own_or_named(text: str) -> Any:
+    """Return the object that ``module:name`` or ``file.py:name`` means, and other text as it is.
+
+    This runs the user's code, so it is for the command line alone, and never for a case file.
+    """
+    from junction.errors import InputError
+
+    source, _, name = text.strip().rpartition(":")
+    if not source or name.lower().endswith(".nc"):
+        return text
+    path = Path(source)
+    folder, module = (path.parent, path.stem) if path.suffix == ".py" else (Path(), source)
+    sys.path.insert(0, str(folder.resolve()))  # it stays, for the workers of a sweep
+    try:
+        loaded = importlib.import_module(module)
+    except Exception as error:
+        raise InputError(
+            f"Cannot import {source} for {text!r}: {type(error).__name__}: {error}. Write "
+            "MODULE:NAME for a file MODULE.py in this folder, or PATH.py:NAME."
+        ) from error
+    if not hasattr(loaded, name):
+        raise InputError(f"{getattr(loaded, '__file__', source)} defines no {name!r}.")
+    return getattr(loaded, name)
+
+
+def listed_names(options: tuple[str, ...]) -> list[Any] | None:
+    names = (name for option in options for name in option.split(",") if name.strip())
+    return list(map(own_or_named, names)) or None
 
 
 def check_destinations(source: Path, picture: Path | None, *files: Path | None) -> None:

@@ -28,7 +28,7 @@ from phonoflux.cli.options import (
     "quantities",
     multiple=True,
     metavar="NAMES",
-    help="What to compute, such as steady_current.",
+    help="What to compute, such as steady_current, or MODULE:NAME for your own function.",
 )
 @method_option
 @tol_option

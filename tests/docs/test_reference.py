@@ -75,7 +75,7 @@ def test_the_keys_of_the_reference_are_those_that_are_read(monkeypatch):
     monkeypatch.setattr("comparison.cases.materials.read_material", lambda *_: None)
     lead = {"site": 0, "coupling": 0.1, "temperature": 1}
     chain = {"center": {"sites": 1, "spring": 1}, "leads": [lead]}
-    cases = [chain | {name: [{}]} for name in ("drive", "kick", "anharmonic")]
+    cases = [chain | {name: [{}]} for name in ("drive", "force", "kick", "anharmonic")]
     cases += [chain | {"probes": {}}, chain | {"center": chain["center"] | {"disorder": {}}}]
     cases += [chain | {"leads": [lead | {name: {}}]} for name in ("switch", "density")]
     cases += [{name: {}, "leads": [{}]} for name in ("molecule", "crystal", "atoms")]

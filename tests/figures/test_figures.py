@@ -1,6 +1,7 @@
 import csv
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from comparison.studies.paper.claims import Claim
 from figures import catalogue
 from figures.drawing import Drawing
 from figures.plots import style
+from figures.sources import source_digest
 from tests.oracles import ROOT
 
 # The others are slow. `make bench` draws them, and other tests take the same steps.
@@ -27,6 +29,7 @@ CLAIMS_THAT_HOLD = {
     13: [],
     19: [],
     20: [],
+    28: [],
 }
 
 
@@ -89,3 +92,44 @@ def test_without_ase_the_ribbon_is_left_out(tmp_path, monkeypatch):
     monkeypatch.setattr(catalogue, "FIGURES", {16: "extensions.ribbon"})
     with pytest.warns(pf.PhonofluxWarning, match="Figure 16 is left out"):
         assert pf.make_figures(folder=tmp_path) == [tmp_path / "index.html"]
+
+
+def test_the_paper_comes_first_and_only_what_is_outdated_is_drawn(tmp_path, monkeypatch):
+    events, digests = [], {}
+
+    def draw(number):
+        events.append(number)
+        return Drawing(style.panels(1, 1, (1, 1))[0], "", {"x": [1]})
+
+    def made(**options):
+        events.clear()
+        pf.make_figures([9, 1, 2], tmp_path, after_paper=lambda _: events.append("page"), **options)
+        return events
+
+    monkeypatch.setattr(catalogue, "draw", draw)
+    monkeypatch.setattr(catalogue, "source_digest", lambda module: digests.get(module, ""))
+    assert made() == [2, 1, "page", 9] and made() == []
+    (tmp_path / "figure_09.pdf").unlink()
+    assert made() == ["page", 9]
+    digests["figures.paper.sketch"] = "changed"
+    assert made() == [1] and len(made(force=True)) == 4
+
+
+@pytest.mark.parametrize(
+    ("changed", "outdated"),
+    [
+        ("kb_solver/two_time/history.py", True),
+        ("figures/paper/dimer_current.py", True),
+        ("junction/storage/netcdf.py", True),
+        ("figures/models/pump.py", False),
+    ],
+)
+def test_a_figure_knows_its_code(changed, outdated, monkeypatch):
+    before, read = source_digest("figures.paper.commutator"), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda p: read(p) + b"#" * p.match(changed))
+    assert (source_digest("figures.paper.commutator") != before) == outdated
+
+
+def test_the_tutorials_script_is_short():
+    page = (ROOT / "docs/tutorials/approximation.md").read_text(encoding="utf-8")
+    assert len(page.split("```python\n")[1].split("```")[0].splitlines()) < 20

@@ -1,28 +1,21 @@
 """Error against run time."""
 
-import time
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from comparison.methods.table import METHODS
-from comparison.methods.transient import solve
-from junction.errors import AccuracyWarning, ignoring
-from junction.numerics.arrays import Array, largest
-from junction.runtime.progress import track
-from junction.states.formulas import dimensionless
+from comparison.bench.work_precision import work_precision
+from junction.numerics.arrays import Array
 from junction.system import Junction
 
 
 def cost_study(
     junction: Junction, times: ArrayLike, tolerances: Sequence[float] = (1e-3, 1e-5, 1e-7, 1e-9)
 ) -> dict[str, Array]:
-    """Return for each harmonic method the rows (tol, run time, error of ρ against the exact
-    solution).
+    """Return the rows (tol, run time, error) of ``work_precision`` for each method that applies.
 
-    The error of a wide-band method is that of its model, so it is run at the first two only.
-    Each method is measured against another one, which is good to about 1e-13.
+    The error of a wide-band method is that of its model, so it has the first two rows only.
 
     Parameters
     ----------
@@ -33,23 +26,10 @@ def cost_study(
     tolerances
         The values of ``tol`` at which each method is run.
     """
-    with ignoring(AccuracyWarning):
-        references = {
-            method: dimensionless(
-                solve(junction, times, method, 1e-11).rho, junction.frequency_scale
-            )
-            for method in (METHODS["one-time"], METHODS["full"])
-        }
-    table = {}
-    for name, method in METHODS.items():
-        if method.anharmonic or method.local:
-            continue
-        rows, exact = [], next(rho for other, rho in references.items() if other is not method)
-        for tol in track(tolerances if method.exact else tolerances[:2], name):
-            began = time.perf_counter()
-            result = solve(junction, times, name, tol)
-            seconds = time.perf_counter() - began
-            gap = largest(dimensionless(result.rho, junction.frequency_scale) - exact)
-            rows.append((tol, seconds, gap / largest(exact)))
-        table[name] = np.array(rows)
-    return table
+    found = work_precision(junction, times, None, tolerances)
+    rows = {name: [run[1:] for run in found.runs if run.method == name] for name in found.methods}
+    return {
+        name: np.array(own if found.methods[name].exact else own[:2])
+        for name, own in rows.items()
+        if own
+    }

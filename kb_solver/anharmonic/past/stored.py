@@ -229,7 +229,7 @@ class Past:
         return Times(self._nodes[0, part], self._nodes[2:, part], self.rule.nodes.size)
 
     def _outlook(self, first: int, last: int, start: float) -> Array:
-        """Return how large the kernel of these stored panels is now, and may be in each later gap."""
+        """Return how large these stored panels' kernel is now, and may be in each later gap."""
         retention, part = self._retention, slice(first * self.span, last * self.span)
         ahead = min(retention.horizon - start, retention.memory or np.inf)
         stretches = np.linspace(start, start + ahead, 2 + int(ahead / retention.gap))

@@ -1,0 +1,1 @@
+"""What `compare` and `work_precision` are made of."""

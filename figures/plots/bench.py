@@ -1,0 +1,123 @@
+"""Plots of methods side by side."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from comparison.bench.work_precision import WorkPrecision
+from comparison.side_by_side import Comparison
+from comparison.studies.paper.cutoff import CutoffStudy
+from comparison.studies.paper.time_shift import TimeShiftStudy
+from figures.plots import style
+from junction.errors import InputError
+
+_LEGEND_COLUMNS = 4
+
+
+def _shown(
+    ax: Any, draw: Callable[[Any], None], rows: int = 1, height: float = 3.6, **layout: Any
+) -> Any:
+    """Draw into the user's axes and return them, or into a new figure and return that."""
+    if ax is not None:
+        axes = np.ravel(np.array(ax, object))
+        if not (axes.size and all(hasattr(panel, "plot") for panel in axes)):
+            raise InputError(f"ax is {ax!r}; give matplotlib axes. To write a file, use savefig.")
+        draw(axes)
+        return ax
+    with style.styled():
+        figure, axes = style.panels(rows, 1, (6.8, height), True, sharex=True, **layout)
+        draw(axes)
+        for panel in axes[:-1]:
+            panel.set_xlabel("")
+        count = len(axes[0].get_legend_handles_labels()[1])
+        style.shared_legend(figure, axes[0], count if count <= 5 else _LEGEND_COLUMNS)
+    return figure
+
+
+def _label(panel: Any, x: str, y: str) -> None:
+    """Axes that are labelled already belong to a figure that the user adds to."""
+    if not panel.get_ylabel():
+        panel.set(xlabel=x, ylabel=y)
+
+
+def draw_comparison(comparison: Comparison, axes: Any, with_reference: bool = True) -> None:
+    """Draw the curves, and into a second panel their differences to the reference."""
+    curves, known = comparison.curves, comparison.reference_curve
+    if with_reference and known is not None:
+        curves = {comparison.reference: known, **curves}
+    looks = style.lines({name: comparison.method(name) for name in curves})
+    first, x_label = next(iter(comparison.values())), "entry"
+    for name, curve in curves.items():
+        look, values = looks[name], np.atleast_1d(curve)
+        if timed := values.shape[:1] == first.times.shape:
+            x_label = f"time ({first.units.label('time')})"
+        x = first.times if timed else np.arange(len(values))
+        if len(values) < 10:
+            look = {**look, "marker": comparison.method(name).style.marker}
+        gaps = [] if known is None or name == comparison.reference else [values - known]
+        for panel, shown in zip(axes, [values, *gaps], strict=False):
+            columns = shown.reshape(len(x), -1)
+            if np.iscomplexobj(columns):
+                columns = np.hstack([columns.real, columns.imag])
+            for line in panel.plot(x, columns, **look)[1:]:
+                line.set_label("_same")
+    unit = f" ({comparison.unit})" * bool(comparison.unit)
+    reference = style.plain(comparison.method(comparison.reference).label)
+    titles = style.plain(comparison.quantity) + unit, f"less {reference}"
+    for panel, title in zip(axes, titles, strict=False):
+        _label(panel, x_label, title)
+
+
+def show_comparison(comparison: Comparison, ax: Any) -> Any:
+    return _shown(
+        ax, lambda axes: draw_comparison(comparison, axes, ax is None), 2, 4.4, height_ratios=(2, 1)
+    )
+
+
+def draw_work_precision(found: WorkPrecision, panel: Any) -> None:
+    for name, look in style.lines(found.methods).items():
+        runs = [(run.seconds, run.error) for run in found.runs if run.method == name]
+        look |= {"linewidth": 1.2, "marker": found.methods[name].style.marker}
+        if runs and found.methods[name].timed:
+            panel.loglog(*np.maximum(runs, 1e-16).T, **look)
+        elif runs:
+            panel.axhline(max(runs[0][1], 1e-16), **look | {"marker": ""})
+    quantity = style.plain(found.quantity).replace("ρ", r"$\rho$")
+    _label(panel, "run time (s)", f"largest error of {quantity} (relative)")
+    panel.margins(x=0.06)
+    low, high = panel.get_xlim()
+    steps = (1,) if high > 1e3 * low else (1, 3) if high > 10 * low else (1, 1.5, 2, 3, 5, 7)
+    panel.xaxis.set(major_locator=LogLocator(subs=steps), major_formatter="{x:g}")
+    panel.xaxis.set_minor_formatter(NullFormatter())
+
+
+def show_work_precision(found: WorkPrecision, ax: Any) -> Any:
+    return _shown(ax, lambda axes: draw_work_precision(found, axes[0]), height=4.2)
+
+
+def show_cutoff_study(study: CutoffStudy, ax: Any) -> Any:
+    def draw(axes: Any) -> None:
+        looks, label = style.lines(study.methods), study.junction.scale.label
+        axes[0].plot(study.times, study.full, **looks[study.reference])
+        for name, energies in study.energies.items():
+            for number, (cutoff, energy) in enumerate(energies.items()):
+                title = f"{looks[name]['label']}, cut at {cutoff:g}"
+                look = {"label": title, "linestyle": style.DASHES[number % 4]}
+                axes[0].plot(study.times, energy, **looks[name] | look)
+        _label(axes[0], f"time ({label('time')})", f"{study.quantity} ({label('energy')})")
+
+    return _shown(ax, draw)
+
+
+def show_time_shift_study(study: TimeShiftStudy, ax: Any) -> Any:
+    def draw(axes: Any) -> None:
+        for name, look in style.lines(study.methods).items():
+            for panel, values in zip(axes, (*study.terms[name].T, study.net(name)), strict=False):
+                panel.plot(study.times, values.real, **look)
+        for panel, title in zip(axes, ("first term", "second term", "current"), strict=False):
+            label = study.units.label
+            _label(panel, f"time ({label('time')})", f"{title} ({label('power')})")
+
+    return _shown(ax, draw, 3, 6.0)
