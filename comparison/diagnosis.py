@@ -126,7 +126,8 @@ class Diagnosis:
             inside = self.in_band[:, number].sum()
             lines.append(
                 f"Band of {lead.title(number)}: "
-                f"up to {scale.show_frequency(reservoir.spectrum.band_top)}"
+                f"up to {scale.show_frequency(reservoir.spectrum.cutoff)}"
+                + ", with a tail" * (reservoir.spectrum.band_top > 2 * reservoir.spectrum.cutoff)
                 + f"; it holds {inside} of the center's {junction.size} modes"
                 * bool(self.modes.size)
             )

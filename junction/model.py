@@ -401,13 +401,11 @@ class Model:
 
 @lru_cache(maxsize=4)
 def _within(model: Model, tol: float, end: float) -> Model:
-    leads = []
+    leads, mode = [], math.sqrt(max(model.center.highest_square, 1e-12))
     for lead in model.reservoirs:
-        allowed = tol / 4 / len(model.reservoirs) / max(lead.strength**2, 1e-30)
-        spectrum, error = lead.spectrum.within(
-            allowed, end, max(lead.temperature, lead.before or 0)
-        )
-        error = lead.tail_error + error * lead.strength**2
+        allowed, hottest = tol / 4 / len(model.reservoirs), max(lead.temperature, lead.before or 0)
+        spectrum, error = lead.spectrum.within(allowed, end, hottest, mode, lead.strength)
+        error += lead.tail_error
         leads.append(replace(lead, spectrum=spectrum, tail_error=error) if error else lead)
     same = all(map(operator.is_, leads, model.reservoirs))
     return model if same else replace(model, reservoirs=tuple(leads))

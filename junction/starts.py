@@ -106,7 +106,9 @@ def checked_covariance(covariance: object, size: int) -> Array | None:
             "The imaginary part of initial_covariance is not the commutator that ρ has; give its "
             "real part alone."
         )
-    values = checks.symmetric_matrix("initial_covariance", values)
+    if largest(values - values.T) > 1e-8 * largest(values):
+        raise InputError("The real part of initial_covariance is not symmetric, as that of ρ is.")
+    values = (values + values.T) / 2
     if (lowest := symplectic_eigenvalues(values).min()) < 0.5 - 1e-7:
         raise InputError(
             "initial_covariance breaks the uncertainty relation: its least symplectic eigenvalue "

@@ -60,8 +60,8 @@ def entry(given: object, junction: Junction, name: str = "", field: str = "metho
         other = given if isinstance(given, Junction) else given.junction
         if other.units != junction.units:
             raise InputError(
-                f"The {field} {name or other.name or ''!r} is in {other.units} units, and the "
-                f"junction in {junction.units} ones; give both in the same."
+                f"The {field} {name or other.name or type(given).__name__!r} is in "
+                f"{other.units} units, and the junction in {junction.units} ones; use the same."
             )
         if isinstance(given, Result):
             return Stored(given, name or f"stored {given.method}")

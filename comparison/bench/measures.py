@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from junction.errors import InputError
+from junction.errors import InputError, NoSteadyStateError
 from junction.numerics.arrays import Array, largest
 from junction.results.result import Result
 from junction.states import formulas
@@ -75,9 +75,12 @@ def usual_measure(
 def rho_distance(junction: Junction, result: Result, reference: Result) -> float:
     """Return the largest difference of the dimensionless ρ over the reference's largest entry.
 
-    It is NaN unless both have a ρ of one size. After a coupled start it refers to the changes.
+    It is NaN unless both have a ρ of one size. After a coupled start it refers to the changes,
+    except for a bare ρ, which does not tell its own state before t = 0.
     """
-    pair = [own.change if junction.model.coupled else own for own in (result, reference)]
+    pair = [result, reference]
+    bare = any(own.series.lead_power is None for own in pair) and not junction.model.zero_modes.size
+    pair = [own.change for own in pair] if junction.model.coupled and not bare else pair
     if not all(own.holds("rho") and own.junction.size == junction.size for own in pair):
         return math.nan
     rho, exact = (formulas.dimensionless(own.rho, junction.frequency_scale) for own in pair)
@@ -86,7 +89,12 @@ def rho_distance(junction: Junction, result: Result, reference: Result) -> float
 
 def commutator_error(result: Result) -> float:
     """Return the largest |<[u_j, p_j]> − i| of all coordinates and times, or NaN without ρ."""
-    return largest(result.change.group("commutators")) if result.holds("commutators") else math.nan
+    if not result.holds("commutators"):
+        return math.nan
+    try:
+        return largest(result.group("commutators") - 1j)
+    except NoSteadyStateError:
+        return largest(result.change.group("commutators"))
 
 
 def difference(name: str, curve: Array, reference: Array) -> Array:

@@ -75,7 +75,10 @@ class WorkPrecision(Tabulated):
         if self.checked_by is None:
             check = f"has no second exact method, and estimates {self.reference_error:.1e}"
         cells = {
-            (run.method, run.tol): f"{run.error:.1e} in {run.seconds:.3f} s" for run in self.runs
+            (run.method, run.tol): f"{run.error:.1e} in {run.seconds:.3f} s".removesuffix(
+                " in nan s"
+            )
+            for run in self.runs
         }
         names = list(dict.fromkeys(run.method for run in self.runs))
         table = {

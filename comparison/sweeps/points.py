@@ -154,7 +154,7 @@ def _own(point: Point, name: str, function: Callable[[Any], Any]) -> tuple[Any, 
     axes = [f"{name}_axis{n}" for n in range(value.ndim)]
     if point.times is not None and value.shape[:1] == point.times.shape:
         axes[0] = "time"
-    return axes, value.astype(float)
+    return axes, value.astype(float), {"units": "your own"}
 
 
 def failure(error: BaseException) -> xr.Dataset:

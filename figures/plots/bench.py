@@ -61,8 +61,9 @@ def draw_comparison(comparison: Comparison, axes: Any, with_reference: bool = Tr
             columns = shown.reshape(len(x), -1)
             if np.iscomplexobj(columns):
                 columns = np.hstack([columns.real, columns.imag])
-            for line in panel.plot(x, columns, **look)[1:]:
-                line.set_label("_same")
+            lines = panel.plot(x, columns, **look)
+            for number, line in enumerate(lines[1:], 1):  # later parts are fainter
+                line.set(label="_same", alpha=1 - 0.8 * (number / len(lines)) ** 0.5)
     unit = f" ({comparison.unit})" * bool(comparison.unit)
     reference = style.plain(comparison.method(comparison.reference).label)
     titles = style.plain(comparison.quantity) + unit, f"less {reference}"

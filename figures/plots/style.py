@@ -70,7 +70,8 @@ def line(method: str | Method) -> dict[str, Any]:
     """Return the keywords that draw a method, or the one of that name, the same way everywhere."""
     drawn = METHODS[method] if isinstance(method, str) else method
     colour, dashes, width, _ = Style(*drawn.style)
-    keywords = {"linestyle": dashes, "linewidth": width, "label": drawn.label or drawn.name}
+    label = (drawn.label or drawn.name).lstrip("_")  # matplotlib would hide it
+    keywords = {"linestyle": dashes, "linewidth": width, "label": label}
     return keywords if colour is None else {"color": colour, **keywords}
 
 

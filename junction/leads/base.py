@@ -280,10 +280,13 @@ class Spectrum(ABC):
             Real or complex, with Im ω ≥ 0 and a real part of either sign.
         """
 
-    def within(self, allowed: float, end: float, temperature: float) -> tuple["Spectrum", float]:
+    def within(
+        self, allowed: float, end: float, temperature: float, mode: float, strength: float
+    ) -> tuple["Spectrum", float]:
         """Return it with as little of its tail as is ``allowed``, and the error of ρ from that.
 
-        Both are for contact vectors of unit length, and for a run up to ``end``.
+        The run goes up to ``end``, the center's highest frequency is ``mode``, and the norm of the
+        contact vectors is ``strength``.
 
         :meta private:
         """

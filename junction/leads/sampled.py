@@ -23,7 +23,7 @@ from junction.numerics.exponentials import ExponentialSum
 from junction.numerics.quadrature.piecewise import Piecewise
 from junction.runtime.limits import Cost
 
-_LONGEST_RINGING = 1e3
+_USUAL_RINGING = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,18 +181,22 @@ class SampledSpectrum(Spectrum):
             )
         return self._scaled(at_zero * self.unit)
 
-    def within(self, allowed: float, end: float, temperature: float) -> tuple[Spectrum, float]:
-        for frequency in self.sampled.cuts:
+    def within(
+        self, allowed: float, end: float, temperature: float, mode: float, strength: float
+    ) -> tuple[Spectrum, float]:
+        rate = strength**2 * largest(self.self_energy(np.array([mode + 0j])).imag) / mode
+        ringing = min(end, max(_USUAL_RINGING, 4 / max(rate, 1e-8)))
+        # The last octave takes the tail's weight, so it must lie well above the modes.
+        for frequency in self.sampled.cuts[self.sampled.cuts >= 4 * mode * self.unit]:
             top = frequency / self.unit
             # The tail adds to <p²> as 1/ω, and to the mass as 1/ω², which shifts the phases.
             quanta = 2 * float(bose.fluctuation(np.array(top / 2), temperature))
-            shares = 6 * quanta / top + 4 * min(end, _LONGEST_RINGING) / top**2
-            error = self.sampled.weight_above(frequency) / self.strength * shares
+            shares = 6 * quanta / top + 4 * max(1.0, mode) * ringing / top**2
+            error = self.sampled.weight_above(frequency) / self.strength * shares * strength**2
             if error <= allowed:
-                return replace(
-                    self, sampled=self.sampled.cut(frequency)
-                ), error + self.sampled.error
-        return self, self.sampled.error
+                cut = replace(self, sampled=self.sampled.cut(frequency))
+                return cut, error + self.sampled.error * strength**2
+        return self, self.sampled.error * strength**2
 
     def kernels(
         self, temperature: bose.NoiseTemperature, horizon: float, accuracy: float

@@ -31,13 +31,26 @@ def sampled_self_energy(function: Callable[..., Any]) -> SampledSelfEnergy:
         sampled = _fitted(values, scale, per_octave)
         gaps = np.abs(sampled(probes) - known).max(axis=(1, 2)) / largest(known)
         if gaps.max() <= _CAUSAL + 100 * sampled.error:
-            return replace(sampled, error=max(sampled.error, float(gaps.max())))
+            sampled = replace(sampled, error=max(sampled.error, float(gaps.max())))
+            return _with_true_limit(sampled, values(np.array([1e20j * scale])))
     raise InputError(
         f"The self-energy is not causal: at the frequency {probes[gaps.argmax()]:.3g} it is off by "
         f"{gaps.max():.2g} of its size from the Kramers–Kronig integral of its Γ. It must be "
         "analytic above the real axis, with no pole on it; check its real part, and the branches "
         "of its roots."
     )
+
+
+def _with_true_limit(sampled: SampledSelfEnergy, far: Array) -> SampledSelfEnergy:
+    """Weight that the samples missed looks like a limit at infinity, which ``far`` may deny."""
+    if sampled.at_infinity is None or not largest(far) < largest(sampled.at_infinity) / 3:
+        return sampled
+    if (missed := largest(sampled.at_infinity) / sampled.weight_above(0.0)) > _CAUSAL:
+        raise InputError(
+            f"The Γ of the self-energy misses {missed:.1e} of its value at 0. Either it has a pole "
+            "on the real axis, which needs a damping, or its tail falls too slowly to be followed."
+        )
+    return replace(sampled, at_infinity=None, error=max(sampled.error, missed))
 
 
 def _on_arrays(function: Callable[..., Any]) -> Matrices:
@@ -47,7 +60,7 @@ def _on_arrays(function: Callable[..., Any]) -> Matrices:
         return np.array([function(z) for z in frequencies.tolist()], complex)
 
     def together(frequencies: Array) -> Array:
-        return np.asarray(function(frequencies.copy()), complex)
+        return np.asarray(np.asarray(function(frequencies.copy())) + 0j)
 
     def stacked(frequencies: Array) -> Array:
         return np.concatenate([together(z) for z in frequencies[:, None]])
@@ -55,6 +68,8 @@ def _on_arrays(function: Callable[..., Any]) -> Matrices:
     tests, call = np.array([0.3, 0.5, 0.8, 1.1, 1.5, 2, 3]) * (0.6 + 0.8j), singly
     with np.errstate(all="ignore"):
         try:
+            if function(complex(tests[0])) is None:
+                raise TypeError("it returned None")
             expected = singly(tests)
         except Exception as error:
             try:

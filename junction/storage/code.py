@@ -14,6 +14,7 @@ import numpy as np
 _INSTALLED = tuple(sysconfig.get_paths()[name] for name in ("stdlib", "purelib", "platlib"))
 _OWN = "phonoflux", "figures", "comparison", "atomistic", "kb_solver", "analytic", "junction"
 _PLAIN = type(None), bool, int, float, complex, str, bytes, np.generic, range, slice, type(...)
+_DATA = *_PLAIN, np.ndarray, list, tuple, dict, FunctionType
 
 
 def code_digest(*values: object) -> str | None:
@@ -38,7 +39,10 @@ def _parts(value: Any, seen: dict[object, object], names: tuple[str, ...]) -> It
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype} {value.shape}".encode() + value.tobytes()
     elif isinstance(value, ModuleType) and not _is_library(value):
-        used = [name for name in names if name in vars(value) and (id(value), name) not in seen]
+        # Its data counts even if no name asks for it, since the module may be passed on.
+        data = [k for k, v in vars(value).items() if k[:2] != "__" and isinstance(v, _DATA)]
+        wanted = dict.fromkeys([*names, *data])
+        used = [name for name in wanted if name in vars(value) and (id(value), name) not in seen]
         seen.update({(id(value), name): value for name in used})
         yield from _parts([(name, vars(value)[name]) for name in used], seen, names)
     elif id(value) in seen:

@@ -1,13 +1,14 @@
 """The two collision terms of the two-time equation, and the ways to approximate each."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from junction.errors import InputError
 from junction.model import Model
 from junction.numerics.arrays import Array
 from junction.numerics.exponentials import ExponentialSum, compress
-from junction.response.markovian import damping_matrix
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,14 @@ class CollisionTerms:
         band_top = max(lead.spectrum.band_top for lead in model.reservoirs)
         if (at_once := self.memory.instantaneous(model)) is None:
             return float(max(np.sqrt(model.center.highest_square), band_top))
+        friction = at_once[1]
+        with suppress(InputError):  # a lead with a spring need not have one
+            friction = model.friction
         if model.large:  # a bound, so that an estimate of the cost needs no dense matrix
             strength = max(lead.strength for lead in model.reservoirs) ** 2
-            spring, damping = (
-                strength * np.linalg.norm(m, 2) for m in (at_once[0], model.friction)
-            )
+            spring, damping = (strength * np.linalg.norm(m, 2) for m in (at_once[0], friction))
             return float(max(np.sqrt(model.center.highest_square + spring), damping, band_top))
         spring = model.contacts @ at_once[0] @ model.contacts.T
         centre = np.sqrt(np.linalg.norm(model.stiffness + spring, 2))
-        return float(max(centre, np.linalg.norm(damping_matrix(model), 2), band_top))
+        damping = np.linalg.norm(model.contacts @ friction @ model.contacts.T, 2)
+        return float(max(centre, damping, band_top))

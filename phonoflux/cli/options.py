@@ -1,8 +1,9 @@
 """What several subcommands share."""
 
-import importlib
 import re
 import sys
+from importlib import import_module
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
 
@@ -45,19 +46,31 @@ def own_or_named(text: str) -> Any:
     source, _, name = text.strip().rpartition(":")
     if not source or name.lower().endswith(".nc"):
         return text
-    path = Path(source)
-    folder, module = (path.parent, path.stem) if path.suffix == ".py" else (Path(), source)
-    sys.path.insert(0, str(folder.resolve()))  # it stays, for the workers of a sweep
+    path = Path(source).resolve()
+    # It stays on the path, for the file's own imports and for the workers of a sweep.
+    sys.path.insert(0, str(path.parent if path.suffix == ".py" else Path.cwd()))
     try:
-        loaded = importlib.import_module(module)
+        found = vars(_file_as_module(path) if path.suffix == ".py" else import_module(source))
     except Exception as error:
         raise InputError(
             f"Cannot import {source} for {text!r}: {type(error).__name__}: {error}. Write "
             "MODULE:NAME for a file MODULE.py in this folder, or PATH.py:NAME."
         ) from error
-    if not hasattr(loaded, name):
-        raise InputError(f"{getattr(loaded, '__file__', source)} defines no {name!r}.")
-    return getattr(loaded, name)
+    if name not in found:
+        raise InputError(f"{found.get('__file__', source)} defines no {name!r}.")
+    return found[name]
+
+
+def _file_as_module(path: Path) -> Any:
+    """Its name is not registered, so two files of one name stay apart, and workers get its code."""
+    spec = spec_from_file_location(name := f"file {path.stem}", path)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[name] = module_from_spec(spec)  # a dataclass looks itself up there
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        del sys.modules[name]
+    return module
 
 
 def listed_names(options: tuple[str, ...]) -> list[Any] | None:

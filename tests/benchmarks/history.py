@@ -6,6 +6,7 @@ python tests/benchmarks/history.py [SAVED_RUNS] [FOLDER]
 import json
 import sys
 from collections import defaultdict
+from datetime import datetime
 from html import escape
 from pathlib import Path
 
@@ -24,10 +25,12 @@ def read(folder):
     runs = []
     for path in sorted(folder.glob("*.json")):
         try:
-            runs.append(json.loads(path.read_text(encoding="utf-8")))
-        except ValueError:
+            run = json.loads(path.read_text(encoding="utf-8"))
+            moment = run["commit_info"].get("time") or run["datetime"]
+            runs.append((datetime.fromisoformat(moment).timestamp(), str(path), run))
+        except (ValueError, KeyError, TypeError):
             print(f"{path} is damaged, and is left out.", file=sys.stderr)
-    runs.sort(key=lambda run: (run.get("commit_info", {}).get("time") or "", run["datetime"]))
+    runs = [run for *_, run in sorted(runs)]
     groups = defaultdict(lambda: defaultdict(dict))
     for run in runs:
         for one in run["benchmarks"]:

@@ -1,3 +1,4 @@
+import types
 from functools import partial
 
 import numba
@@ -6,6 +7,8 @@ import pytest
 from junction.storage.code import code_digest
 
 SCRIPT = """
+import types
+
 import numpy as np
 WIDTH, TABLE = 2.0, np.array([1.0, 3.0])
 class Shape:
@@ -65,3 +68,11 @@ def test_private_attributes_of_classes_and_those_of_functions_count():
     before = code_digest(Kernel()), code_digest(kernel)
     Kernel._strength = kernel.strength = 2.0
     assert code_digest(Kernel()) != before[0] and code_digest(kernel) != before[1]
+
+
+def test_the_data_of_a_module_that_is_passed_on_counts():
+    settings = types.ModuleType("settings")
+    settings.strength = 6.0
+    before = code_digest(lambda: repr(settings))
+    settings.strength = 7.0
+    assert code_digest(lambda: repr(settings)) != before

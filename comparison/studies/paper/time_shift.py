@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from analytic.wide_band.formula import ANALYTIC, shifted_times
@@ -60,7 +61,7 @@ class TimeShiftStudy(Tabulated):
     def summary(self) -> Summary:
         names = [name for name in self.terms if name != self.reference]
         parts = {"first term": 0, "second term": 1, "current": None}
-        leads = {title: [self.lead_time(name, n) for name in names] for title, n in parts.items()}
+        leads = {title: [self.shift(name, n) for name in names] for title, n in parts.items()}
         title = f"How much earlier each runs than {self.reference!r} ({self.units.label('time')})"
         return Summary([title], [{"method": names, **leads}])
 
@@ -85,10 +86,10 @@ class TimeShiftStudy(Tabulated):
         difference: Array = self.terms[name][:, 0] - self.terms[name][:, 1]
         return difference
 
-    def lead_time(self, name: str, term: int | None = None) -> float:
-        """Return how much earlier a term, or by default the net, runs than Full's.
+    def shift(self, name: str, term: int | None = None) -> float:
+        """Return the d for which a multiple of Full's x(t + d) is closest to a term, or to the net.
 
-        It is the d of the least-squares fit a·x(t) + d·dx/dt to it, where x is Full's.
+        It is sought within a tenth of the run. For a small d it tends to ``lead_time``.
 
         Parameters
         ----------
@@ -97,10 +98,39 @@ class TimeShiftStudy(Tabulated):
         term
             0 or 1.
         """
-        approximate, exact = (
+        approximate, exact = self._curves(name, term)
+        reach, spline = np.ptp(self.times) / 10, scipy.interpolate.CubicSpline(self.times, exact)
+        inner = (self.times >= self.times[0] + reach) & (self.times <= self.times[-1] - reach)
+
+        def misfit(shift: float) -> float:
+            moved = spline(self.times[inner] + shift)
+            return -float(moved @ approximate[inner] / (np.linalg.norm(moved) or 1.0))
+
+        best, width = min(np.linspace(-reach, reach, 201), key=misfit), reach / 100
+        return float(
+            scipy.optimize.fminbound(misfit, best - width, best + width, xtol=1e-6 * width)
+        )
+
+    def _curves(self, name: str, term: int | None) -> list[Array]:
+        return [
             (self.net(which) if term is None else self.terms[which][:, term]).real
             for which in (name, self.reference)
-        )
+        ]
+
+    def lead_time(self, name: str, term: int | None = None) -> float:
+        """Return how much earlier a term, or by default the net, runs than Full's.
+
+        It is the d of the least-squares fit a·x(t) + d·dx/dt to it, where x is Full's. That
+        holds only for a d well within a period.
+
+        Parameters
+        ----------
+        name
+            A key of ``terms``.
+        term
+            0 or 1.
+        """
+        approximate, exact = self._curves(name, term)
         design = np.column_stack([exact, np.gradient(exact, self.times)])
         return float(np.linalg.lstsq(design, approximate)[0][1])
 

@@ -35,7 +35,7 @@ def validity_study(
     k_center
         The spring within the center.
     sites
-        The number of sites in the center.
+        The number of sites in the center. These three describe the chain, and not a ``junction``.
     end
         The last time.
     points

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import phonoflux as pf
+from phonoflux.cli.options import own_or_named
 from tests.benchmarks.history import write_history
 from tests.oracles import DATA, ClosedSystem, error
 
@@ -96,6 +97,11 @@ def test_a_function_gives_the_whole_rho_after_a_coupled_start():
     junction = DIMER.replace(start="equilibrium")
     found = pf.compare(junction, TIMES, lambda j, t: pf.solve(j, t, "multipole", 1e-9).rho)
     assert found.rho_distances["lambda"] < 1e-6 and found.quantity == "current_0_1_change"
+    methods = {"bare": lambda j, t: pf.solve(j, t, "analytic").rho, "whole": "analytic"}
+    found = pf.compare(junction, TIMES, methods)
+    gap = error(found["whole"].rho, found.reference_result.rho)
+    assert found.rho_distances["bare"] == pytest.approx(gap)
+    assert found.commutator_errors["bare"] == pytest.approx(found.commutator_errors["whole"])
 
 
 def test_an_exact_diagonalisation_of_anharmonic_terms(tmp_path):
@@ -210,6 +216,8 @@ def test_the_studies_take_a_junction_and_methods():
     shift = pf.time_shift_study(junction, end="0.1 ps", methods={"ahead": ahead, "mine": mine})
     assert shift.lead_time("ahead") == pytest.approx(0.2, rel=0.02)
     assert shift.net("mine").real[::6] / 1e-9 == pytest.approx(validity.curves["mine"] / 1e-9)
+    far = pf.time_shift_study(DIMER, methods=lambda j, t: pf.solve(j, t + 2).rho)
+    assert far.shift("lambda", 0) == pytest.approx(2, abs=1e-4)
     for study in (validity, cutoff, shift):
         assert len(repr(study)) < 600 and len(study.to_dataframe()) and study.plot().axes[0].lines
     with pytest.raises(pf.InputError, match="t_left would describe"):
@@ -257,6 +265,14 @@ def test_the_command_and_the_store_take_a_module(command, tmp_path, monkeypatch)
     assert command("run", "dimer.toml").exit_code == 2  # a case file never runs code
 
 
+def test_two_files_of_one_name_stay_apart(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    for folder in ("old", "new"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "json.py").write_text(f"name = {folder!r}")
+        assert own_or_named(f"{tmp_path / folder / 'json.py'}:name") == folder
+
+
 def test_own_quantities_of_a_sweep_in_workers():
     own = {"sites": lambda r: r.site_energies(), "built": "energy"}
     swept = pf.sweep(
@@ -277,10 +293,12 @@ def test_the_history_of_benchmarks(tmp_path, monkeypatch):
     drawn = []
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda self, _: drawn.append(self))
     (tmp_path / "machine").mkdir()
-    for number, (commit, day, seconds) in enumerate([("b", 2, 3.0), ("a", 1, 5.0), ("b", 2, 2.0)]):
+    for number, (commit, day, seconds) in enumerate(
+        [("b", "09:00+00:00", 3.0), ("a", "10:00+02:00", 5.0), ("b", "09:00+00:00", 2.0)]
+    ):
         run = {
-            "datetime": str(number),
-            "commit_info": {"id": commit, "time": f"2026-01-0{day}"},
+            "datetime": f"2026-02-0{number + 1}",
+            "commit_info": {"id": commit, "time": f"2026-01-01T{day}"},
             "benchmarks": [{"group": None, "name": "mine", "stats": {"min": seconds}}],
         }
         (tmp_path / "machine" / f"{number}.json").write_text(json.dumps(run))

@@ -242,3 +242,15 @@ def test_a_result_of_format_6(tmp_path):
 def test_refusals(function, message):
     with pytest.raises(pf.InputError, match=message):
         pf.CustomLead({0: 1}, function, 1.0)
+
+
+def test_a_mode_far_above_the_width_keeps_its_damping():
+    stiff = pf.Junction([[1e4]], [pf.Bath({0: 1}, pf.Drude(0.3, 1), 1)], initial_mean=[50, 0])
+    result = pf.solve(stiff, [1000], "multipole", 1e-3)
+    exact = expm(1000 * np.array([[0, 1, 0], [-1e4 - 0.3, 0, 1], [0.3, 0, -1]]))[:2, 0] * 50
+    assert (np.abs(result.mean[0] - exact) / [50, 5000]).max() < result.error_estimate < 1e-3
+
+
+def test_a_weak_pole_is_no_spring_at_infinity():
+    with pytest.raises(pf.InputError, match="pole on the real axis"):
+        pf.CustomLead({0: 1}, lambda z: -1 / (1 - z * z - 0.5j * z) - 1e-3 / (400 - z * z), 1)
