@@ -1,3 +1,5 @@
+from .fluctuations.spectra import current_noise as current_noise
+from .fluctuations.spectra import thermal_admittance as thermal_admittance
 from .methods import solve as solve
 from .multipole.cycle import periodic_state as periodic_state
 from .steady.conductance import conductance as conductance

@@ -4,8 +4,12 @@ from .cases.case import Case as Case
 from .cases.case import read_case as read_case
 from .diagnosis import check as check
 from .inspection import inspect_material as inspect_material
+from .methods.distribution import HeatDistribution as HeatDistribution
+from .methods.distribution import heat_distribution as heat_distribution
 from .methods.long_times import relaxation_time as relaxation_time
 from .methods.long_times import steady_state as steady_state
+from .methods.statistics import heat_cumulants as heat_cumulants
+from .methods.statistics import heat_generating_function as heat_generating_function
 from .methods.table import METHODS as METHODS
 from .methods.transient import solve as solve
 from .methods.transient import two_time as two_time

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from analytic.multipole.evolution import MULTIPOLE
 from analytic.multipole.resonances import slowest_decay_rate
 from analytic.steady.conductance import conductance_cost, steady_cost, transmission_cost
+from comparison.methods import statistics
 from comparison.methods.long_times import steady_state
 from comparison.methods.table import METHODS, method_of
 from junction.console import printable
@@ -277,6 +278,8 @@ def diagnose(
         for method in usual if further is None else [*usual, further]:
             obstacle = method.obstacle(junction) if stable else "The junction is unstable."
             costs[method.name] = obstacle or method.cost(workload)
+        if stable and not (model.large or statistics.obstacle(junction, 0)):
+            costs["four heat cumulants of lead 0"] = statistics.counting_cost(workload, 0)
     if period is not None and workload is not None:
         costs = {
             f"the cycle of period {period:g}, if it is stable": propagation_cost(
@@ -329,7 +332,11 @@ def wide_band_error(junction: Junction) -> float | None:
     A mode that only the wide band damps, or that lies beyond its cut-off, counts as 100%.
     Periodic leads are slow to integrate, so for them it is the error of the conductance, roughly.
     """
-    if junction.instability or WB.obstacle(junction):
+    if (
+        junction.instability
+        or WB.obstacle(junction)
+        or any(lead.occupation for lead in junction.leads)
+    ):
         return None
     if junction.model.imprecise_leads:
         return _sampled_conductance_error(junction.fully_coupled)

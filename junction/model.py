@@ -20,13 +20,16 @@ from junction.center import CenterMatrix, center_of
 from junction.errors import InputError
 from junction.leads import bose
 from junction.leads.base import Lead, Spectrum
+from junction.leads.noise.changing import ChangingNoise
+from junction.leads.noise.occupation import excess_noise
 from junction.leads.validation import require_self_energy
 from junction.leads.wide_band import MarkovianSpectrum
-from junction.numerics.arrays import Array
+from junction.numerics.arrays import Array, batches
 from junction.numerics.exponentials import ExponentialSum
 from junction.numerics.matrices.sparse import Matrix, is_sparse
 from junction.units import Units
 
+_MOST_KINKS = 1e7  # a run with more is refused by its cost
 ZERO_MODE = 1e-10
 """An eigenvalue of K + Λ₀ this small, relative to the largest of K, is a zero mode."""
 
@@ -40,13 +43,69 @@ class Reservoir:
     temperature: float
     cutoff: float
     switch: Callable[[Array], Array] | None = None
-    """Maps times to g."""
+    """Maps times to g, or to one g for each channel."""
     before: float | None = None
     """The temperature before t = 0, if the lead was coupled then."""
     lead: Lead | None = None
     """As the user described it."""
     tail_error: float = 0.0
     """The relative error of ρ from where the spectrum's tail was cut."""
+    heating: Callable[[Array], Array] | None = None
+    """Maps times to the temperature, if that changes. ``temperature`` is then the first one."""
+    occupation: Callable[[Array], Array] | None = None
+    """Maps frequencies to n, in place of the Bose function."""
+    occupied_before: bool = False
+    """Whether the lead had that before a coupled start too."""
+    hottest: float = 0.0
+    """A bound on its temperature, where ``temperature`` is none."""
+
+    @property
+    def steps(self) -> bool:
+        """Whether it gains a stationary noise at t = 0."""
+        return self.before != self.temperature or self._gains_occupation
+
+    @property
+    def _gains_occupation(self) -> bool:
+        return self.occupation is not None and (self.before is None or not self.occupied_before)
+
+    def excess(self, frequencies: Array) -> Array:
+        """Return by how much n exceeds the Bose function."""
+        if self.occupation is None:
+            return np.zeros(frequencies.shape)
+        return self.occupation(frequencies) - bose.occupation(frequencies, self.temperature)
+
+    @property
+    def white_temperature(self) -> float:
+        """The limit of ω n at ω = 0."""
+        return self.temperature + 1e-10 * float(self.excess(np.array([1e-10]))[0])
+
+    @property
+    def warmest(self) -> float:
+        """The highest energy of a mode that is known without a run."""
+        frequencies = self.spectrum.cutoff * np.linspace(0.01, 1, 50)
+        filled = 0.0 if self.occupation is None else max(frequencies * self.occupation(frequencies))
+        return float(max(self.temperature, self.before or 0.0, self.hottest, filled))
+
+    def excess_noise(self, span: float, accuracy: float) -> ExponentialSum | None:
+        """Return what its occupation adds to the noise that drives the solution."""
+        if not self._gains_occupation:
+            return None
+        return excess_noise(
+            self.spectrum, self.excess, max(span, 84 / self.spectrum.band_top), accuracy
+        )
+
+    def noise_transform(
+        self, frequencies: Array, memory: Array, span: float, accuracy: float
+    ) -> Array:
+        """Return ``Spectrum.noise_transform`` of that noise, good for times up to ``span``."""
+        transform = self.spectrum.noise_transform(frequencies, memory, self.noise_temperature)
+        if (excess := self.excess_noise(span, accuracy)) is not None:
+            for part in batches(frequencies.size, excess.rates.size):
+                z = frequencies[part, None]
+                transform[part] += np.tensordot(
+                    1j * z / (z**2 + excess.rates**2), excess.residues, 1
+                )
+        return transform
 
     @property
     def noise_temperature(self) -> bose.NoiseTemperature:
@@ -75,7 +134,9 @@ class Reservoir:
 
     def kernels(self, horizon: float, accuracy: float) -> ExponentialSum:
         """Return π^R(t) and Re C(t)."""
-        return self.spectrum.kernels(self.noise_temperature, horizon, accuracy)
+        thermal = self.spectrum.kernels(self.noise_temperature, horizon, accuracy)
+        excess = self.excess_noise(2.1 * horizon, accuracy / 10)
+        return thermal if excess is None else thermal.plus_noise(excess)
 
 
 class Forces(NamedTuple):
@@ -142,6 +203,8 @@ class Model:
     mean: Array | None = None
     """<φ> at t = 0."""
     force: Forces | None = None
+    repeats: tuple[tuple[float, float], ...] = ()
+    """Further breakpoints, each with the period after which it comes again."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Earlier releases called the matrix ``stiffness``.
@@ -206,7 +269,7 @@ class Model:
     @property
     def stepped(self) -> bool:
         """Whether some lead changes its temperature in a coupled start."""
-        return any(lead.before not in (None, lead.temperature) for lead in self.reservoirs)
+        return self.coupled and any(lead.steps for lead in self.reservoirs)
 
     @cached_property
     def uncoupled(self) -> "Model":
@@ -219,14 +282,94 @@ class Model:
     def earlier(self) -> "Model":
         """The model whose stationary state a coupled start begins in."""
         leads = (
-            replace(lead, temperature=lead.before or 0.0, before=None) for lead in self.reservoirs
+            replace(
+                lead,
+                temperature=lead.before or 0.0,
+                before=None,
+                heating=None,
+                occupation=lead.occupation if lead.occupied_before else None,
+            )
+            for lead in self.as_switched_before().reservoirs
         )
         return replace(
-            self, reservoirs=tuple(leads), drive=None, breakpoints=(), impulses=None, force=None
+            self,
+            reservoirs=tuple(leads),
+            drive=None,
+            breakpoints=(),
+            impulses=None,
+            force=None,
+            repeats=(),
         )
 
+    def as_switched_before(self) -> "Model":
+        """Return the model whose contacts hold their switches of before t = 0."""
+        leads = (
+            replace(r, contacts=r.contacts * r.switch(-np.ones(1))[0], switch=None)
+            if r.switch
+            else r
+            for r in self.reservoirs
+        )
+        return replace(self, reservoirs=tuple(leads))
+
+    @property
+    def heated(self) -> bool:
+        """Whether some lead's temperature changes after t = 0."""
+        return any(lead.heating for lead in self.reservoirs)
+
+    def temperatures(self, times: Array) -> Array:
+        """Return that of each lead, shape (times, leads)."""
+        return np.column_stack(
+            [
+                r.heating(times) if r.heating else np.full(times.size, r.temperature)
+                for r in self.reservoirs
+            ]
+        )
+
+    def changing_noises(self, end: float, accuracy: float) -> dict[int, ChangingNoise]:
+        """Return those of the leads whose temperature changes up to ``end``, by their numbers."""
+        if not self.heated:
+            return {}
+        cuts = np.union1d([0.0, end], [t for t in self.kinks_until(end) if t < end])
+        inner = cuts[:-1, None] + np.outer(np.diff(cuts), np.linspace(1e-9, 1 - 1e-9, 9))
+        times = np.concatenate(
+            [cuts, inner.ravel(), np.linspace(0, end, int(min(10 * end, 1e5)) + 500)]
+        )
+        noises = {
+            number: ChangingNoise(lead.spectrum, lead.heating, lead.temperature, times, accuracy)
+            for number, lead in enumerate(self.reservoirs)
+            if lead.heating is not None
+        }
+        return {number: noise for number, noise in noises.items() if noise.count > 1}
+
+    @property
+    def protocols(self) -> bool:
+        """Whether anything is done to the junction after t = 0."""
+        return self.time_dependent or self.heated or self.force is not None
+
+    def signals(self, times: Array) -> Array:
+        """Return all of that, with one row for each time."""
+        parts = [self.switches(times)]
+        if self.heated:
+            parts.append(np.sqrt(self.temperatures(times)))
+        if self.drive is not None:
+            parts.append(self.drive(times).reshape(times.size, -1))
+        if self.force is not None:
+            parts.append(self.force.sizes(times))
+        return np.hstack(parts)
+
+    def kink_count(self, end: float) -> float:
+        return len(self.breakpoints) + sum(end / period for _, period in self.repeats)
+
+    def kinks_until(self, end: float) -> tuple[float, ...]:
+        """Return the breakpoints, with those that repeat up to a little beyond ``end``."""
+        if not self.repeats:
+            return self.breakpoints
+        again = (first + period * np.arange(2 + end // period) for first, period in self.repeats)
+        kinks = np.unique(np.concatenate([self.breakpoints, *again]))
+        return tuple(kinks[np.diff(kinks, prepend=-1.0) > 1e-13 * kinks].tolist())
+
     def within(self, tol: float, end: float) -> "Model":
-        """Return the model with its leads' tails cut as low as a run up to ``end`` allows."""
+        """Return the model for a run up to ``end``: its tails are cut, and its kinks are listed."""
         return _within(self, tol, end)
 
     def with_leads(self, approximation: Callable[[Lead], Lead]) -> "Model":
@@ -361,7 +504,9 @@ class Model:
         values = np.ones((len(times), self.contacts.shape[1]))
         for lead, channels in zip(self.reservoirs, self.channels, strict=True):
             if lead.switch is not None:
-                values[:, channels] = lead.switch(times)[:, None]
+                values[:, channels] = (
+                    lead.switch(times).reshape(len(times), -1) if len(times) else 1
+                )
         return values
 
     def initial_state(self) -> Array:
@@ -403,10 +548,14 @@ class Model:
 def _within(model: Model, tol: float, end: float) -> Model:
     leads, mode = [], math.sqrt(max(model.center.highest_square, 1e-12))
     for lead in model.reservoirs:
-        allowed, hottest = tol / 4 / len(model.reservoirs), max(lead.temperature, lead.before or 0)
+        allowed, hottest = tol / 4 / len(model.reservoirs), lead.warmest
         spectrum, error = lead.spectrum.within(allowed, end, hottest, mode, lead.strength)
         error += lead.tail_error
         leads.append(replace(lead, spectrum=spectrum, tail_error=error) if error else lead)
+    if model.repeats and model.kink_count(end) < _MOST_KINKS:
+        return replace(
+            model, reservoirs=tuple(leads), breakpoints=model.kinks_until(end), repeats=()
+        )
     same = all(map(operator.is_, leads, model.reservoirs))
     return model if same else replace(model, reservoirs=tuple(leads))
 

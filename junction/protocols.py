@@ -5,8 +5,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -16,10 +17,11 @@ from junction.errors import InputError, choice
 from junction.numerics.arrays import Array
 from junction.reading.quantities import marked_quantities, marked_quantity
 from junction.runtime import checks
+from junction.version import LATER_FIELD
 
 
 class Shape(ABC):
-    """A number that depends on time. Use it as a lead's ``switch``, or in a ``Drive``."""
+    """A number that depends on time: a lead's ``switch`` or ``temperature``, or in a ``Drive``."""
 
     @abstractmethod
     def __call__(self, time: float) -> float: ...
@@ -30,12 +32,50 @@ class Shape(ABC):
         return ()
 
 
+def _check_levels(shape: Any) -> None:
+    """A shape that is a temperature may have its unit."""
+    for name in ("amplitude", "offset"):
+        value = getattr(shape, name)
+        kind = "temperature" if isinstance(value, str) and value.rstrip().endswith("K") else None
+        vars(shape)[name] = (
+            marked_quantity(name, value, kind) if kind else checks.number(name, value)
+        )
+
+
+def _check_period(shape: Any, last: float) -> None:
+    if shape.period is not None:
+        vars(shape)["period"] = marked_quantity("period", shape.period, "time", checks.positive)
+        if shape.period < last * (1 - 1e-12):
+            raise InputError(
+                f"period is {shape.period:g}, but the shape lasts until {last:g}; let it end "
+                "within its period."
+            )
+
+
+def _within_period(time: float, period: float | None, kinks: Sequence[float]) -> float:
+    """Rounding must not move a time that lies on a jump to its other side."""
+    if period is None or time < period * (1 - 1e-15):
+        return time
+    rest = time % period
+    near = (kink for kink in (period, *kinks) if abs(rest - kink) < 1e-15 * time)
+    return next(near, rest) % period
+
+
 @dataclass(frozen=True)
 class _Event(Shape):
     duration: float
     start: float = 0.0
+    amplitude: float = field(default=1.0, metadata=LATER_FIELD)
+    offset: float = field(default=0.0, metadata=LATER_FIELD)
+
+    def __call__(self, time: float) -> float:
+        return self.offset + self.amplitude * self._share(time)
+
+    @abstractmethod
+    def _share(self, time: float) -> float: ...
 
     def __post_init__(self) -> None:
+        _check_levels(self)
         vars(self)["duration"] = marked_quantity("duration", self.duration, "time", checks.positive)
         vars(self)["start"] = marked_quantity("start", self.start, "time", checks.non_negative)
 
@@ -54,9 +94,11 @@ class Ramp(_Event):
         In fs in physical units.
     start
         The time at which it begins.
+    amplitude, offset
+        The value is ``offset`` plus ``amplitude`` times that.
     """
 
-    def __call__(self, time: float) -> float:
+    def _share(self, time: float) -> float:
         return min(1.0, max(0.0, (time - self.start) / self.duration))
 
 
@@ -70,9 +112,11 @@ class SmoothStep(_Event):
         In fs in physical units.
     start
         The time at which it begins.
+    amplitude, offset
+        The value is ``offset`` plus ``amplitude`` times that.
     """
 
-    def __call__(self, time: float) -> float:
+    def _share(self, time: float) -> float:
         return -math.expm1(-((max(0.0, time - self.start) / self.duration) ** 2))
 
     @property
@@ -91,9 +135,20 @@ class Pulse(_Event):
         In fs in physical units.
     start
         The time at which it begins.
+    amplitude, offset
+        The value is ``offset`` plus ``amplitude`` times that.
+    period
+        After which it comes again. By default it comes once.
     """
 
-    def __call__(self, time: float) -> float:
+    period: float | None = field(default=None, metadata=LATER_FIELD)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_period(self, self.start + self.duration)
+
+    def _share(self, time: float) -> float:
+        time = _within_period(time, self.period, self.breakpoints)
         return float(self.start <= time < self.start + self.duration)
 
 
@@ -120,8 +175,8 @@ class Sine(Shape):
 
     def __post_init__(self) -> None:
         vars(self)["frequency"] = marked_quantity("frequency", self.frequency, "frequency")
-        for name in ("phase", "amplitude", "offset"):
-            vars(self)[name] = checks.number(name, getattr(self, name))
+        vars(self)["phase"] = checks.number("phase", self.phase)
+        _check_levels(self)
 
     def __call__(self, time: float) -> float:
         return self.offset + self.amplitude * math.sin(self.frequency * time + self.phase)
@@ -139,11 +194,14 @@ class Table(Shape):
         One for each time.
     interpolation
         "linear" or "cubic".
+    period
+        After which the table is run through again from t = 0. By default it is not.
     """
 
     times: Sequence[float]
     values: Sequence[float]
     interpolation: str = "linear"
+    period: float | None = field(default=None, metadata=LATER_FIELD)
 
     def __post_init__(self) -> None:
         times = checks.times(
@@ -159,6 +217,7 @@ class Table(Shape):
         vars(self).update(
             times=tuple(times.tolist()), values=tuple(values.tolist()), interpolation=kind
         )
+        _check_period(self, self.times[-1])
 
     @cached_property
     def _curve(self) -> Callable[[float], ArrayLike]:
@@ -172,13 +231,13 @@ class Table(Shape):
         return {name: value for name, value in vars(self).items() if name != "_curve"}
 
     def __call__(self, time: float) -> float:
+        time = _within_period(time, self.period, ())
         return float(np.asarray(self._curve(min(max(time, self.times[0]), self.times[-1]))))
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
-        if self.interpolation == "linear":
-            return tuple(self.times)
-        return (self.times[0], self.times[-1])
+        inner = self.times if self.interpolation == "linear" else (self.times[0], self.times[-1])
+        return tuple(inner) if self.period is None else tuple(sorted({0.0, *inner}))
 
 
 SHAPES: dict[str, type[Shape]] = {
@@ -309,14 +368,17 @@ def sample_drive(drive: Callable[[float], ArrayLike], times: Array, size: int) -
 
 
 def common_period(shapes: Sequence[object]) -> float:
-    """Return the shortest time after which some sines all repeat."""
+    """Return the shortest time after which some shapes all repeat."""
     rates = [abs(shape.frequency) for shape in shapes if isinstance(shape, Sine)]
+    rates += [
+        2 * math.pi / period for shape in shapes if (period := getattr(shape, "period", None))
+    ]
     if len(rates) == len(shapes) and (slowest := min(filter(None, rates), default=0.0)):
         for turns in range(1, 25):
             cycles = np.array(rates) * turns / slowest
             if np.allclose(cycles, cycles.round(), rtol=1e-9):
                 return 2 * math.pi * turns / slowest
     raise InputError(
-        "The period is not known, because the junction is not driven by sines with a common one; "
-        "give period."
+        "The period is not known, because the junction is not driven by sines or repeating shapes "
+        "with a common one; give period."
     )

@@ -10,6 +10,7 @@ import scipy
 from junction.anharmonic import Terms
 from junction.errors import InputError
 from junction.leads.base import Lead
+from junction.leads.noise.occupation import sample_occupation
 from junction.model import Attachment, Forces, Model, Reservoir
 from junction.numerics.arrays import Array, largest
 from junction.numerics.matrices.sparse import Matrix, dense, entries, is_sparse, with_diagonal
@@ -62,8 +63,11 @@ def dimensionless_model(junction: "Junction") -> Model:
         else:
             stiffness[np.ix_(sites, sites)] -= block
     length = math.sqrt(unit_system(junction.units).energy)  # a spring's unit is energy/length²
-    protocols = [junction.drive, junction.force, *(lead.switch for lead in leads)]
-    kinks = set(junction.breakpoints).union(*(getattr(f, "breakpoints", ()) for f in protocols))
+    kinks, repeats = set(junction.breakpoints), set[tuple[float, float]]()
+    for shape in junction.shapes:
+        own, period = getattr(shape, "breakpoints", ()), getattr(shape, "period", None)
+        kinks.update(own)
+        repeats.update((t / scale.time, period / scale.time) for t in own if period)
     terms, covariance, mean = (
         junction.anharmonic,
         junction.initial_covariance,
@@ -82,6 +86,7 @@ def dimensionless_model(junction: "Junction") -> Model:
         None if covariance is None else covariance * np.outer(units, units),
         None if mean is None else mean * units,
         None if junction.force is None else _forces(junction, length),
+        tuple(sorted(repeats)),
     )
 
 
@@ -113,7 +118,7 @@ def _is_large(matrix: Matrix) -> bool:
 
 def _reservoir(junction: "Junction", attachment: Attachment, number: int) -> Reservoir:
     lead, scale = junction.pinned_leads[number], junction.scale
-    temperature = lead.temperature
+    temperature = lead.first_temperature
     if temperature is None:  # a first guess, until the probes are balanced
         temperature = mean_temperature(junction.leads)
     before = {"equilibrium": junction.temperature, "steady": temperature}.get(junction.start)
@@ -122,11 +127,35 @@ def _reservoir(junction: "Junction", attachment: Attachment, number: int) -> Res
         assert lead.switch is not None
         return sample_switch(lead.switch, times * scale.time, f"leads[{number}].switch")
 
+    def heating(times: Array) -> Array:
+        values = sample_switch(lead.temperature, times * scale.time, f"leads[{number}].temperature")
+        if values.min(initial=0.0) < -1e-12 * largest(values):
+            raise InputError(
+                f"leads[{number}].temperature is {values.min():.4g} at t = "
+                f"{times[values.argmin()] * scale.time:.4g}; keep it at 0 or more."
+            )
+        return np.asarray(values.clip(0) / scale.temperature)
+
+    def occupation(frequencies: Array) -> Array:
+        assert lead.occupation is not None
+        name = f"leads[{number}].occupation"
+        return sample_occupation(lead.occupation, frequencies * scale.frequency, name)
+
+    if callable(lead.temperature) and before is not None:
+        if not math.isclose(temperature, before, rel_tol=1e-9):
+            raise InputError(
+                f"leads[{number}].temperature is {temperature:.9g} at t = 0, but the equilibrium "
+                f"before it has {before:.9g}. Let it begin there, or use start='steady'."
+            )
+        temperature = before
     return Reservoir(
         **attachment.of(lead, number),
         temperature=temperature / scale.temperature,
         switch=None if lead.switch is None else switch,
         before=None if before is None else before / scale.temperature,
+        heating=heating if callable(lead.temperature) else None,
+        occupation=None if lead.occupation is None else occupation,
+        occupied_before=junction.start == "steady",
     )
 
 
@@ -155,4 +184,5 @@ def require_representable(model: Model, frequency_scale: float) -> None:
 
 
 def mean_temperature(leads: Sequence[Lead]) -> float:
-    return float(np.mean([lead.temperature for lead in leads if lead.temperature is not None]))
+    firsts = (lead.first_temperature for lead in leads)
+    return float(np.mean([first for first in firsts if first is not None]))

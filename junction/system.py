@@ -307,9 +307,7 @@ class Junction(Summarised):
                 type(lead).__name__ + ", probe" * lead.probe + ", switched" * bool(lead.switch)
                 for lead in self.leads
             ],
-            "temperature": [
-                "floats" if lead.temperature is None else lead.temperature for lead in self.leads
-            ],
+            "temperature": [_shown_temperature(lead) for lead in self.leads],
             "band top": [
                 self.scale.show_frequency(r.spectrum.cutoff) for r in self.model.reservoirs
             ],
@@ -333,15 +331,14 @@ class Junction(Summarised):
 
     @property
     def shapes(self) -> list[Callable[[float], Any]]:
-        """The functions of time in the drive, the force and the switches."""
+        """The functions of time in the drive, the force, the switches and the temperatures."""
         driven = [
             shape
             for whole in (self.drive, self.force)
             for _, shape in (whole.terms if isinstance(whole, Drive | Force) else [(None, whole)])
         ]
-        return [
-            shape for shape in (*driven, *(lead.switch for lead in self.leads)) if shape is not None
-        ]
+        of_leads = (shape for lead in self.leads for shape in (lead.switch, lead.temperature))
+        return list(filter(callable, (*driven, *of_leads)))
 
     @cached_property
     def bonds(self) -> tuple[tuple[int, int], ...]:
@@ -407,7 +404,14 @@ class Junction(Summarised):
 
         :meta private:
         """
-        if (model := self.model.within(tol, end)) is self.model:
+        return self.with_model(self.model.within(tol, end))
+
+    def with_model(self, model: Model) -> "Junction":
+        """The same with any model.
+
+        :meta private:
+        """
+        if model is self.model:
             return self
         cut = copy.copy(self)
         vars(cut).update(model=model, instability=self.instability)
@@ -485,6 +489,11 @@ class Junction(Summarised):
         """
         if self.force is not None:
             raise NoSteadyStateError(f"{work} needs a junction without a force; remove it.")
+        if self.model.heated:
+            raise NoSteadyStateError(
+                f"{work} needs leads whose temperatures are constant. Give numbers, or ask "
+                "periodic_state for a cycle."
+            )
         if self.model.time_dependent:
             raise NoSteadyStateError(
                 f"{work} needs a junction without a switch or a drive. Remove them, or follow the "
@@ -521,6 +530,12 @@ class Junction(Summarised):
             leads=[lead.pinned(square) for lead in self.leads],
             **changes,
         )
+
+
+def _shown_temperature(lead: Lead) -> str:
+    if lead.temperature is None or lead.occupation is not None:
+        return "floats" if lead.temperature is None else "not thermal"
+    return f"{lead.first_temperature:.6g}" + " at first" * callable(lead.temperature)
 
 
 def bonds_of(stiffness: Matrix) -> tuple[tuple[int, int], ...]:

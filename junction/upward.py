@@ -8,6 +8,7 @@ from typing import Any
 
 CALLS = {
     "Result.plot": "figures.plots.results:show_result",
+    "Result.lead_heat": "comparison.methods.transient:solve",
     "Result.save as xyz": "atomistic.xyz:write_xyz",
     "Result.save": "junction.storage.netcdf:write_dataset",
     "Result.to_xarray": "junction.storage.netcdf:to_dataset",
@@ -18,6 +19,7 @@ CALLS = {
     "Comparison.to_xarray": "comparison.bench.files:comparison_dataset",
     "load a comparison": "comparison.bench.files:comparison_in",
     "WorkPrecision.plot": "figures.plots.bench:show_work_precision",
+    "HeatDistribution.plot": "figures.plots.heat:show_distribution",
     "CutoffStudy.plot": "figures.plots.bench:show_cutoff_study",
     "TimeShiftStudy.plot": "figures.plots.bench:show_time_shift_study",
     "SteadyState.to_xarray": "junction.storage.netcdf:steady_dataset",

@@ -102,8 +102,14 @@ from kb_solver import SelfEnergy as SelfEnergy
 from kb_solver import Variant as Variant
 
 __version__: str
+from analytic import current_noise as current_noise
+from analytic import thermal_admittance as thermal_admittance
 from comparison import CutoffStudy as CutoffStudy
+from comparison import HeatDistribution as HeatDistribution
 from comparison import TimeShiftStudy as TimeShiftStudy
 from comparison import WorkPrecision as WorkPrecision
+from comparison import heat_cumulants as heat_cumulants
+from comparison import heat_distribution as heat_distribution
+from comparison import heat_generating_function as heat_generating_function
 from comparison import work_precision as work_precision
 from figures import figure as figure

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from analytic.multipole.evolution import MULTIPOLE
+from junction.auxiliary.heating import Heating
 from junction.auxiliary.propagation import Propagation
 from junction.auxiliary.stationary import lasting_horizon
 from junction.auxiliary.system import AuxiliarySystem
@@ -19,6 +20,8 @@ from junction.numerics.quadrature.gauss import GaussRule
 from junction.numerics.refinement import refine
 from junction.protocols import common_period
 from junction.response.probes import balance_probes
+from junction.results.balance import lead_heats, time_panels
+from junction.results.cycle import stroke_balance
 from junction.results.result import Result
 from junction.runtime import checks
 from junction.runtime.limits import require_times_fit
@@ -26,7 +29,7 @@ from junction.runtime.threads import blas_threads_for
 from junction.solving.method import Request
 from junction.solving.running import result_of, validated
 from junction.solving.workload import Workload, propagation_cost
-from junction.states.trajectory import Trajectory, lead_flows
+from junction.states.trajectory import Trajectory, bare_contact_energies, lead_flows
 from junction.system import Junction, checked_junction
 
 _MEAN = GaussRule(24)
@@ -38,15 +41,16 @@ def periodic_state(
 ) -> Result:
     """Return the cycle at t = 0, period/points, and so on; no start or kick is remembered in it.
 
-    The default ``period`` is that of the junction's sines. The result also has ``mean_heat``,
-    ``mean_work`` and ``coefficient_of_performance``, which do not depend on ``points``.
+    The default ``period`` is that of the junction's sines and repeating shapes. The result also has
+    ``mean_heat``, ``mean_work``, ``operation``, ``efficiency`` and ``coefficient_of_performance``,
+    which do not depend on ``points``.
 
     Parameters
     ----------
     junction
         The center with its leads.
     period
-        In fs in physical units. By default it is that of the junction's sines.
+        In fs in physical units. By default it is that of the junction's shapes.
     points
         The number of times within the period.
     tol
@@ -98,6 +102,8 @@ def periodic_state(
             lambda fit, _: _cycle(request, length, fit), worst, workload.tol
         )
     power = junction.scale.power
+    for name in {"heat_intake", "heat_lifted"} & fine.details.keys():
+        fine.details[name] = float(fine.details[name]) * power
     fine.details.update(
         {f"mean_heat_{n}": float(q * power) for n, q in enumerate(heat)},
         period=duration,
@@ -118,14 +124,14 @@ def periodic_state(
 
 def _require_periodic(model: Model, length: float, shown: float) -> None:
     times = length * ((np.arange(1, 60) * (math.sqrt(5) - 1) / 2) % 1)
-    for function in filter(None, (model.drive, model.switches)):
+    for function in filter(None, (model.drive, model.switches, model.temperatures)):
         first = function(times)
         if any(
             largest(function(times + n * length) - first) > 1e-6 * largest(first) for n in (1, 3)
         ):
             raise InputError(
-                f"period is {shown:.9g}, but the drive or a switch does not repeat after it; give "
-                "its period to at least eight digits, or a multiple of it."
+                f"period is {shown:.9g}, but the drive, a switch or a temperature does not repeat "
+                "after it; give its period to at least eight digits, or a multiple of it."
             )
 
 
@@ -139,6 +145,8 @@ def _cycle(request: Request, length: float, accuracy: float) -> _Cycle:
         motion, gain = panel.motion @ motion, panel.motion @ gain @ panel.motion.T + panel.gain
         nodes.append(panel.start + (panel.stop - panel.start) * _MEAN.nodes)
         weights.append((panel.stop - panel.start) / length * _MEAN.weights)
+    if model.heated:
+        return _with_changing_temperatures(request, propagation, motion, gain, length, accuracy)
     covariance, error = _limit(request.junction, system, motion, gain, length)
     times, places = np.unique(np.concatenate([request.times, *nodes]), return_inverse=True)
     trajectory = system.read(propagation.covariances(covariance, times))
@@ -147,6 +155,40 @@ def _cycle(request: Request, length: float, accuracy: float) -> _Cycle:
     # −dH_lead/dt. Unlike <p·F>, it leaves out the work of the lead's own switch.
     heat = np.concatenate(weights) @ (2 * current - power)[places[request.times.size :]]
     return replace(trajectory.select(places[: request.times.size]), error=error), heat
+
+
+def _with_changing_temperatures(
+    request: Request,
+    propagation: Propagation,
+    motion: Array,
+    gain: Array,
+    length: float,
+    accuracy: float,
+) -> _Cycle:
+    """The details also get what an efficiency needs, which the mean heats no longer tell."""
+    system, model = propagation.system, request.junction.model
+    heating = Heating(system, length, accuracy)
+    heating.repeat(length, motion)
+    panels = time_panels(model, length, accuracy)
+    # The period ends as it begins, on the far side of any jump.
+    moments = np.concatenate([[0.0], panels.nodes, panels.nodes, [0.0]])
+    times, places = np.unique(np.concatenate([request.times, moments]), return_inverse=True)
+    added = heating.follow(np.append(times, length))[:-1]
+    covariance, error = _limit(request.junction, system, motion, gain + heating.covariance, length)
+    trajectory = system.read(propagation.covariances(covariance, times) + added)
+    own = trajectory.select(places[request.times.size :])
+    power, bare = (
+        lead_flows(model, moments, own.force, None)[0],
+        bare_contact_energies(model, moments, own.force)[0],
+    )
+    heats = lead_heats(model, panels, moments, np.append(panels.nodes, length), power, bare)[0]
+    fine = (
+        panels.edges[:-1, None] + np.outer(panels.lengths, np.linspace(1e-9, 1 - 1e-9, 400))
+    ).ravel()
+    gains = np.diff(panels.at(heats[:-1], fine), axis=0, prepend=0.0)
+    gains[0] += heats[-1] - gains.sum(axis=0)
+    trajectory.details.update(stroke_balance(gains / length, model.temperatures(fine)))
+    return replace(trajectory.select(places[: request.times.size]), error=error), heats[-1] / length
 
 
 def _limit(

@@ -10,6 +10,7 @@ from analytic.multipole.driven import evolve_driven
 from analytic.multipole.eigenbasis import Eigenbasis
 from analytic.steady.faint_currents import ExactLimit
 from junction.auxiliary.displacement import displaced
+from junction.auxiliary.heating import heated
 from junction.auxiliary.system import LONGEST_FIT, AuxiliarySystem
 from junction.errors import AccuracyError, missed
 from junction.model import Model
@@ -18,7 +19,7 @@ from junction.numerics.refinement import refine
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import NamedMethod, Request, Style
 from junction.solving.palette import SKY
-from junction.solving.workload import Workload, displacement_cost, propagation_cost
+from junction.solving.workload import Workload, displacement_cost, heating_cost, propagation_cost
 from junction.states.trajectory import Trajectory, tested_times
 
 _TESTED_TIMES = 40
@@ -111,15 +112,15 @@ def _cost(workload: Workload) -> Cost:
 
 class Multipole(NamedMethod):
     name, label, style = "multipole", "Multipole", Style(SKY, (0, (2.5, 2.5)), 1.2, "X")
-    time_dependent = automatic = True
+    time_dependent = automatic = own_noise = True
 
     def run(self, request: Request) -> list[Trajectory]:
         model, times, tol = request.junction.model, request.times, request.workload.tol
         connected = evolve_driven(request) if model.time_dependent else evolve(model, times, tol)
-        return [displaced(connected, model, times, tol)]
+        return list(heated([displaced(connected, model, times, tol)], model, times, tol))
 
     def work(self, workload: Workload) -> Cost:
-        return _cost(workload) + displacement_cost(workload)
+        return _cost(workload) + displacement_cost(workload) + heating_cost(workload)
 
 
 MULTIPOLE = Multipole()

@@ -36,7 +36,11 @@ class ExactLimit:
         is not enough, or if the last flows stand far above that error anyway.
         """
         model, size, once = self._model, self._model.size, np.ones(1)
-        if model.coupled and any(lead.before != model.temperature for lead in model.reservoirs):
+        leads = model.reservoirs
+        flowed = any(
+            r.before != model.temperature or (r.occupation and r.occupied_before) for r in leads
+        )
+        if model.coupled and flowed:
             return None  # heat flowed before, and the change does not tend to the steady flows
         last = trajectory.select(np.array([-1])).observed(model, once)[0]
         if np.abs(last[last != 0]).min(initial=np.inf) > 1e4 * allowed or model.zero_modes.size:

@@ -39,17 +39,18 @@ class Contact:
         Such as ``Debye``; its friction is the damping rate of these atoms.
     spring
         Ties them to their places, in eV/Å². Without it the molecule can drift.
-    temperature, name, cutoff, switch
+    temperature, name, cutoff, switch, occupation
         As for ``ChainLead``.
     """
 
     atoms: Sequence[int]
     density: Density
-    temperature: float | str
+    temperature: float | str | Callable[[float], float]
     spring: float | str = 0.0
     name: str | None = None
     cutoff: float | str | None = None
     switch: Callable[[float], float] | None = None
+    occupation: Callable[[float], float] | None = None
 
 
 def between_baths(
@@ -83,7 +84,8 @@ def between_baths(
         )
         matrix[coordinates, coordinates] += spring / masses[coordinates]
         shared: Any = {
-            key: getattr(contact, key) for key in ("temperature", "cutoff", "switch", "name")
+            key: getattr(contact, key)
+            for key in ("temperature", "cutoff", "switch", "name", "occupation")
         }
         leads.append(Bath([{j: 1.0} for j in coordinates], contact.density, **shared))
         held[coordinates] = 1.0

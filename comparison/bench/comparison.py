@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from junction.runtime.display import Summary
 from junction.runtime.files import Location, csv_text, write_text
 from junction.solving.method import Method
 
-_HEADINGS = "maximum", "rms", "final", "ρ", "commutator", "time (s)"
+_HEADINGS = "maximum", "rms", "final", "ρ", "commutator", "1st law", "2nd law", "time (s)"
 
 
 @dataclass(frozen=True)
@@ -133,17 +134,26 @@ class Comparison(Mapping[str, Result]):
             kind = "energy" if self.quantity.startswith("energy") else "power"
         return kind and next(iter(self.values())).units.label(kind)
 
+    @cached_property
+    def law_violations(self) -> dict[str, tuple[float, float]]:
+        """For each method, the most energy that it leaves unaccounted for, and its most negative
+        entropy production in units of k_B. The first reading runs each method again for its heat.
+        """
+        return {name: measures.law_violations(result) for name, result in self.items()}
+
     def _numbers(self) -> dict[str, list[float]]:
         gaps, commutators = self.distances.values(), self.commutator_errors or {}
         return {
             **{name: [getattr(gap, name) for gap in gaps] for name in ("maximum", "rms", "final")},
             "rho": list(self.rho_distances.values()),
             "commutator": [commutators.get(name, math.nan) for name in self],
+            "first_law": [first for first, _ in self.law_violations.values()],
+            "second_law": [second for _, second in self.law_violations.values()],
             "seconds": list(self.seconds.values()),
         }
 
     def table(self) -> str:
-        """Return the distances to the reference, the commutator's error and the times as text."""
+        """Return the distances to the reference, the errors of the laws and the times as text."""
         width = max(14, *(len(name) + 1 for name in self))
         unit = f" ({self.unit})" * bool(self.unit)
         lines = [

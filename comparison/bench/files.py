@@ -16,7 +16,7 @@ def comparison_dataset(comparison: Comparison) -> xr.Dataset:
     """Return the curves, and each result with ``m0_``, ``m1_``, ... before all its names."""
     results = {**comparison.results, comparison.reference: comparison.reference_result}
     curves = {**comparison.curves, comparison.reference: comparison.reference_curve}
-    parts, notes = [], []
+    laws, parts, notes = comparison.law_violations, [], []
     for number, (name, result) in enumerate(results.items()):
         if result is None:
             raise ValueError("This comparison holds no reference; run compare again.")
@@ -33,6 +33,7 @@ def comparison_dataset(comparison: Comparison) -> xr.Dataset:
         notes.append({"key": name, "method": look, "attributes": part.attrs})
     whole = {
         "results": notes,
+        "law_violations": laws,
         **{name: getattr(comparison, name) for name in _FIELDS},
     }
     version = max(part.attrs["format_version"] for part in parts)
@@ -61,7 +62,10 @@ def comparison_in(dataset: xr.Dataset) -> Comparison:
         look = notes["method"]
         methods[name] = Method(look["name"], look["label"], _as_tuples(look["style"]))
     fields = {name: whole[name] for name in _FIELDS}
-    return Comparison.of(list(whole["seconds"]), results, curves, methods=methods, **fields)
+    found = Comparison.of(list(whole["seconds"]), results, curves, methods=methods, **fields)
+    if "law_violations" in whole:
+        vars(found)["law_violations"] = {k: tuple(v) for k, v in whole["law_violations"].items()}
+    return found
 
 
 def _as_tuples(value: Any) -> Any:

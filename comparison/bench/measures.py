@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from junction.errors import InputError, NoSteadyStateError
+from junction.errors import InputError, NoSteadyStateError, PhonofluxWarning, ignoring
 from junction.numerics.arrays import Array, largest
 from junction.results.result import Result
 from junction.states import formulas
@@ -95,6 +96,23 @@ def commutator_error(result: Result) -> float:
         return largest(result.group("commutators") - 1j)
     except NoSteadyStateError:
         return largest(result.change.group("commutators"))
+
+
+def law_violations(result: Result) -> tuple[float, float]:
+    """Return the most energy that is unaccounted for, and the most negative entropy production.
+
+    They need a harmonic junction with the uncoupled start and ρ, and are NaN otherwise.
+    """
+    model, first, second = result.junction.model, math.nan, math.nan
+    if not (model.anharmonic or model.coupled or model.large):
+        with ignoring(PhonofluxWarning), suppress(InputError):
+            leads = range(len(model.reservoirs))
+            given = result.work() + sum(
+                result.lead_heat(n) - result.contact_energy(n) for n in leads
+            )
+            first = largest(result.change.energy() - given)
+            second = max(0.0, -float(result.entropy_production().min()))
+    return first, second
 
 
 def difference(name: str, curve: Array, reference: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from comparison.cases.time_dependence import read_switch
+from comparison.cases.time_dependence import read_occupation, read_switch, read_temperature
 from junction.chains import chain_force_constants, random_masses, with_probes
 from junction.errors import InputError, choice
 from junction.leads.base import SUM_RULE, Lead
@@ -16,7 +16,7 @@ from junction.runtime import checks
 from junction.system import Junction
 
 CENTER_KEYS = ("sites", "spring", "force_constants", "temperature", "masses", "disorder")
-SHARED_LEAD_KEYS = ("temperature", "cutoff", "switch", "name")
+SHARED_LEAD_KEYS = ("temperature", "cutoff", "switch", "name", "occupation")
 _OWN_KEYS = tuple(dict.fromkeys(key for kind in LEAD_KINDS.values() for key in kind.CASE_KEYS))
 
 
@@ -62,7 +62,8 @@ def shared_lead_arguments(section: Section) -> dict[str, Any]:
         return checks.positive(field, quantity(field, value, "frequency", section.physical))
 
     return {
-        "temperature": section.temperature(None if section.flag("probe") else ...),
+        "temperature": read_temperature(section, None if section.flag("probe") else ...),
+        "occupation": read_occupation(section),
         "cutoff": section.read("cutoff", cutoff, None),
         "switch": read_switch(section),
         "name": section.text("name", None),

@@ -159,8 +159,8 @@ def crystal_junction(case: Section) -> Junction:
     crystal = read_crystal(section)
     with section.blame():
         junction = crystal.junction(
-            ends[0]["temperature"],
-            ends[1]["temperature"],
+            _first_temperature(ends[0]),
+            _first_temperature(ends[1]),
             section.read("axis", _lattice_vector, 0),
             section.count("cells", default=None),
             section.array("transverse", default=(1, 1)),
@@ -170,6 +170,12 @@ def crystal_junction(case: Section) -> Junction:
             anharmonic=section.text("anharmonic", None) or (),
         )
     return _with_lead_keys(junction, ends)
+
+
+def _first_temperature(lead: dict[str, Any]) -> float:
+    """Leads are cut with a number, and get their shapes afterwards."""
+    given = lead["temperature"]
+    return float(given(0.0) if callable(given) else given or 0.0)
 
 
 def _with_lead_keys(junction: Junction, ends: list[dict[str, Any]]) -> Junction:
@@ -218,7 +224,7 @@ def atoms_arguments(case: Section, temperatures: bool = True) -> tuple[Section, 
         for lead in tables:
             lead.refuse(_LAYER_KEYS[:2], "without atoms.center")
         parts = {
-            "temperatures": [shared_lead_arguments(lead)["temperature"] or 0.0 for lead in tables]
+            "temperatures": [_first_temperature(shared_lead_arguments(lead)) for lead in tables]
         }
         if any("direction" in lead for lead in tables):
             parts["directions"] = [lead.read("direction", _direction) for lead in tables]
@@ -228,6 +234,8 @@ def atoms_arguments(case: Section, temperatures: bool = True) -> tuple[Section, 
             lead.refuse(["direction"], "beside atoms.center")
             layers = map(lead.indices, _LAYER_KEYS[:2])
             given = shared_lead_arguments(lead) if temperatures else {"temperature": 0.0}
+            given = {**given, "temperature": _first_temperature(given)}
+            given.pop("occupation", None)
             parts["leads"].append(Layers(next(layers), next(layers), **given))
     source, units = section.file("hessian"), section.text("hessian_units", None)
     if units is None or "format" in section:
@@ -265,8 +273,6 @@ def atoms_junction(case: Section) -> Junction:
             pinning=_pinning(section),
             anharmonic=section.text("anharmonic", None) or (),
         )
-    if "leads" in arguments:
-        return junction
     return _with_lead_keys(
         junction, list(map(shared_lead_arguments, case.tables("leads", _LAYER_KEYS)))
     )

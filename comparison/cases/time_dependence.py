@@ -16,10 +16,10 @@ from junction.reading.matrix_file import is_square
 from junction.reading.section import Section
 from junction.runtime import checks
 
-_KINDS = {"duration": "time", "start": "time", "frequency": "frequency"}
+_KINDS = {"duration": "time", "start": "time", "frequency": "frequency", "period": "time"}
 _SHAPE_KEYS = (
     "shape", "duration", "start", "frequency", "phase", "amplitude", "offset",
-    "times", "values", "file", "interpolation",
+    "times", "values", "file", "interpolation", "period",
 )  # fmt: skip
 _TARGETS = ("site", "bond", "matrix")
 _PLACES = ("site", "atom", "mode")
@@ -27,6 +27,25 @@ _PLACES = ("site", "atom", "mode")
 
 def read_switch(lead: Section) -> Shape | None:
     return _shape(lead.table("switch", _SHAPE_KEYS), ()) if "switch" in lead else None
+
+
+def read_temperature(lead: Section, default: Any) -> Any:
+    """Return a number, or the shape that a table describes."""
+    if "temperature" in lead and isinstance(lead.raw("temperature"), Mapping):
+        return _shape(lead.table("temperature", _SHAPE_KEYS), (), "temperature")
+    return lead.temperature(default)
+
+
+def read_occupation(lead: Section) -> Table | None:
+    """Return n as straight lines through a table over frequency."""
+    if "occupation" not in lead:
+        return None
+    table = lead.table("occupation", ("frequencies", "values"))
+    with table.blame():
+        return Table(
+            table.array("frequencies", "frequency").ravel().tolist(),
+            table.array("values").ravel().tolist(),
+        )
 
 
 def read_kick(case: Section) -> Any:
@@ -103,8 +122,9 @@ def _change(term: Section, size: int) -> Array:
     return np.outer(vector, vector) * float(term.number("amplitude", "spring"))
 
 
-def _shape(section: Section, taken: tuple[str, ...]) -> Shape:
-    """Keys in ``taken`` are read by the caller."""
+def _shape(section: Section, taken: tuple[str, ...], unit: str | None = None) -> Shape:
+    """Keys in ``taken`` are read by the caller. Its values have that kind of ``unit``."""
+    kinds = {**_KINDS, "amplitude": unit, "offset": unit}
     name = section.read("shape", lambda field, value: choice("shape", value, SHAPES))
     kind: Any = SHAPES[name]
     fields = {item.name: item for item in dataclasses.fields(kind) if item.name not in taken}
@@ -112,7 +132,8 @@ def _shape(section: Section, taken: tuple[str, ...]) -> Shape:
     section.refuse([key for key in _SHAPE_KEYS if key not in allowed], f"for the shape {name!r}")
     with section.blame():
         if kind is Table:
-            return Table(*_columns(section), section.text("interpolation", "linear"))
+            period = section.number("period", "time") if "period" in section else None
+            return Table(*_columns(section), section.text("interpolation", "linear"), period)
         known = {}
         if kind is Sine and "frequency" not in section and section.origin.period:
             known["frequency"] = 2 * np.pi / section.origin.period
@@ -122,7 +143,7 @@ def _shape(section: Section, taken: tuple[str, ...]) -> Shape:
             for key, item in fields.items()
             if key in section or item.default is dataclasses.MISSING
         ]
-        shape: Shape = kind(**known, **{key: section.number(key, _KINDS.get(key)) for key in given})
+        shape: Shape = kind(**known, **{key: section.number(key, kinds.get(key)) for key in given})
     return shape
 
 

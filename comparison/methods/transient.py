@@ -49,7 +49,8 @@ def solve(
         Fixes the step of a two-time method, in place of ``tol``.
     keep
         What to hold in place of all of ρ: ``"energies"``, ``"currents"``, ``"temperatures"``,
-        ``"commutators"``, ``"modes"``.
+        ``"commutators"``, ``"modes"``. ``"heat"`` adds the heats and the work, as in
+        ``["rho", "heat"]``.
     checkpoint
         A file in which a two-time or sparse run saves itself, and from which it continues.
     evaluation

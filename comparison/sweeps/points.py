@@ -66,7 +66,9 @@ class Point:
             self.method,
             self.tol,
             self.step,
-            keep=["rho"] if self.own else kept,
+            keep=["rho"]
+            if self.own or {"entropy", "entropy_production"} & {*self.quantities}
+            else kept,
             **dict(self.options),
         )
 
@@ -99,12 +101,20 @@ QUANTITIES = {
     "lead_current": Quantity(
         "power", ("time", "lead"), lambda p: p.by_lead(p.transient.lead_current)
     ),
+    "lead_heat": Quantity("energy", ("time", "lead"), lambda p: p.by_lead(p.transient.lead_heat)),
+    "contact_energy": Quantity(
+        "energy", ("time", "lead"), lambda p: p.by_lead(p.transient.contact_energy)
+    ),
+    "work": Quantity("energy", ("time",), lambda p: p.transient.work()),
+    "entropy": Quantity("", ("time",), lambda p: p.transient.entropy()),
+    "entropy_production": Quantity("", ("time",), lambda p: p.transient.entropy_production()),
     "energy_change": Quantity("energy", ("time",), lambda p: p.transient.change.energy()),
     "current_change": Quantity("power", ("time",), lambda p: p.transient.change.middle_current()),
     "cooling_time": Quantity("time", (), lambda p: p.transient.cooling_time(), timed=True),
     "mean_heat": Quantity("power", ("lead",), lambda p: p.by_lead(p.cycle.mean_heat)),
     "mean_work": Quantity("power", (), lambda p: p.cycle.mean_work()),
     "coefficient_of_performance": Quantity("", (), lambda p: p.cycle.coefficient_of_performance()),
+    "efficiency": Quantity("", (), lambda p: p.cycle.efficiency()),
     "steady_energy": Quantity("energy", (), lambda p: p.steady.energy()),
     "steady_current": Quantity("power", (), lambda p: p.steady.lead_current(0)),
     "local_temperature": Quantity(

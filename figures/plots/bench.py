@@ -1,6 +1,5 @@
 """Plots of methods side by side."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,35 +10,7 @@ from comparison.side_by_side import Comparison
 from comparison.studies.paper.cutoff import CutoffStudy
 from comparison.studies.paper.time_shift import TimeShiftStudy
 from figures.plots import style
-from junction.errors import InputError
-
-_LEGEND_COLUMNS = 4
-
-
-def _shown(
-    ax: Any, draw: Callable[[Any], None], rows: int = 1, height: float = 3.6, **layout: Any
-) -> Any:
-    """Draw into the user's axes and return them, or into a new figure and return that."""
-    if ax is not None:
-        axes = np.ravel(np.array(ax, object))
-        if not (axes.size and all(hasattr(panel, "plot") for panel in axes)):
-            raise InputError(f"ax is {ax!r}; give matplotlib axes. To write a file, use savefig.")
-        draw(axes)
-        return ax
-    with style.styled():
-        figure, axes = style.panels(rows, 1, (6.8, height), True, sharex=True, **layout)
-        draw(axes)
-        for panel in axes[:-1]:
-            panel.set_xlabel("")
-        count = len(axes[0].get_legend_handles_labels()[1])
-        style.shared_legend(figure, axes[0], count if count <= 5 else _LEGEND_COLUMNS)
-    return figure
-
-
-def _label(panel: Any, x: str, y: str) -> None:
-    """Axes that are labelled already belong to a figure that the user adds to."""
-    if not panel.get_ylabel():
-        panel.set(xlabel=x, ylabel=y)
+from figures.plots.canvas import label_axes, shown
 
 
 def draw_comparison(comparison: Comparison, axes: Any, with_reference: bool = True) -> None:
@@ -57,8 +28,8 @@ def draw_comparison(comparison: Comparison, axes: Any, with_reference: bool = Tr
         if len(values) < 10:
             look = {**look, "marker": comparison.method(name).style.marker}
         gaps = [] if known is None or name == comparison.reference else [values - known]
-        for panel, shown in zip(axes, [values, *gaps], strict=False):
-            columns = shown.reshape(len(x), -1)
+        for panel, drawn in zip(axes, [values, *gaps], strict=False):
+            columns = drawn.reshape(len(x), -1)
             if np.iscomplexobj(columns):
                 columns = np.hstack([columns.real, columns.imag])
             lines = panel.plot(x, columns, **look)
@@ -68,11 +39,11 @@ def draw_comparison(comparison: Comparison, axes: Any, with_reference: bool = Tr
     reference = style.plain(comparison.method(comparison.reference).label)
     titles = style.plain(comparison.quantity) + unit, f"less {reference}"
     for panel, title in zip(axes, titles, strict=False):
-        _label(panel, x_label, title)
+        label_axes(panel, x_label, title)
 
 
 def show_comparison(comparison: Comparison, ax: Any) -> Any:
-    return _shown(
+    return shown(
         ax, lambda axes: draw_comparison(comparison, axes, ax is None), 2, 4.4, height_ratios=(2, 1)
     )
 
@@ -86,7 +57,7 @@ def draw_work_precision(found: WorkPrecision, panel: Any) -> None:
         elif runs:
             panel.axhline(max(runs[0][1], 1e-16), **look | {"marker": ""})
     quantity = style.plain(found.quantity).replace("ρ", r"$\rho$")
-    _label(panel, "run time (s)", f"largest error of {quantity} (relative)")
+    label_axes(panel, "run time (s)", f"largest error of {quantity} (relative)")
     panel.margins(x=0.06)
     low, high = panel.get_xlim()
     steps = (1,) if high > 1e3 * low else (1, 3) if high > 10 * low else (1, 1.5, 2, 3, 5, 7)
@@ -95,7 +66,7 @@ def draw_work_precision(found: WorkPrecision, panel: Any) -> None:
 
 
 def show_work_precision(found: WorkPrecision, ax: Any) -> Any:
-    return _shown(ax, lambda axes: draw_work_precision(found, axes[0]), height=4.2)
+    return shown(ax, lambda axes: draw_work_precision(found, axes[0]), height=4.2)
 
 
 def show_cutoff_study(study: CutoffStudy, ax: Any) -> Any:
@@ -107,9 +78,9 @@ def show_cutoff_study(study: CutoffStudy, ax: Any) -> Any:
                 title = f"{looks[name]['label']}, cut at {cutoff:g}"
                 look = {"label": title, "linestyle": style.DASHES[number % 4]}
                 axes[0].plot(study.times, energy, **looks[name] | look)
-        _label(axes[0], f"time ({label('time')})", f"{study.quantity} ({label('energy')})")
+        label_axes(axes[0], f"time ({label('time')})", f"{study.quantity} ({label('energy')})")
 
-    return _shown(ax, draw)
+    return shown(ax, draw)
 
 
 def show_time_shift_study(study: TimeShiftStudy, ax: Any) -> Any:
@@ -119,6 +90,6 @@ def show_time_shift_study(study: TimeShiftStudy, ax: Any) -> Any:
                 panel.plot(study.times, values.real, **look)
         for panel, title in zip(axes, ("first term", "second term", "current"), strict=False):
             label = study.units.label
-            _label(panel, f"time ({label('time')})", f"{title} ({label('power')})")
+            label_axes(panel, f"time ({label('time')})", f"{title} ({label('power')})")
 
-    return _shown(ax, draw, 3, 6.0)
+    return shown(ax, draw, 3, 6.0)

@@ -97,6 +97,9 @@ def _curves(result: Result, energy: bool = True) -> dict[str, dict[str, Any]]:
         style.plain(lead.title(number)): flow(number)
         for number, lead in enumerate(leads[:MOST_CURVES])
     }
+    if result.known_integrals():
+        heats = {style.plain(lead.title(n)): result.lead_heat(n) for n, lead in enumerate(leads)}
+        groups[f"heat and work ({label('energy')})"] = {"work": result.work(), **heats}
     return groups
 
 

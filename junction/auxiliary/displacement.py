@@ -50,23 +50,13 @@ class Displacement:
 
     def added_to(self, piece: Trajectory, first: int = 0) -> Trajectory:
         """Return a solver's trajectory with them. It begins at the ``first`` of the times."""
-        size, channels = self._model.phase_shape
+        size = 2 * self._model.size
         outputs = self._outputs[first : first + len(piece.rho)]
         added = outputs[..., :1] @ outputs[:, :size, :1].mT
         if self._excess is not None:
             added += outputs[..., 1:] @ self._excess @ outputs[:, :size, 1:].mT
-        rho, force, rate = np.split(added, [size, size + channels], axis=1)
-        gap, total = 2 * self._error * largest(rho), piece.rho + rho
-        errors = piece.observable_errors
-        return replace(
-            piece,
-            rho=total,
-            force=piece.force + force,
-            force_rate=None if piece.force_rate is None else piece.force_rate + rate,
-            mean=outputs[:, :size, 0] if self._model.displaced else None,
-            error=(piece.error * largest(piece.rho) + gap) / (largest(total) or 1.0),
-            observable_errors=None if errors is None else errors + gap,
-        )
+        moved = piece.plus(added, 2 * self._error * largest(added[:, :size]))
+        return replace(moved, mean=outputs[:, :size, 0] if self._model.displaced else None)
 
     def _motions(self, times: Array, accuracy: float) -> Array:
         model, size = self._model, self._model.size

@@ -9,7 +9,7 @@ and A is taken as a polynomial through Gauss nodes. A panel maps D to U D Uᵀ +
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -56,12 +56,21 @@ class PanelMap(NamedTuple):
     motion: Array
     gain: Array
     push: Array
+    nodes: Array
+    responses: Array
+    """What a force in each channel at each of the ``nodes`` adds, with its weight and switch."""
 
 
 class Propagation:
-    """Cuts time into panels that resolve the drive to ``accuracy``, and gives the map of each."""
+    """Cuts time into panels that resolve the drive and any ``signals``, and gives their maps."""
 
-    def __init__(self, system: AuxiliarySystem, accuracy: float) -> None:
+    def __init__(
+        self,
+        system: AuxiliarySystem,
+        accuracy: float,
+        signals: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self._signals = signals
         self.system, self._accuracy, model = system, max(accuracy, 1e-13), system.model
         self._top = max(model.top_frequency, largest(np.linalg.eigvals(system.rate)) / 2)
         digits = -math.log10(self._accuracy)
@@ -92,7 +101,7 @@ class Propagation:
 
     def panels(self, times: Array) -> Iterator[PanelMap]:
         """Yield consecutive panels from 0 to the last of ``times``, each of which ends one."""
-        kinks = [t for t in self.system.model.breakpoints if t < times[-1]]
+        kinks = [t for t in self.system.model.kinks_until(times[-1]) if t < times[-1]]
         cuts = np.union1d([0.0, *kinks], times)
         counts = np.ceil(np.diff(cuts) / self._longest).astype(int)
         edges = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), cuts)
@@ -161,7 +170,7 @@ class Propagation:
             yield from self._solved(edges[:-1], edges[1:])
 
     def _maps(self, starts: Array, length: float) -> tuple[Array, ...]:
-        """Return which of the panels resolve the drive, and U, Q and the push of those."""
+        """Return which of the panels resolve the drive, and the rest of their ``PanelMap``."""
         nodes = math.ceil(0.6 * self._top * length + self._spare)
         rule, _, tests = _rule(nodes)
         times = starts[:, None] + length * np.append(rule.nodes, [1e-11, 1 - 1e-11])
@@ -185,10 +194,14 @@ class Propagation:
         smooth &= length * (tails - 1e-14 * (1 + starts) * strength) <= 10 * self._accuracy * max(
             1e-3, largest(forces)
         )
+        if self._signals is not None:
+            signals = self._signals(times.ravel()).reshape(*times.shape, -1)
+            tails = np.abs(tests @ signals).max(axis=(1, 2)) - 1e-13 * (1 + starts)
+            smooth &= length * tails <= 10 * self._accuracy
         smooth |= length < 1e-13 * (1 + starts)
         changes, switches = changes[smooth, :nodes], switches[smooth, :nodes]
         if not smooth.any():
-            return smooth, changes, changes, changes
+            return smooth, *[changes] * 5
 
         free, moved, read, memory = self._operators_of(length, nodes)
         count, rank, total = len(changes), len(self._right), len(free)
@@ -211,7 +224,8 @@ class Propagation:
             for block in (carried[:, :, :channels], weights[..., None] * carried[:, :, channels:])
         )
         gains = np.concatenate([noise, kicks], axis=1).mT @ np.concatenate([kicks, noise], axis=1)
-        return smooth, free + signal.mT @ read, gains, pushes
+        responses = -kicks.reshape(count, nodes, channels, total)
+        return smooth, free + signal.mT @ read, gains, pushes, times[smooth, :nodes], responses
 
     def _coefficients(self, times: Array) -> tuple[Array, Array]:
         """Return W and the switches."""

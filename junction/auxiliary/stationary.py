@@ -15,7 +15,7 @@ _SLOW = 1e-4
 
 def lasting_horizon(model: Model, end: float, accuracy: float) -> float:
     """Return a horizon that stands for all times; the leads' tails fade as a power of t."""
-    if all(lead.spectrum.fits_any_horizon for lead in model.reservoirs):
+    if all(lead.spectrum.fits_any_horizon and not lead.occupation for lead in model.reservoirs):
         return LONGEST_FIT
     return max(2 * end, min(5 * accuracy**-0.25, 4000.0))
 

@@ -33,12 +33,16 @@ def fitted_kernels(
         temperatures.sort()
         coldest, *warmer = (spectrum.kernels(t, horizon, accuracy) for t in temperatures)
         extras = [ExponentialSum(k.rates, k.residues - coldest.residues) for k in warmer]
-        base, *differences = compress([coldest, *extras], horizon, accuracy)
+        occupied = {n: r.excess_noise(2.1 * horizon, accuracy / 10) for n, r in members.items()}
+        nothing = ExponentialSum(coldest.rates[:0], coldest.residues[:0])
+        further = {n: nothing.plus_noise(own) for n, own in occupied.items() if own is not None}
+        base, *differences = compress([coldest, *extras, *further.values()], horizon, accuracy)
         residues = [base.residues, *(base.residues + extra.residues for extra in differences)]
+        excesses = dict(zip(further, differences[len(extras) :], strict=True))
         for number, lead in members.items():
-            fits[number] = ExponentialSum(
-                base.rates, residues[temperatures.index(lead.noise_temperature)]
-            )
+            own = residues[temperatures.index(lead.noise_temperature)]
+            added = excesses[number].residues if number in excesses else 0.0
+            fits[number] = ExponentialSum(base.rates, own + added)
     return [fits[number] for number in range(len(fits))]
 
 

@@ -31,8 +31,8 @@ class Lead(ABC):
     """A reservoir, and the base of your own.
 
     A subclass is a frozen dataclass with a field ``temperature``, and perhaps ``switch``,
-    ``cutoff`` and ``name``. It has a ``band_top`` and an ``attach``. It then works in every
-    method, and a result file holds enough of its self-energy for all observables.
+    ``cutoff``, ``name`` and ``occupation``. It has a ``band_top`` and an ``attach``. It then works
+    in every method, and a result file holds enough of its self-energy for all observables.
 
     See Also
     --------
@@ -50,7 +50,8 @@ class Lead(ABC):
     CASE_KEYS: ClassVar[tuple[str, ...]] = ()
     """The keys of a [[leads]] table that only this kind has."""
 
-    temperature: float | None
+    temperature: Any
+    occupation: Callable[[Any], Any] | None = None
     cutoff: float | str | None = None
     switch: Callable[[float], float] | None = None
     probe: bool = False
@@ -64,6 +65,13 @@ class Lead(ABC):
     @abstractmethod
     def band_top(self) -> float:
         """The highest frequency of the lead, as √(spring/mass)."""
+
+    @property
+    def first_temperature(self) -> float | None:
+        """Its temperature at t = 0."""
+        if not callable(self.temperature):
+            return None if self.temperature is None else float(self.temperature)
+        return checks.non_negative("A lead's temperature at t = 0", self.temperature(0.0))
 
     @property
     def imaginary_frequency(self) -> float:
@@ -157,7 +165,16 @@ class Lead(ABC):
         raise NotImplementedError
 
     def _check_shared_fields(self) -> None:
-        if self.temperature is not None or not self.probe:
+        if self.occupation is not None and not callable(self.occupation):
+            raise InputError(
+                f"Lead occupation is {self.occupation!r}; give a function of frequency."
+            )
+        if self.occupation is not None and (callable(self.temperature) or self.temperature is None):
+            raise InputError(
+                "A lead with an occupation needs a plain number as its temperature, which then "
+                "only sets the default of the center's."
+            )
+        if not callable(self.temperature) and (self.temperature is not None or not self.probe):
             self._set(
                 "temperature",
                 marked_quantity(

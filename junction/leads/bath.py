@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import Cost
 from junction.units import NATURAL, Units
+from junction.version import LATER_FIELD
 
 SWITCHED = "switched"
 
@@ -45,7 +46,7 @@ class Bath(Lead):
         Add −Π^R(0) to the center's force constants, so that the bath damps without softening.
         True keeps it there at all times. ``"switched"`` scales it by the square of the ``switch``,
         and leaves it out before t = 0; without a switch it is the same as True.
-    temperature, cutoff, switch, probe, name
+    temperature, cutoff, switch, probe, name, occupation
         As for ``ChainLead``.
     """
 
@@ -53,12 +54,13 @@ class Bath(Lead):
 
     coupling: Any
     density: Density
-    temperature: float | None = None
+    temperature: Any = None
     counter_term: bool | str = True
     cutoff: float | str | None = None
     switch: Callable[[float], float] | None = None
     probe: bool = False
     name: str | None = None
+    occupation: Callable[[Any], Any] | None = field(default=None, metadata=LATER_FIELD)
 
     def __post_init__(self) -> None:
         if not isinstance(self.density, Density):

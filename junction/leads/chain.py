@@ -31,7 +31,10 @@ class ChainLead(Lead):
     spring
         k. The chain has 2k on the diagonal and −k between neighbours.
     temperature
-        Zero or more. For a probe, None means: such that it carries no net steady current.
+        Zero or more; or a shape, or any function of time. For a probe, None means: such that it
+        carries no net steady current.
+    occupation
+        The quanta in each mode as a function of its frequency, in place of the Bose function.
     cutoff
         ω_c of the wide-band methods: a frequency, ``"sum-rule"``, or None for the band top.
     mass
@@ -62,13 +65,14 @@ class ChainLead(Lead):
 
     coupling: Mapping[int, float]
     spring: float = 1.0
-    temperature: float | None = None
+    temperature: Any = None
     cutoff: float | str | None = None
     mass: float = 1.0
     switch: Callable[[float], float] | None = None
     probe: bool = False
     name: str | None = None
     contact: str = field(default="entry", metadata=LATER_FIELD)
+    occupation: Callable[[Any], Any] | None = field(default=None, metadata=LATER_FIELD)
 
     def __post_init__(self) -> None:
         self._set("coupling", checked_coupling(self.coupling, "spring"))

@@ -1,7 +1,7 @@
 """A lead that is given by its self-energy."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from junction.leads.sampling import sampled_self_energy
 from junction.numerics.arrays import Array
 from junction.runtime import checks
 from junction.units import NATURAL, Units
+from junction.version import LATER_FIELD
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class CustomLead(Lead):
         π^R as a function of a complex frequency with Im z ≥ 0: a number, which each channel has by
         itself, or a symmetric matrix of the shape (r, r). In physical units, z is in rad/fs and π^R
         in eV/Å².
-    temperature, cutoff, switch, probe, name
+    temperature, cutoff, switch, probe, name, occupation
         As for ``ChainLead``. With a tail, the default ``cutoff`` has nine tenths of Λ₀ below it.
     counter_term
         Add −Π^R(0) to the center's force constants, so that the lead damps without softening.
@@ -52,12 +53,13 @@ class CustomLead(Lead):
 
     coupling: Any
     self_energy: Callable[..., Any]
-    temperature: float | None = None
+    temperature: Any = None
     cutoff: float | str | None = None
     switch: Callable[[float], float] | None = None
     probe: bool = False
     name: str | None = None
     counter_term: bool = False
+    occupation: Callable[[Any], Any] | None = field(default=None, metadata=LATER_FIELD)
 
     def __post_init__(self) -> None:
         if not callable(self.self_energy):

@@ -20,6 +20,7 @@ from junction.reading.section import Section
 from junction.runtime import checks
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.units import NATURAL, PHYSICAL, Units
+from junction.version import LATER_FIELD
 
 _RESOLUTION = 1e-4  # of the band top
 _LOWEST_SAMPLE = 2e-7  # of the band top
@@ -39,7 +40,7 @@ class PeriodicLead(Lead):
         K₀₁, which joins a cell (rows) to the next one away from the center. It may be singular.
     coupling : (N, n)
         K_C0, which joins the center (rows) to the first cell. It may be sparse.
-    temperature, cutoff, switch, name
+    temperature, cutoff, switch, name, occupation
         As for ``ChainLead``.
     masses
         One for each coordinate of a cell, or one for all. By default the blocks are mass-weighted.
@@ -50,11 +51,12 @@ class PeriodicLead(Lead):
     onsite: Any = field(repr=False)
     hopping: Any = field(repr=False)
     coupling: Any = field(repr=False)
-    temperature: float | None = None
+    temperature: Any = None
     cutoff: float | str | None = None
     masses: Any = field(default=None, repr=False)
     switch: Callable[[float], float] | None = None
     name: str | None = None
+    occupation: Callable[[Any], Any] | None = field(default=None, metadata=LATER_FIELD)
 
     def __post_init__(self) -> None:
         def checked(name: str) -> Matrix:

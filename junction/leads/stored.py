@@ -4,7 +4,8 @@ The observables of a finished run need a lead's self-energy only away from the r
 imaginary axis for equilibrium, and on the thermometer's arc. There a sum over fixed poles holds it.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from junction.errors import InputError
 from junction.leads.base import Lead, Spectrum
 from junction.numerics.arrays import Array, largest
 from junction.units import NATURAL, Units
+from junction.version import LATER_FIELD
 
 _SLOW = 1e-2  # of the band top; below it the fit has an absolute error, not a relative one
 
@@ -109,10 +111,11 @@ class StoredLead(Lead):
     springs: tuple[bool, bool]
     """Whether it ``stiffens``, and ``stiffens_as_switched``."""
     unstable_frequency: float
-    temperature: float | None = None
+    temperature: Any = None
     switch: Any = None
     probe: bool = False
     name: str | None = None
+    occupation: Callable[[Any], Any] | None = field(default=None, metadata=LATER_FIELD)
 
     band_top = property(lambda self: self.top)
     stiffens = property(lambda self: self.springs[0])

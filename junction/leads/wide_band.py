@@ -54,6 +54,7 @@ class WideBandLead(Lead):
         """The original has checked its fields."""
 
     temperature = _of_original("temperature")
+    occupation = _of_original("occupation")
     cutoff = _of_original("cutoff")
     switch = _of_original("switch")
     probe = _of_original("probe")

@@ -34,6 +34,13 @@ class ExponentialSum:
             values[part] = (np.exp(np.outer(flat[part], self.rates)) @ residues).real
         return values.reshape(np.shape(times) + self.residues.shape[1:])
 
+    def plus_noise(self, noise: "ExponentialSum") -> "ExponentialSum":
+        """Return a lead's two kernels, with more terms in the second."""
+        added = np.stack([0 * noise.residues, noise.residues], axis=1)
+        return ExponentialSum(
+            np.append(self.rates, noise.rates), np.concatenate([self.residues, added])
+        )
+
     def derivative(self) -> "ExponentialSum":
         """Return df/dt."""
         return ExponentialSum(self.rates, (self.residues.T * self.rates).T)

@@ -30,7 +30,8 @@ class BromwichLine:
     def __init__(
         self, top: float, span: float, accuracy: float, spacing: float | None = None
     ) -> None:
-        span = max(span, 40 / top)
+        self.span = span = max(span, 40 / top)
+        self.accuracy = accuracy
         digits = -math.log(accuracy)
         growth = min(digits / 2, max(3.0, math.log(accuracy / _NOISE)))
         self._height = growth / span

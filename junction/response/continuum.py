@@ -110,7 +110,13 @@ def landauer_flows(omega: Array, transmissions: Array, occupations: Array) -> Ar
 def excess_occupations(omega: Array, model: Model, reference: float) -> Array:
     """Return each lead's occupation less that at one temperature, shape (frequencies, leads)."""
     leads = model.reservoirs
-    return np.stack([bose.occupation_difference(omega, r.temperature, reference) for r in leads], 1)
+    return np.stack(
+        [
+            bose.occupation_difference(omega, r.temperature, reference) + r.excess(omega)
+            for r in leads
+        ],
+        1,
+    )
 
 
 def landauer_currents(model: Model, tol: float) -> Array:

@@ -66,7 +66,7 @@ def local_steady(model: Model, pairs: Array, size: int, rigid: Array, tol: float
         weights, column = extra[:, None, lead_of] / np.pi, omega[:, None]
         squares = np.abs(states[:, sites]) ** 2
         # Between equal temperatures nothing flows, and a rule would chase the rounding errors.
-        biased = len(set(temperatures[1:])) > 1
+        biased = len(set(temperatures[1:])) > 1 or any(r.occupation for r in model.reservoirs)
         grouped, flows = states.reshape(omega.size, -1, size, states.shape[2]), []
         for part in batches(len(bonds), grouped[:, 0].size, 2**15):
             pulled = (springs[part] @ grouped[:, bonds[part, 1]].view(float)).view(complex)

@@ -27,6 +27,11 @@ def balance_probes(junction: Junction) -> Junction:
     if not floating.any():
         return junction
     junction.require_harmonic("A probe at a floating temperature", "Give each probe a temperature.")
+    if junction.model.heated or any(lead.occupation for lead in leads):
+        raise InputError(
+            "A probe floats only between thermal leads of constant temperatures; give each probe a "
+            "temperature."
+        )
     temperatures = np.array([lead.temperature for lead in junction.model.reservoirs])
     if np.ptp(temperatures[~floating]) > 0:
         temperatures = _balanced(Green(junction.model), temperatures, floating)

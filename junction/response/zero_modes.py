@@ -27,7 +27,9 @@ def friction_times(model: Model, vectors: Array, thermal: bool = False) -> Array
     """Return γ·vectors; if ``thermal``, with each lead's part times its temperature."""
     product = np.zeros(vectors.shape)
     for lead in model.reservoirs:
-        block = lead.at_contact(lead.spectrum.friction()) * (lead.temperature if thermal else 1)
+        block = lead.at_contact(lead.spectrum.friction()) * (
+            lead.white_temperature if thermal else 1
+        )
         product[lead.touched] += block @ vectors[lead.touched]
     return product
 
@@ -63,4 +65,6 @@ def static_green(model: Model) -> Array:
 
 def white_noise(model: Model) -> Array:
     """Return half the power of the leads' noise at ω = 0."""
-    return np.asarray(sum(r.temperature * r.embed(r.spectrum.friction()) for r in model.reservoirs))
+    return np.asarray(
+        sum(r.white_temperature * r.embed(r.spectrum.friction()) for r in model.reservoirs)
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from junction.errors import InputError
 from junction.numerics.arrays import Array, summed_in_groups
+from junction.results.entropy import entropy, log_negativity
 from junction.results.sections import behind_plane
 from junction.runtime import checks
 from junction.states import formulas
@@ -101,6 +102,30 @@ class Observables(ABC):
         :meta private:
         """
         return self.state.energies_with_contacts()
+
+    def entropy(self) -> Any:
+        """Return the entropy of the center, in units of k_B.
+
+        With anharmonic terms it is that of the Gaussian state with this ρ, an upper bound.
+        """
+        return _plain(entropy(self.state))
+
+    def log_negativity(self, coordinates: object, others: object = None) -> Any:
+        """Return the entanglement Σ max(0, −ln 2ν) over the ν of the partially transposed ρ.
+
+        With anharmonic terms it is that of the Gaussian state with this ρ.
+
+        Parameters
+        ----------
+        coordinates
+            One coordinate of the center, or a list of them.
+        others
+            The second set. By default it is all the rest.
+        """
+        return _plain(log_negativity(self._gaussian_state(), coordinates, others))
+
+    def _gaussian_state(self) -> State:
+        return self.state
 
     def local_temperatures(self) -> Array:
         """Return the temperature of each coordinate, shape (..., N).

@@ -42,6 +42,8 @@ class Result(Transient, Summarised):
         Whether this is the ``change`` of another result.
     past
         The stationary state before t = 0, where it is carried along instead of computed again.
+    rerun
+        How the method is run again for the heat and the work.
 
     See Also
     --------

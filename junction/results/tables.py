@@ -72,6 +72,8 @@ def _flows(result: Transient) -> dict[str, Any]:
             columns[f"lead_current_{suffix}"] = result.lead_current(number)
     if result.series.drive_power is not None:
         columns["drive_power"] = result.drive_power()
+    if result.known_integrals():
+        columns |= _heats(result)
     if errors := result.standard_errors:
         named = {"energy": "energy", "middle_current": "current_middle"}
         columns |= {f"{named[key]}_standard_error": errors[key] for key in named if key in errors}
@@ -79,6 +81,19 @@ def _flows(result: Transient) -> dict[str, Any]:
             f"lead_current_{n}_standard_error": error
             for n, error in enumerate(errors["lead_current"].T)
         }
+    return columns
+
+
+def _heats(result: Transient) -> dict[str, Any]:
+    """Return the terms of the two laws, as far as they exist."""
+    columns, leads = {"work": result.work()}, range(len(result.junction.leads))
+    columns |= {f"lead_heat_{n}": result.lead_heat(n) for n in leads}
+    with suppress(InputError):
+        columns |= {f"contact_energy_{n}": result.contact_energy(n) for n in leads}
+    with suppress(InputError):
+        columns["entropy"] = result.entropy()
+        if not result.junction.model.coupled:
+            columns["entropy_production"] = result.entropy_production()
     return columns
 
 
@@ -112,7 +127,21 @@ def _findings(result: Transient) -> list[str]:
             for n, lead in enumerate(leads)
         ]
         lines.append(f"Mean work: {result.mean_work():.6g} ({label('power')})")
-        lines.append(f"Coefficient of performance: {result.coefficient_of_performance():.4g}")
+        if (operation := result.operation()) == "engine":
+            carnot = result.carnot_efficiency()
+            lines.append(
+                f"An engine of efficiency {result.efficiency():.4g}; Carnot's is {carnot:.4g}"
+            )
+        else:
+            kind = (
+                "A refrigerator"
+                if operation == "refrigerator"
+                else "Neither an engine nor a refrigerator"
+            )
+            lines += [
+                kind,
+                f"Coefficient of performance: {result.coefficient_of_performance():.4g}",
+            ]
     if (distance := result.hartree_distance) is not None:
         lines.append(f"Distance from 'hartree', a measure of the approximation: {distance:.1e}")
     if result.standard_errors:

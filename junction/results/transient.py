@@ -20,14 +20,15 @@ from junction.errors import (
 from junction.numerics.arrays import Array, largest, summed_in_groups
 from junction.response.steady_parts import SteadyParts
 from junction.response.thermometer import Thermometer, thermometer_of
-from junction.results.base import Observables
+from junction.results.balance import Rerun
 from junction.results.cycle import CycleMeans
 from junction.results.resolution import ERRORS, flows_are_faint, is_unresolved, warn_unresolved
+from junction.results.thermodynamics import Thermodynamics
 from junction.runtime import checks
 from junction.states.base import State
 from junction.states.pair_form import is_pair_form
 from junction.states.recorded import Recorded, recorded
-from junction.states.series import KEEPABLE, Series
+from junction.states.series import HEAT, KEEPABLE, Series
 from junction.states.starts import carried_start, state_before
 from junction.states.sums import Difference, Sum
 from junction.states.trajectory import LocalTrajectory, Trajectory, last_quarter, past_and_change
@@ -37,7 +38,7 @@ _COLD_FOR_PAIR_FORM = 0.1  # of half the band top: about 110 K for carbon
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transient(Observables):
+class Transient(Thermodynamics):
     """A ``Result`` without its tables, plots and files."""
 
     junction: Junction = field(repr=False)
@@ -49,6 +50,7 @@ class Transient(Observables):
     series: Series = field(repr=False)
     relative: bool = False
     past: SteadyParts | None = field(default=None, repr=False)
+    rerun: Rerun = field(default_factory=Rerun, repr=False)
 
     def __post_init__(self) -> None:
         vars(self)["series"] = Series(self.series)  # scripts and old pickles give a plain dict
@@ -111,6 +113,9 @@ class Transient(Observables):
         names
             Names that ``keep`` takes.
         """
+        if HEAT in names:
+            with_heat = replace(self, series=Series(self.series | self.integrals()))
+            return with_heat.keeping([name for name in names if name != HEAT])
         if "rho" in names or self.series.rho is None:
             return self
         series = Series({name: values for name, values in self.series.items() if name != "rho"})
@@ -236,7 +241,8 @@ class Transient(Observables):
         """Return the heat taken from a lead for each unit of work; negative if it is heated.
 
         The default is the coldest lead, and among equals the one that loses most. An engine
-        heats that lead, so its coefficient is negative.
+        heats that lead, so its coefficient is negative. Where a temperature changes, the default is
+        the heat that would lift as much entropy from the lowest temperature to the highest.
 
         Parameters
         ----------
@@ -244,6 +250,21 @@ class Transient(Observables):
             A lead, by index or name.
         """
         return CycleMeans(self.junction, self.details).coefficient_of_performance(lead)
+
+    def operation(self) -> str:
+        """Return whether a cycle is an "engine", a "refrigerator" or "neither"."""
+        return CycleMeans(self.junction, self.details).operation()
+
+    def efficiency(self) -> float:
+        """Return the work that a cycle gives, over the heat that it takes in; NaN for no engine.
+
+        Heat counts as taken in by lead, or by stroke where a temperature changes in steps.
+        """
+        return CycleMeans(self.junction, self.details).efficiency()
+
+    def carnot_efficiency(self) -> float:
+        """Return 1 − T_coldest/T_hottest, of all the leads at all times of a cycle."""
+        return CycleMeans(self.junction, self.details).carnot_efficiency()
 
     def energy_changes(self, by: str = "sites") -> Array:
         """Return the energy gained since before t = 0, by "sites", "atoms" or "modes".
@@ -283,7 +304,7 @@ class Transient(Observables):
         """
         model, fraction = self.junction.model, checks.positive("fraction", fraction)
         given = sum((self.junction.kick or {}).values())
-        if not (given and model.coupled) or model.stepped or model.drive or model.force:
+        if not (given and model.coupled) or model.stepped or model.protocols:
             raise InputError(
                 "A cooling time needs a kick, and nothing else that changes the energy: no "
                 "drive, and start='steady' or an equilibrium without a step."

@@ -86,6 +86,8 @@ class Method:
         anharmonic terms, ρ alone gives no energy, and no current on an anharmonic bond.
     chosen_starts
         It can treat ``initial_covariance``, ``initial_mean`` and a force.
+    own_noise
+        It can treat a lead with an ``occupation``, or with a temperature that changes.
     options
         Which of ``step``, ``checkpoint``, ``memory``, ``samples`` and ``seed`` it takes.
 
@@ -111,6 +113,7 @@ class Method:
     coupled_starts: bool = False
     instantaneous_leads: bool = False
     chosen_starts: bool = False
+    own_noise: bool = False
     options: tuple[str, ...] = ()
     local: bool = False
     """It gives values on sites and bonds in place of ρ, and needs a coupled start."""
@@ -315,6 +318,11 @@ class Method:
         if (junction.prepared or model.displaced) and not self.chosen_starts:
             return (
                 f"{method} cannot treat initial_covariance, initial_mean or a force; use 'full' or "
+                "'multipole'."
+            )
+        if (model.heated or any(r.occupation for r in model.reservoirs)) and not self.own_noise:
+            return (
+                f"{method} cannot treat an occupation or a temperature that changes; use 'full' or "
                 "'multipole'."
             )
         if self.local and not model.coupled:

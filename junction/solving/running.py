@@ -12,6 +12,7 @@ from junction.errors import AccuracyError, choice, spelling, warn_if_missed
 from junction.model import Model
 from junction.numerics.arrays import EPSILON, Array
 from junction.response.probes import balance_probes
+from junction.results.balance import Rerun
 from junction.results.plane import TwoTimeResult
 from junction.results.result import Result
 from junction.runtime.files import Location
@@ -31,7 +32,7 @@ from junction.solving.trust import (
 )
 from junction.solving.workload import Workload
 from junction.states.formulas import with_dimensions
-from junction.states.series import KEEPABLE
+from junction.states.series import HEAT, KEEPABLE
 from junction.states.trajectory import LocalTrajectory, Trajectory
 from junction.system import Junction, checked_junction
 
@@ -57,16 +58,19 @@ def solve_with(
     junction = balance_probes(junction)
     request = Request(junction, moments / junction.scale.time, workload, checkpoint)
 
+    given: list[Result] = []  # a result that a method hands over has its own way to be run again
+
     def pieces(attempt: Method) -> Iterator[Result]:
         start, own = 0, attempt.request_for(request)
         for piece in _unchanged(request, attempt) or attempt.run(own):
             if isinstance(piece, Result):
-                yield replace(piece.keeping(kept), times=moments)
+                given.append(piece)
+                yield replace(piece.keeping(workload.keep), times=moments)
                 continue
             piece_times = moments[start:][
                 : len(piece.rho) if isinstance(piece, Trajectory) else None
             ]
-            yield result_of(request, attempt.name, piece_times, piece, own).keeping(kept)
+            yield result_of(request, attempt.name, piece_times, piece, own).keeping(workload.keep)
             start += piece_times.size
 
     for attempt in attempts:
@@ -93,11 +97,14 @@ def solve_with(
         except AccuracyError:
             if attempt is attempts[-1]:
                 raise
+    if not given:
+        again = partial(solve_with, methods, method=attempt, step=step, **options)
+        result = replace(result, rerun=Rerun(again, step is not None))
     if asked is None:
         result.details["chosen_by"] = AUTO
         if junction.model.anharmonic:
             announce_second_born()
-    return validated(result, step)
+    return validated(result, step).keeping(["rho", HEAT] if HEAT in kept else ["rho"])
 
 
 def plane_with(
@@ -132,7 +139,7 @@ def plane_with(
     try:
         trajectory, plane = chosen.plane(own)
     except Runaway as runaway:
-        again = partial(
+        shorter = partial(
             plane_with,
             methods,
             request.junction,
@@ -142,11 +149,13 @@ def plane_with(
             memory=memory,
             coordinates=coordinates,
         )
-        raise stopped(runaway, request.junction, moments, again) from None
+        raise stopped(runaway, request.junction, moments, shorter) from None
     diagonal = result_of(
         request, chosen.name, moments[part.first], trajectory.select(part.first), own
     )
     plane = with_dimensions(plane, junction.frequency_scale)
+    again = partial(solve_with, methods, method=chosen, step=step, memory=memory)
+    diagonal = replace(diagonal, rerun=Rerun(again, step is not None))
     sites = part.entries[: part.entries.size // 2]
     return TwoTimeResult(plane, validated(diagonal, step), moments[part.second], sites)
 
@@ -155,7 +164,7 @@ def _unchanged(request: Request, method: Method) -> list[Trajectory]:
     """After a coupled start, the change is known if nothing causes any, or no time has passed."""
     model, count = request.junction.model, request.times.size
     kicked = model.impulses is not None and model.impulses.any()
-    disturbed = request.times[-1] > 0 and (model.stepped or model.drive or model.force or kicked)
+    disturbed = request.times[-1] > 0 and (model.stepped or model.protocols or kicked)
     if not model.coupled or disturbed or method.local or method.anharmonic:
         return []
     size, channels = model.phase_shape
@@ -170,7 +179,7 @@ def _unchanged(request: Request, method: Method) -> list[Trajectory]:
 def checked_keep(keep: object) -> tuple[str, ...]:
     """Return the usual spelling of the names in ``keep``."""
     names = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
-    return tuple(choice("keep", name, KEEPABLE) for name in names)
+    return tuple(choice("keep", name, [*KEEPABLE, HEAT]) for name in names)
 
 
 def checked_workload(

@@ -8,6 +8,7 @@ from junction.auxiliary.stationary import lasting_horizon
 from junction.model import Model
 from junction.runtime import checks
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
+from junction.states.series import HEAT
 from junction.system import Junction
 
 SAMPLES = 10_000
@@ -55,7 +56,7 @@ class Workload:
             points,
             checks.tolerance(tol),
             fixed,
-            keep,
+            [name for name in keep if name != HEAT],
             reach,
             checks.integer("samples", samples, minimum=64),
             checks.integer("seed", seed),
@@ -91,7 +92,9 @@ class Workload:
     def lead_samples(self, samples: float) -> Cost:
         """Return the cost of the leads' self-energies at ``samples`` frequencies."""
         spectra = {lead.spectrum for lead in self.model.reservoirs}
-        return sum((spectrum.sample_cost(samples) for spectrum in spectra), Cost(0.0, 0.0))
+        filled = sum(r.contacts.shape[1] ** 2 for r in self.model.reservoirs if r.occupation)
+        on_the_axis = Cost(1e-4 * samples * filled, 4e3 * samples * filled)
+        return sum((spectrum.sample_cost(samples) for spectrum in spectra), on_the_axis)
 
 
 def propagation_cost(workload: Workload, lasting: bool = False) -> Cost:
@@ -108,7 +111,9 @@ def propagation_cost(workload: Workload, lasting: bool = False) -> Cost:
         model.size * (model.drive is not None)
         + 2 * sum(r.contacts.shape[1] for r in model.reservoirs if r.switch)
     )
-    panels = workload.end * model.top_frequency / 8 + workload.points + len(model.breakpoints)
+    panels = (
+        workload.end * model.top_frequency / 8 + workload.points + model.kink_count(workload.end)
+    )
     panel = (
         2e6 + 4 * total**3 + 5 * width**3 + 2 * total * (total + width) * (width + 40 * channels)
     )
@@ -119,6 +124,13 @@ def propagation_cost(workload: Workload, lasting: bool = False) -> Cost:
         + samples
         + workload.output(3)
     )
+
+
+def heating_cost(workload: Workload) -> Cost:
+    """Return the cost of following the noise of the changing temperatures, if there are any."""
+    once = propagation_cost(workload) if workload.model.heated else Cost(0.0, 0.0)
+    widest = max(r.contacts.shape[1] for r in workload.model.reservoirs)
+    return Cost(2 * once.seconds, once.memory + 5e6 * widest**2 * workload.model.heated)
 
 
 def displacement_cost(workload: Workload, needed: bool = False) -> Cost:

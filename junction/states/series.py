@@ -8,11 +8,19 @@ from junction.numerics.derivative import derivative
 from junction.response.steady_parts import SteadyParts
 from junction.states import formulas
 from junction.states.starts import carried_start, state_before
-from junction.states.trajectory import LocalTrajectory, Trajectory, lead_flows
+from junction.states.trajectory import (
+    LocalTrajectory,
+    Trajectory,
+    bare_contact_energies,
+    lead_flows,
+)
 from junction.system import Junction
 
 KEEPABLE = ("rho", "energies", "currents", "temperatures", "commutators", "modes")
 """What ``keep=`` can name. The flows of the leads and of the drive are always kept."""
+
+HEAT = "heat"
+"""In ``keep``, this asks for the heat and the work at once."""
 
 LOCAL_GROUPS = ("energies", "currents", "temperatures")
 """Those that need ρ on the bonds only."""
@@ -51,6 +59,7 @@ class Series(dict[str, Array]):
     # From a method that has the leads' forces:
     lead_power = _Entry()
     contact_energy = _Entry()
+    contact_by_lead = _Entry()
     lead_current = _Entry()  # with exact leads
     # What stands for ρ:
     site_energies = _Entry("energies")
@@ -95,11 +104,17 @@ class Series(dict[str, Array]):
                 trajectory.model or model, moments, trajectory.force, trajectory.force_rate
             )
             series.lead_power, series.contact_energy = power * scale.power, contact * scale.energy
+            bare, switches = bare_contact_energies(
+                trajectory.model or model, moments, trajectory.force
+            )
+            series.contact_by_lead = switches * bare * scale.energy
+            if any(lead.switch for lead in model.reservoirs):
+                series["bare_contact"] = bare * scale.energy
             if current is not None:
                 series.lead_current = current * scale.power
         if model.drive is not None:
             series.drive = model.drive(moments) * frequency**2
-            rates = derivative(model.drive, moments, model.breakpoints)
+            rates = derivative(model.drive, moments, model.kinks_until(moments[-1]))
             squares = trajectory.rho.real[:, : model.size, : model.size]
             if model.coupled:
                 before = (

@@ -153,8 +153,21 @@ class StationaryStart(Derived):
 
     @cached_property
     def steady(self) -> Stationary:
-        earlier = self.junction.replace(drive=None, force=None, kick=None, start="uncoupled")
-        if self.junction.start == "equilibrium":
+        leads, thermal = list(self.junction.leads), self.junction.start == "equilibrium"
+        for number, lead in enumerate(leads):
+            if callable(lead.temperature):
+                leads[number] = lead.replace(temperature=lead.first_temperature)
+            elif lead.occupation is not None and thermal:
+                leads[number] = lead.replace(occupation=None)
+        earlier = self.junction.replace(
+            leads=leads,
+            temperature=self.junction.temperature,
+            drive=None,
+            force=None,
+            kick=None,
+            start="uncoupled",
+        )
+        if thermal:
             earlier = earlier.with_leads(temperature=earlier.temperature)
         model = earlier.model if self._exact else earlier.model.with_markovian_leads
         return stationary(earlier, self._parts or steady_parts_of(earlier, model, self._tol))

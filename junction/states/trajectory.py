@@ -72,6 +72,20 @@ class Trajectory:
             mean=mean,
         )
 
+    def plus(self, added: Array, gap: float) -> "Trajectory":
+        """Add rows for ρ, the forces and their rates, whose absolute error is ``gap``."""
+        size = self.rho.shape[1]
+        rho, force, rate = np.split(added, [size, size + self.force.shape[1]], axis=1)
+        total, errors = self.rho + rho, self.observable_errors
+        return replace(
+            self,
+            rho=total,
+            force=self.force + force,
+            force_rate=None if self.force_rate is None else self.force_rate + rate,
+            error=(self.error * largest(self.rho) + gap) / (largest(total) or 1.0),
+            observable_errors=None if errors is None else errors + gap,
+        )
+
     def observable_errors_from(
         self, other: "Trajectory", model: Model, times: Array, floor: float
     ) -> Array:
@@ -121,6 +135,13 @@ def lead_flows(
     power = by_lead(force[..., size:])
     current = None if force_rate is None else (power - by_lead(force_rate[..., :size])) / 2
     return power, current, -(contacts * force[..., :size]).sum(axis=1) / 2
+
+
+def bare_contact_energies(model: Model, times: Array, force: Array) -> tuple[Array, Array]:
+    """Return −<u·V f> and the switch g of each lead. Their product is the contact's energy."""
+    starts = [channels.start for channels in model.channels]
+    energies = -np.einsum("jc,tcj->tc", model.contacts, force[..., : model.size])
+    return np.add.reduceat(energies, starts, axis=1), model.switches(times)[:, starts]
 
 
 def tested_times(count: int, most: int) -> Array:

@@ -36,10 +36,14 @@ class UnsavedFunction:
     """Stands in for a Python function of time, which a file cannot hold."""
 
     breakpoints: tuple[float, ...] = ()
+    first: float | None = dataclasses.field(default=None, metadata=LATER_FIELD)
+    """A temperature's value at t = 0, without which no junction can be built."""
 
-    def __call__(self, time: float) -> Any:
+    def __call__(self, time: Any) -> Any:
+        if self.first is not None and time == 0:
+            return self.first
         raise InputError(
-            "This junction's switch, drive or force was a Python function, which a file cannot "
+            "This junction had a Python function of time or of frequency, which a file cannot "
             "hold. The saved observables are all there; to solve again, give the function anew."
         )
 
@@ -102,9 +106,11 @@ def describe(junction: Junction, remarks: bool = True) -> tuple[str, dict[str, A
         if isinstance(value, tuple | list):
             return [encode(item, f"{name}_{number}") for number, item in enumerate(value)]
         if callable(value):
-            return encode(
-                UnsavedFunction(tuple(map(float, getattr(value, "breakpoints", ())))), name
+            first = (
+                float(value(0.0)) if any(value is r.temperature for r in junction.leads) else None
             )
+            kinks = tuple(map(float, getattr(value, "breakpoints", ())))
+            return encode(UnsavedFunction(kinks, first), name)
         if isinstance(value, np.generic):
             return value.item()
         if value is None or isinstance(value, str | int | float):
@@ -125,7 +131,14 @@ def can_be_rebuilt(lead: Lead) -> bool:
 def _traits(junction: Junction, number: int) -> list[Any]:
     lead, reservoir = junction.leads[number], junction.model.reservoirs[number]
     shared = lead.temperature, lead.switch, lead.probe, lead.stiffens, lead.stiffens_as_switched
-    return [type(lead).__qualname__, *shared, junction.frequency_scale, _sampled(reservoir)]
+    filled = [lead.occupation] if lead.occupation else []
+    return [
+        type(lead).__qualname__,
+        *shared,
+        *filled,
+        junction.frequency_scale,
+        _sampled(reservoir),
+    ]
 
 
 def _stand_in(junction: Junction, number: int) -> StoredLead:
@@ -160,6 +173,7 @@ def _stand_in(junction: Junction, number: int) -> StoredLead:
         lead.switch,
         lead.probe,
         lead.name,
+        lead.occupation,
     )
 
 

@@ -87,7 +87,7 @@ def from_dataset(dataset: xr.Dataset) -> Result:
     """Undo ``to_dataset``."""
     facts, times = dataset.attrs, np.array(dataset["time"], float)
     junction, series = _junction_in(dataset), Series()
-    for key in facts["series"].split():
+    for key in f"{facts['series']} {facts.get('further_series', '')}".split():
         name = SERIES[key][0] + stored_suffix(key, junction)
         if f"{name}_real" in dataset:
             series[key] = (

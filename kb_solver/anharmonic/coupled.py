@@ -52,7 +52,8 @@ class CoupledStepper(AnharmonicStepper):
         model, kernels = self._junction, self.kernels
         residues = np.stack([kernels.residues[:, 0], self._earlier_noise], axis=1)
         length = max(self.mesh.step * NODES, 3 / self.collision_terms.top_frequency(model))
-        before = Prehistory(model, self._start, ExponentialSum(kernels.rates, residues), length)
+        earlier = model.as_switched_before()
+        before = Prehistory(earlier, self._start, ExponentialSum(kernels.rates, residues), length)
         self.rho[0] = self._start.rho + model.kicked_state()
         self._mean[0] = before.mean()
         sums = real_parts(before.sums().swapaxes(1, 2))

@@ -95,7 +95,7 @@ class AnharmonicProblem(Problem):
     @property
     def stepped(self) -> bool:
         now, then = (
-            [lead.temperature for lead in m.reservoirs]
+            [(lead.temperature, lead.occupation) for lead in m.reservoirs]
             for m in (self.model, self.earlier or self.model)
         )
         return now != then

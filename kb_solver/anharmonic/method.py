@@ -32,7 +32,7 @@ from kb_solver.anharmonic.own.functions import OwnFunctions
 from kb_solver.anharmonic.own.scattering import OwnScattering
 from kb_solver.anharmonic.plan import Stiffened, cost
 from kb_solver.anharmonic.scattering import SecondBornScattering
-from kb_solver.two_time.method import TwoTimeMethod
+from kb_solver.two_time.method import TwoTimeMethod, noise_channels
 from kb_solver.two_time.passes import Pass
 
 _OWN_COST = 1.6  # of a kernel in NumPy, over that of the compiled second Born
@@ -86,7 +86,7 @@ class SelfEnergy(TwoTimeMethod):
     True
     """
 
-    anharmonic = True
+    anharmonic = own_noise = True
     exact = coupled_starts = False
 
     def __init__(
@@ -124,6 +124,11 @@ class SelfEnergy(TwoTimeMethod):
         return OwnFunctions(self.name, self.correlation, self.spring, self.vectors, junction)
 
     def stepped(self, request: Request) -> Pass:
+        channels = noise_channels(request, request.junction.model)
+        last = self._stepped(channels.request(request))
+        return replace(last, trajectory=channels.folded(last.trajectory, request.times))
+
+    def _stepped(self, request: Request) -> Pass:
         if not self._beyond_hartree:
             request = _on(request, request.junction.model)
             problem = estimates.problem_of(request, None, self.name)
@@ -159,6 +164,8 @@ class SelfEnergy(TwoTimeMethod):
                 f"The self-energy {self.name!r} has no stationary state to begin in, as "
                 f"start={junction.start!r} needs; use start='uncoupled'."
             )
+        if junction.start == "steady" and any(lead.occupation for lead in junction.leads):
+            return f"The method {self.name!r} has no steady start with an occupation; use another."
         if self.vectors is None and self._beyond_hartree and not junction.anharmonic:
             return (
                 f"The self-energy {self.name!r} has no vectors, and the junction no anharmonic "
@@ -186,6 +193,11 @@ class Hartree(SelfEnergy):
     exact = coupled_starts = True
 
     def steady(self, junction: Junction, tol: float) -> SteadyParts:
+        if any(lead.occupation for lead in junction.leads):
+            raise NoSteadyStateError(
+                f"The method {self.name!r} has no steady state with an occupation; follow its "
+                "transient to late times."
+            )
         with blas_threads_for(junction.size), np.errstate(over="ignore", invalid="ignore"):
             parts = self._stationary(junction, tol)
         warn_if_missed(f"The steady state of {self.name!r}", parts.error, tol)
@@ -200,7 +212,7 @@ class SecondBorn(Hartree):
 
     options, automatic = (*Hartree.options, "memory"), True
 
-    def stepped(self, request: Request) -> Pass:
+    def _stepped(self, request: Request) -> Pass:
         request = _on(request, request.junction.model)
         workload, model, unit = (
             request.workload,

@@ -112,6 +112,7 @@ def cost(scatters: bool, workload: Workload) -> Cost:
         past = _past(workload, panels, sums)
         panel, held = panel + past.seconds * OPERATIONS_PER_SECOND, held + past.memory
     seconds = passes * (panels * panel + 2e8 + 200 * width**3) / OPERATIONS_PER_SECOND
+    seconds *= 1 + 4 * model.heated
     work = Cost(seconds, 1.7 * held + 150 * panels)  # two passes may run at once
     return work + workload.lead_samples(30 * FIT_REACH * workload.end + 600) + workload.output(6)
 

@@ -16,10 +16,12 @@ from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.runtime.progress import track
 from junction.runtime.threads import in_threads, single_threaded_blas, usable_threads
 from junction.solving.method import NamedMethod, Request, Style
+from junction.solving.noise_channels import NoiseChannels
 from junction.solving.palette import GREEN
 from junction.solving.workload import Workload
 from junction.states import formulas
 from junction.states.trajectory import Trajectory
+from junction.system import Junction
 from kb_solver.langevin.ensemble import LANES, Ensemble, averaged
 from kb_solver.langevin.noise import STENCIL, grid_points
 from kb_solver.langevin.settling import settling_time, unsettled
@@ -134,10 +136,16 @@ def _cost(workload: Workload) -> Cost:
 class Langevin(NamedMethod):
     name, label, style = "langevin", "Langevin", Style(GREEN, (0, (1.5, 1.2)), 1.5, "h")
     options, time_dependent, anharmonic = ("step", "samples", "seed"), True, True
-    finest_tol = 3e-3
+    finest_tol, own_noise = 3e-3, True
 
     def run(self, request: Request) -> Iterable[Trajectory]:
-        return _run(request)
+        channels = NoiseChannels(request.junction.model, request.workload.end, self.finest_tol)
+        return [channels.folded(own, request.times) for own in _run(channels.request(request))]
+
+    def obstacle(self, junction: Junction) -> str | None:
+        if junction.model.coupled and any(lead.occupation for lead in junction.leads):
+            return f"The method {self.name!r} takes an occupation only with start='uncoupled'."
+        return super().obstacle(junction)
 
     def settling(self, model: Model, quantity: str) -> Model:
         raise NoSteadyStateError(

@@ -35,9 +35,10 @@ class NoiseSampler:
             if isinstance(temperature, Step) and temperature.after == temperature.before:
                 self._factors.append(np.zeros((self._count * lead.contacts.shape[1], 0)))
                 continue
-            values = lead.spectrum.kernels(temperature, span, 1e-10)(
-                self.spacing * np.arange(self._count)
-            )[:, 1]
+            kernels = lead.spectrum.kernels(temperature, span, 1e-10)
+            if (excess := lead.excess_noise(span, 1e-10)) is not None:
+                kernels = kernels.plus_noise(excess)
+            values = kernels(self.spacing * np.arange(self._count))[:, 1]
             covariance = values[lags].swapaxes(1, 2).reshape(self._count * values.shape[1], -1)
             factor, order, rank, _ = scipy.linalg.lapack.dpstrf(
                 covariance, 1e-8 * largest(values), 1

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from junction.auxiliary.displacement import Displacement
+from junction.auxiliary.heating import heated
 from junction.model import Model
 from junction.numerics.arrays import Array, largest, spread_indices
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import NamedMethod, Request, Style
 from junction.solving.palette import ORANGE
-from junction.solving.workload import Workload, displacement_cost
+from junction.solving.workload import Workload, displacement_cost, heating_cost
 from junction.states.trajectory import Trajectory, last_quarter, tested_times
 from kb_solver.one_time.motions import Motions
 
@@ -89,10 +90,14 @@ def _cost(workload: Workload) -> Cost:
 
 class OneTime(NamedMethod):
     name, label, style = "one-time", "One-time", Style(ORANGE, (0, (1, 1)), 1.5, "*")
-    automatic = True
+    automatic = own_noise = True
 
     def run(self, request: Request) -> Iterator[Trajectory]:
         model, times, tol = request.junction.model, request.times, request.workload.tol
+        pieces = self._displaced(model, times, tol)
+        return heated(pieces, model, times, tol)
+
+    def _displaced(self, model: Model, times: Array, tol: float) -> Iterator[Trajectory]:
         if model.covariance is None and not model.displaced:
             yield from evolve(model, times, tol)
             return
@@ -104,7 +109,11 @@ class OneTime(NamedMethod):
             done += len(piece.rho)
 
     def work(self, workload: Workload) -> Cost:
-        return _cost(workload) + displacement_cost(workload, workload.model.covariance is not None)
+        return (
+            _cost(workload)
+            + displacement_cost(workload, workload.model.covariance is not None)
+            + heating_cost(workload)
+        )
 
 
 ONE_TIME = OneTime()

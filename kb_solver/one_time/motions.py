@@ -50,7 +50,7 @@ class Motions:
         line = BromwichLine(self._top, count * np.pi / (2 * self._top), accuracy)
         self._spacing, rows = line.spacing, sites.size + model.shape[1]
         self._threads = None if rows > 60 else 1
-        transforms = _Transforms(model, line.frequencies, sites)
+        transforms = _Transforms(model, line, sites)
         self._block = _BLOCK if rows > 60 else 50 * _BLOCK
         self._blocks: list[list[Any]] = [
             [
@@ -163,8 +163,8 @@ class Motions:
 class _Transforms:
     """The Laplace transforms of X and Y. Their rows are made on demand, from one solve."""
 
-    def __init__(self, model: Model, frequencies: Array, sites: Array) -> None:
-        size, count = model.shape
+    def __init__(self, model: Model, line: BromwichLine, sites: Array) -> None:
+        (size, count), frequencies = model.shape, line.frequencies
         green, self._size, self._slope = Green(model), sites.size, -1j * frequencies[:, None, None]
         released = (
             model.contacts[:, :0]
@@ -174,7 +174,7 @@ class _Transforms:
         struck = model.contacts[:, :0] if model.impulses is None else model.impulses
         vectors = np.hstack([model.contacts, released, struck])
         self._bounds = [count, count + released.shape[1]]
-        noisy = [lead.before != lead.temperature for lead in model.reservoirs]
+        noisy = [lead.steps for lead in model.reservoirs]
         self._noisy = np.repeat(noisy, [lead.contacts.shape[1] for lead in model.reservoirs])
         self.columns = (vectors.shape[1] - np.count_nonzero(~self._noisy),) * 2
         self._solved = np.empty((frequencies.size, sites.size + count, vectors.shape[1]), complex)
@@ -193,8 +193,8 @@ class _Transforms:
 
         green.in_batches(solve, np.arange(frequencies.size))
         for lead, channels in zip(model.reservoirs, model.channels, strict=True):
-            noise[:, channels, channels] = lead.spectrum.noise_transform(
-                frequencies, self._memory[:, channels, channels], lead.noise_temperature
+            noise[:, channels, channels] = lead.noise_transform(
+                frequencies, self._memory[:, channels, channels], line.span, line.accuracy
             )
         self._noise = noise if all(noisy) else noise[..., self._noisy]
 

@@ -26,7 +26,7 @@ def moment_count(model: Model, span: float) -> int:
 
 def excited_columns(model: Model) -> Array:
     """Return which of the channels, and then of the kicks, change anything."""
-    stepped = [lead.before != lead.temperature for lead in model.reservoirs]
+    stepped = [lead.steps for lead in model.reservoirs]
     excited = np.repeat(stepped, [channels.stop - channels.start for channels in model.channels])
     return np.flatnonzero(
         excited if model.impulses is None else np.append(excited, model.impulses.any(axis=0))
@@ -37,11 +37,18 @@ class LeadForces:
     """The Laplace transforms of all motions at the contacts, for ``count`` steps of ``step``."""
 
     def __init__(
-        self, model: Model, center: Center, step: float, count: int, accuracy: float
+        self,
+        model: Model,
+        center: Center,
+        step: float,
+        count: int,
+        accuracy: float,
+        excited: Array | None = None,
     ) -> None:
         self._model, self._count = model, count
         self._line = line = BromwichLine(model.top_frequency, count * step, accuracy, step)
-        self.excited, z, channels = excited_columns(model), line.frequencies, model.shape[1]
+        self.excited = excited_columns(model) if excited is None else excited
+        z, channels = line.frequencies, model.shape[1]
         moments = _moments(
             model,
             center,
@@ -72,9 +79,7 @@ class LeadForces:
         for _ in track(in_threads(solve, parts), "the leads' forces", len(parts)):
             pass
         self._noise = [
-            lead.spectrum.noise_transform(z, memory, lead.noise_temperature)
-            if lead.before != lead.temperature
-            else None
+            lead.noise_transform(z, memory, line.span, accuracy) if lead.steps else None
             for lead, memory in zip(model.reservoirs, self._memory, strict=True)
         ]
 

@@ -22,9 +22,11 @@ from junction.storage.description import fingerprint
 from kb_solver.sparse import scheme
 from kb_solver.sparse.center import LANES, Center
 from kb_solver.sparse.forces import excited_columns, moment_count
-from kb_solver.sparse.stepper import Sums, TileStepper
+from kb_solver.sparse.heating import LeadHeating, first_past, heated_leads, heating_cost
+from kb_solver.sparse.stepper import Sums, TileStepper, no_sums
 
 _HIGHEST_DEGREE = 7
+_LONGER_PASTS, _LARGEST_PAST = 2, 1e6  # the latter in radians times coordinates
 _UPPER = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
@@ -45,13 +47,18 @@ class _Run:
         self._form = junction.structure and pair_form_of(junction)
         self._size = 3 if junction.sparse and self._form else 1
         self._pairs = upper_pairs(self._model.matrix, self._size)
+        self._rigid = self._form.free_motions if self._form else np.zeros((junction.size, 0))
 
     @cached_property
     def _stepper(self) -> TileStepper:
-        rigid = self._form.free_motions if self._form else np.zeros((self._model.size, 0))
         request = self._request
         return TileStepper(
-            self._model, request.times, self._pairs, self._size, rigid, _accuracy(request.workload)
+            self._model,
+            request.times,
+            self._pairs,
+            self._size,
+            self._rigid,
+            _accuracy(request.workload),
         )
 
     def solve(self) -> LocalTrajectory:
@@ -87,6 +94,8 @@ class _Run:
             track(finished, "motions", len(tiles) - resumed), resumed + 1
         ):
             for name, values in part.items():
+                if resumed and name not in sums:
+                    continue
                 sums[name] = np.add(sums[name], values, out=sums[name]) if name in sums else values
             del part, values
             missed = max(missed, miss)
@@ -95,7 +104,12 @@ class _Run:
                 arrays = {f"sum.{name}": total for name, total in sums.items()}
                 checkpoint.write(SPARSE_FORMAT, {**facts, **arrays})
 
-        series = self._series(sums, stepper.center if stepper else Center(self._model), True)
+        center = stepper.center if stepper else Center(self._model)
+        for lead in heated_leads(self._model):
+            added, gaps = self._heating(lead, center)
+            sums = {name: sums[name] + added[name] for name in sums} or added
+            errors = errors + gaps
+        series = self._series(sums, center, True)
         sizes = np.array([max(map(largest, group)) for group in self._observed(series)])
         error = max(missed, largest(errors[0] / (sizes + 1e-300)))
         step = scheme.PHASE / self._model.top_frequency
@@ -111,6 +125,31 @@ class _Run:
         ]
         series = {name: values for name, values in series.items() if name not in np.ravel(dropped)}
         return LocalTrajectory(series, error, details, errors[1] + 1e-13 * sizes)
+
+    def _heating(self, lead: int, center: Center) -> tuple[Sums, Array]:
+        """Return the sums of a changing temperature, and their errors from the cut of the past."""
+        times, tol, model = self._request.times, self._request.workload.tol, self._model
+        past, tested = first_past(model, tol), np.unique([times.size // 2, times.size - 1])
+
+        def observed(values: Sums) -> list[list[Array]]:
+            return self._observed(self._series(_increments(values), center, False))
+
+        for _ in range(_LONGER_PASTS + 1):
+            heating = LeadHeating(
+                model, lead, times[-1], past, tol, self._pairs, self._size, self._rigid
+            )
+            fine, rough = heating.sums(times, past), heating.sums(times[tested], past / 2)
+            gaps = observed({name: fine[name][tested] - rough[name] for name in fine})
+            errors, sizes = (
+                np.array([max(map(largest, group)) for group in own])
+                for own in (gaps, observed(fine))
+            )
+            errors += tol / 10 * sizes
+            excess = largest(errors / (sizes + 1e-300)) / tol
+            past *= min(6.0, max(2.0, 1.5 * math.sqrt(excess)))
+            if excess <= 1 or past * model.top_frequency * model.size > _LARGEST_PAST:
+                break
+        return _increments(fine), errors
 
     def _quadrature(self, degree: int) -> float:
         """The integration is refined with the stepping, so that one comparison tests both."""
@@ -160,19 +199,9 @@ class _Run:
 
     def _series(self, sums: Sums, center: Center, kicked: bool) -> dict[str, Array]:
         """Turn the sums, in place, into the series of a result."""
-        model, count = self._model, self._request.times.size
+        model, count = self._model, len(sums.get("odd", self._request.times))
         if not sums:  # nothing changes
-            shapes = {
-                "odd": (center.atoms, 12),
-                "even": (center.atoms, 6),
-                "flows": (len(self._pairs),),
-                "contact": (center.touched.size,),
-            }
-            rigid = (self._form.free_motions.shape[1] if self._form else 0,) * 2
-            shapes |= dict.fromkeys(("power", "force_rate"), model.shape[1:]) | dict.fromkeys(
-                ("rigid_uu", "rigid_pu"), rigid
-            )
-            sums = {name: np.zeros((count, *shape)) for name, shape in shapes.items()}
+            sums = no_sums(center, count, len(self._pairs), self._rigid.shape[1])
         for values in sums.values():
             for number in range(1, count):
                 values[number] += values[number - 1]
@@ -195,6 +224,8 @@ class _Run:
             "temperatures": momenta,
             "atom_currents" if self._size == 3 else "currents": sums["flows"],
         }
+        if "channel_energy" in sums:  # an earlier release's checkpoint lacks it
+            series["contact_by_lead"] = -np.add.reduceat(sums["channel_energy"], starts, axis=1)
         if self._form:
             for name, upper in (("uu", sums.pop("odd")[..., 6:]), ("pu", sums.pop("even"))):
                 series[f"atom_{name}"] = blocks = np.empty((count, center.atoms, 3, 3))
@@ -214,6 +245,10 @@ class _Run:
             by_atom = energies[0].reshape(len(energies[0]), -1, 3).sum(axis=2)
             energies = [by_atom + self._form.energies(matrix, series["atom_uu"])]
         return [flows, energies, [series["temperatures"]]]
+
+
+def _increments(values: Sums) -> Sums:
+    return {name: np.diff(own, axis=0, prepend=0.0) for name, own in values.items()}
 
 
 def _solve(request: Request) -> list[LocalTrajectory]:
@@ -249,15 +284,17 @@ def _cost(workload: Workload) -> Cost:
     threads = usable_threads()
     held += workload.points * (8 * 8.0 * size + 4 * blocks) * (3 + threads)
     held += threads * (2e3 * size + 1500 * channels * steps)
-    return Cost(
-        operations / OPERATIONS_PER_SECOND, held + 400 * blocks + 24 * size * channels
-    ) + Cost(workload.lead_samples(frequencies + 600).seconds, 0.0)
+    return (
+        Cost(operations / OPERATIONS_PER_SECOND, held + 400 * blocks + 24 * size * channels)
+        + Cost(workload.lead_samples(frequencies + 600).seconds, 0.0)
+        + heating_cost(model, end, workload.points, workload.tol, reached(end))
+    )
 
 
 class Sparse(NamedMethod):
     name, label, style = "sparse", "Sparse", Style(PURPLE, (0, (3, 1, 1, 1)), 1.3, "d")
     options, local, automatic = ("checkpoint",), True, True
-    chosen_starts = False
+    chosen_starts, own_noise = False, True
 
     def run(self, request: Request) -> Iterable[LocalTrajectory]:
         return _solve(request)

@@ -1,13 +1,14 @@
 """Steps one tile of motions, and sums its share of every value that a result holds."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from junction.model import Model
-from junction.numerics.arrays import Array, largest
+from junction.numerics.arrays import Array, batches, largest
 from junction.numerics.matrices.sparse import blocks_between
-from junction.runtime.threads import stop_if_cancelled
+from junction.runtime.threads import in_threads, stop_if_cancelled
 from kb_solver.sparse import scheme
 from kb_solver.sparse.center import LANES, Center, Motion, kernels
 from kb_solver.sparse.forces import LeadForces
@@ -21,18 +22,26 @@ _HELD = 12  # steps whose products are integrated together, by one matrix produc
 class TileStepper:
     """Flows are summed for ``pairs`` of groups of ``size`` coordinates: 3, or 1.
 
-    ``rigid`` has the columns between which <uu> and <pu> are wanted too.
+    ``rigid`` has the columns between which <uu> and <pu> are wanted too. By default, the
+    ``excited`` channels and kicks are those that change anything.
     """
 
     def __init__(
-        self, model: Model, times: Array, pairs: Array, size: int, rigid: Array, accuracy: float
+        self,
+        model: Model,
+        times: Array,
+        pairs: Array,
+        size: int,
+        rigid: Array,
+        accuracy: float,
+        excited: Array | None = None,
     ) -> None:
         self._model, self._times, self._accuracy = model, times, accuracy
         self.center = center = Center(model)
         self.step = scheme.PHASE / model.top_frequency
         self._last = math.ceil(times[-1] / self.step)
         count = self._last + scheme.half_width(accuracy) + scheme.TAPS + 2
-        self.forces = LeadForces(model, center, self.step, count, accuracy)
+        self.forces = LeadForces(model, center, self.step, count, accuracy, excited)
         self._first, self._slope = scheme.first_step(self.step), scheme.slope_filter(self.step)
         self._rigid, self._pairs = np.ascontiguousarray(center.ordered(rigid).T), len(pairs)
         self._pair_of, self._bonds = np.full(center.rows.size, -1), None
@@ -51,27 +60,8 @@ class TileStepper:
         count = self._last + scheme.half_width(quadrature) + 1
         weights = scheme.running_weights(self._times, self.step, count, quadrature)
         forces, exact = self.forces.of(mixtures)
-        forces = np.concatenate([forces[taps:0:-1] * [[-1.0], [1.0]], forces])  # X is odd, Y even
-        on_atoms = (center.contacts @ forces.reshape(*forces.shape[:2], -1)).reshape(
-            len(forces), -1
-        )
-
-        def sources(stages: scheme.Stages, n: int) -> Array:
-            filtered = stages.filters @ on_atoms[n : n + 2 * taps + 1]
-            return np.ascontiguousarray(
-                filtered.reshape(len(filtered), 2, -1, 2 * LANES).swapaxes(1, 2)
-            )
-
-        start = np.zeros((3 * center.atoms, 4, LANES))
-        start[:, 2], start[:, 1] = (
-            center.struck(mixtures),
-            center.impulses @ mixtures[len(exact[0]) :],
-        )
-        sizes = np.abs(exact).max(axis=(0, 1)) + np.abs(start).max(axis=0)[[2, 1]] * self.step
-        motion = Motion(
-            center, start.reshape(len(start), -1), self._accuracy * np.tile(sizes.ravel(), 2), 9
-        )
-        cosine = scheme.cosine(degree, self.step)
+        forces, on_atoms = self._two_sided(forces)
+        start, sizes = self._start(mixtures, exact)
 
         odd, even = np.zeros((_HELD, center.atoms, 12)), np.zeros((_HELD, center.atoms, 6))
         flows = np.zeros((_HELD, self._pairs))
@@ -82,8 +72,7 @@ class TileStepper:
         touched, rigid = (
             np.zeros((count, len(matrix), 4 * LANES)) for matrix in (center.touched, self._rigid)
         )
-        for n in range(count):
-            stop_if_cancelled()
+        for n, motion in enumerate(self._motions(start, sizes, on_atoms, degree, count)):
             held, state, active = (
                 n % _HELD,
                 motion.now.ravel(),
@@ -120,11 +109,6 @@ class TileStepper:
                     )
                     summed = held_weights.toarray()[rows] @ rates[: held + 1].reshape(held + 1, -1)
                     total[rows] += summed.reshape(total[rows].shape)
-            if n:
-                motion.apply(cosine.coefficients, sources(cosine, n))
-            else:
-                self._take_first_step(motion, [sources(stages, 0) for stages in self._first])
-            motion.turn()
 
         moved = (center.contacts.T @ touched).reshape(count, -1, 4, LANES)
         missed = np.abs(moved[:, :, :2] - exact[:count]).max(axis=(0, 1, 3)) / (
@@ -137,6 +121,7 @@ class TileStepper:
         products = {
             "power": (1, _paired(on_channels[:, :, :2], moved[:, :, 2:])),
             "force_rate": (1, _paired(on_channels[:, :, 2:], moved[:, :, :2])),
+            "channel_energy": (0, _paired(on_channels[:, :, :2], moved[:, :, :2])),
             "contact": (0, _paired(pushed, touched[:, :, :2])),
             "rigid_uu": (0, _paired(rigid[:, :, None, :2], rigid[:, None, :, :2])),
             "rigid_pu": (1, _paired(rigid[:, :, None, 2:], rigid[:, None, :, :2])),
@@ -146,6 +131,118 @@ class TileStepper:
                 self._times.size, *rates.shape[1:]
             )
         return sums, largest(missed)
+
+    def _two_sided(self, forces: Array) -> tuple[Array, Array]:
+        """Return the forces from some steps before t = 0 on, by channel and on the atoms."""
+        forces = np.concatenate(
+            [forces[scheme.TAPS : 0 : -1] * [[-1.0], [1.0]], forces]
+        )  # X is odd, Y even
+        on_atoms = self.center.contacts @ forces.reshape(*forces.shape[:2], -1)
+        return forces, on_atoms.reshape(len(forces), -1)
+
+    def _start(self, mixtures: Array, exact: Array) -> tuple[Array, Array]:
+        """Return X, Y and their slopes at t = 0, and the sizes that they will have."""
+        center = self.center
+        start = np.zeros((3 * center.atoms, 4, LANES))
+        start[:, 2], start[:, 1] = (
+            center.struck(mixtures),
+            center.impulses @ mixtures[len(exact[0]) :],
+        )
+        return start, np.abs(exact).max(axis=(0, 1)) + np.abs(start).max(axis=0)[[2, 1]] * self.step
+
+    def _motions(
+        self, start: Array, sizes: Array, on_atoms: Array, degree: int, count: int
+    ) -> Iterator[Motion]:
+        """Yield the one motion at each step in turn."""
+
+        def sources(stages: scheme.Stages, n: int) -> Array:
+            filtered = stages.filters @ on_atoms[n : n + 2 * scheme.TAPS + 1]
+            return np.ascontiguousarray(
+                filtered.reshape(len(filtered), 2, -1, 2 * LANES).swapaxes(1, 2)
+            )
+
+        negligible = self._accuracy * np.tile(sizes.ravel(), 2)
+        motion = Motion(self.center, start.reshape(len(start), -1), negligible, 9)
+        cosine = scheme.cosine(degree, self.step)
+        for n in range(count):
+            stop_if_cancelled()
+            yield motion
+            if n:
+                motion.apply(cosine.coefficients, sources(cosine, n))
+            else:
+                self._take_first_step(motion, [sources(stages, 0) for stages in self._first])
+            motion.turn()
+
+    def responses(self, tol: float) -> tuple[Array, Array, Array]:
+        """Return X of each excited channel at each step, and the atoms that it has reached.
+
+        X is given on all coordinates, and on the rows that ``products`` needs beside them.
+        """
+        center, excited, count = self.center, self.forces.excited, self._last + 1
+        channels, degree = center.contacts.shape[1], scheme.degree_for(count, tol)
+        sites = np.zeros((count, excited.size, 3 * center.atoms))
+        pulled = np.zeros((count, excited.size, channels))
+
+        def run(part: slice) -> Array:
+            mixtures = np.pad(
+                np.eye(channels)[:, excited[part]], [(0, 0), (0, LANES - excited[part].size)]
+            )
+            forces, exact = self.forces.of(mixtures)
+            start, sizes = self._start(mixtures, exact)
+            own, fronts = slice(excited[part].size), []
+            pulled[:, part] = forces[:count, :, 0, own].mT
+            for n, motion in enumerate(
+                self._motions(start, sizes, self._two_sided(forces)[1], degree, count)
+            ):
+                active = slice(3 * motion.low, 3 * motion.high)
+                sites[n, part, active] = motion.now[active, own].T
+                fronts.append((motion.low, motion.high))
+            return np.array(fronts)
+
+        fronts = np.array(list(in_threads(run, list(batches(excited.size, 1, LANES)))))
+        others = np.concatenate([pulled, sites[..., center.touched], sites @ self._rigid.T], axis=2)
+        return (
+            sites,
+            others,
+            np.column_stack([fronts[..., 0].min(axis=0), fronts[..., 1].max(axis=0)]),
+        )
+
+    def products(self, left: Array, right: Array, low: int, high: int) -> Sums:
+        """Return the values of ρ = Σ (L Rᵀ + R Lᵀ); each has the shape (u or p, columns, rows).
+
+        The rows are the coordinates of the atoms from ``low`` to ``high``, and then the others.
+        """
+        center, rows = self.center, 3 * (high - low)
+        sums = {name: values[0] for name, values in self.no_sums(1).items()}
+        state = kernels().aligned_zeros(12 * center.atoms * LANES).reshape(-1, 2, 2, LANES)
+        odd, even, flows = (np.zeros_like(sums[name]) for name in ("odd", "even", "flows"))
+        for part in batches(left.shape[1], 1, LANES):
+            active, count = state[3 * low : 3 * high], left[:, part].shape[1]
+            active[..., count:] = 0.0
+            for side, factor in enumerate((left, right)):
+                active[:, :, side, :count] = factor[:, part, :rows].transpose(2, 0, 1)
+            flat = state.ravel()
+            kernels().site_products(
+                *center.arrays, low, high, flat, self._pair_of, odd, even, sums["flows"]
+            )
+            if self._bonds is not None:
+                kernels().bond_products(*self._bonds, flat, flows)
+                sums["flows"] += flows
+            sums["odd"] += odd
+            sums["even"] += even
+        others = np.stack([left[..., rows:], right[..., rows:]]).transpose(1, 3, 0, 2)
+        force, touched, rigid = np.split(others, np.cumsum(center.contacts.shape[::-1]), axis=1)
+        moved = np.moveaxis(np.tensordot(center.contacts, touched, (0, 1)), 0, 1)
+        sums["power"], sums["force_rate"] = _paired(force[0], moved[1]), _paired(force[1], moved[0])
+        sums["channel_energy"] = _paired(force[0], moved[0])
+        sums["contact"] = _paired(np.tensordot(center.contacts, force[0], 1), touched[0])
+        sums["rigid_uu"], sums["rigid_pu"] = (
+            _paired(own[:, None], rigid[0][None]) for own in rigid
+        )
+        return sums
+
+    def no_sums(self, count: int) -> Sums:
+        return no_sums(self.center, count, self._pairs, len(self._rigid))
 
     def _take_first_step(self, motion: Motion, sources: list[Array]) -> None:
         """At t = 0 only Y and dX/dt are not zero."""
@@ -157,6 +254,19 @@ class TileStepper:
         cosine, sine, slope = applied
         following = motion.earlier.reshape(-1, 4, LANES)
         following[:, 0], following[:, 1:3], following[:, 3] = sine[:, 1], cosine, slope[:, 0]
+
+
+def no_sums(center: Center, count: int, pairs: int, rigid: int) -> Sums:
+    """Return zeros for ``count`` times."""
+    shapes = {
+        "odd": (center.atoms, 12),
+        "even": (center.atoms, 6),
+        "flows": (pairs,),
+        "contact": (center.touched.size,),
+        **dict.fromkeys(("power", "force_rate", "channel_energy"), center.contacts.shape[1:]),
+        **dict.fromkeys(("rigid_uu", "rigid_pu"), (rigid, rigid)),
+    }
+    return {name: np.zeros((count, *shape)) for name, shape in shapes.items()}
 
 
 def _paired(left: Array, right: Array) -> Array:

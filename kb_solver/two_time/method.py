@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from junction.errors import InputError
+from junction.model import Model
 from junction.numerics.arrays import Array
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.solving.method import NamedMethod, Request
+from junction.solving.noise_channels import NoiseChannels
 from junction.solving.plane_slice import PlaneSlice
-from junction.solving.workload import Workload, displacement_cost, propagation_cost
+from junction.solving.workload import Workload, displacement_cost, heating_cost, propagation_cost
 from junction.states.trajectory import Trajectory
 from junction.storage.description import fingerprint
 from kb_solver.two_time.checkpoint import Checkpoint
@@ -75,6 +78,15 @@ def resumable(
     return replace(problem, checkpoint=saved)
 
 
+def noise_channels(request: Request, model: Model) -> NoiseChannels:
+    """Return the changing temperatures as channels, which depend on the end of the run."""
+    if model.heated and request.checkpoint is not None:
+        raise InputError(
+            "With a temperature that changes, only 'full' takes a checkpoint; leave that out."
+        )
+    return NoiseChannels(model, request.workload.end, request.workload.tol)
+
+
 def panel_count(collision_terms: CollisionTerms, workload: Workload) -> float:
     """Estimate the panels of the last pass."""
     model = workload.model
@@ -83,7 +95,7 @@ def panel_count(collision_terms: CollisionTerms, workload: Workload) -> float:
     length = NODES * workload.step if workload.step else phase / frequency / REFINEMENT
     if not workload.step and workload.end > 0:
         length /= crowding(Changes(model), workload.end, frequency, phase, workload.tol / 30)
-    return workload.end / length + 1 + 2 * len(model.breakpoints)
+    return workload.end / length + 1 + 2 * model.kink_count(workload.end)
 
 
 def harmonic_cost(collision_terms: CollisionTerms, workload: Workload) -> Cost:
@@ -108,4 +120,6 @@ def harmonic_cost(collision_terms: CollisionTerms, workload: Workload) -> Cost:
     samples = workload.lead_samples(30 * FIT_REACH * workload.end + 600)
     if model.coupled and model.drive is not None:
         work += propagation_cost(workload)
-    return work + samples + workload.output(4) + displacement_cost(workload)
+    return (
+        work + samples + workload.output(4) + displacement_cost(workload) + heating_cost(workload)
+    )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from junction.auxiliary.displacement import displaced
+from junction.auxiliary.heating import heated
 from junction.errors import InputError, NoSteadyStateError, choice
 from junction.leads.base import Lead
 from junction.leads.wide_band import wide_band
@@ -20,7 +21,7 @@ from junction.system import Junction
 from kb_solver.two_time.collisions import CollisionTerms, Convolution, LocalMemory
 from kb_solver.two_time.correlations import with_correlations
 from kb_solver.two_time.driver import integrate
-from kb_solver.two_time.method import TwoTimeMethod, harmonic_cost, resumable
+from kb_solver.two_time.method import TwoTimeMethod, harmonic_cost, noise_channels, resumable
 from kb_solver.two_time.passes import Pass, Problem
 
 _MEMORIES = {"convolution": Convolution(), "local": LocalMemory()}
@@ -60,7 +61,7 @@ class Variant(TwoTimeMethod):
     ['wb-2', 'local memory']
     """
 
-    instantaneous_leads = True
+    instantaneous_leads = own_noise = True
 
     def __init__(
         self,
@@ -94,13 +95,15 @@ class Variant(TwoTimeMethod):
             self._stepped_model(request.workload),
             isinstance(self._terms.memory, LocalMemory),
         )
-        last = self._connected(request, model)
-        return replace(
-            last,
-            trajectory=displaced(
-                last.trajectory, model, request.times, request.workload.tol, local
-            ),
-        )
+        times, tol = request.times, request.workload.tol
+        if self.exact and request.plane is None:  # a classical force, which can be added afterwards
+            last = self._connected(request, model)
+            (trajectory,) = heated([last.trajectory], model, times, tol)
+        else:
+            channels = noise_channels(request, model)
+            last = self._connected(request, channels.model)
+            trajectory = channels.folded(last.trajectory, times)
+        return replace(last, trajectory=displaced(trajectory, model, times, tol, local))
 
     def _connected(self, request: Request, model: Model) -> Pass:
         name = self.fingerprint(request.junction) if request.checkpoint else self.name
@@ -109,6 +112,11 @@ class Variant(TwoTimeMethod):
             problem = Problem(model, self._terms, request.times, request.plane)
             last = integrate(resumable(problem, request, name), request)
             return replace(last, trajectory=replace(last.trajectory, model=model))
+        if request.plane and request.junction.model.heated:
+            raise InputError(
+                f"After a coupled start, {self.name!r} has no plane with a temperature that "
+                "changes; use 'hartree', which is exact without anharmonic terms."
+            )
         rho = request.rho_before("The two-time plane" if request.plane else "A drive")
         problem = Problem(model.uncoupled, self._terms, request.times, request.plane)
         half = replace(request, workload=replace(request.workload, tol=request.workload.tol / 2))
@@ -128,6 +136,8 @@ class Variant(TwoTimeMethod):
     def obstacle(self, junction: Junction) -> str | None:
         if obstacle := super().obstacle(junction):
             return obstacle
+        if junction.model.heated and not self.time_dependent:
+            return f"The method {self.name!r} cannot treat a temperature that changes; use 'wb'."
         try:
             model = self._model(junction.model)
             if not self.time_dependent:

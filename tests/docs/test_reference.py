@@ -77,7 +77,10 @@ def test_the_keys_of_the_reference_are_those_that_are_read(monkeypatch):
     chain = {"center": {"sites": 1, "spring": 1}, "leads": [lead]}
     cases = [chain | {name: [{}]} for name in ("drive", "force", "kick", "anharmonic")]
     cases += [chain | {"probes": {}}, chain | {"center": chain["center"] | {"disorder": {}}}]
-    cases += [chain | {"leads": [lead | {name: {}}]} for name in ("switch", "density")]
+    cases += [
+        chain | {"leads": [lead | {name: {}}]}
+        for name in ("switch", "density", "temperature", "occupation")
+    ]
     cases += [{name: {}, "leads": [{}]} for name in ("molecule", "crystal", "atoms")]
     work = [lambda own=own: pf.Case(own).junction for own in cases] + [
         lambda: pf.Case({"time": {}}).times,

@@ -14,7 +14,7 @@ from junction.numerics.arrays import Array
 def stiffened_top(model: Model) -> float:
     """Return about the highest frequency, with the Hartree springs of the hottest part."""
     terms, springs = model.all_terms, np.zeros(len(model.all_terms))
-    hottest = max(model.temperature, *(lead.temperature for lead in model.reservoirs))
+    hottest = max(model.temperature, *(lead.warmest for lead in model.reservoirs))
     hottest += np.trace(model.kicked_state()) / 2
     chosen = model.chosen_excess() + (
         0.0 if model.mean is None else np.outer(model.mean, model.mean)

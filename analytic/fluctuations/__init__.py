@@ -1,0 +1,1 @@
+"""The fluctuations of heat, and its response to a temperature that oscillates."""

@@ -1,0 +1,1 @@
+"""The noise of a lead that is not simply thermal: other occupations, and changing temperatures."""
