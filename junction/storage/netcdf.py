@@ -15,20 +15,21 @@ from junction.leads.kinds import LEAD_KINDS
 from junction.leads.sampled import SampledSpectrum
 from junction.numerics.arrays import Array
 from junction.numerics.matrices.sparse import is_sparse, upper_pairs
+from junction.protocols import Pulse, Ramp, SmoothStep, Table
 from junction.results.plane import TwoTimeResult
 from junction.results.steady import Steady
 from junction.results.tables import steady_tables
 from junction.results.transient import Transient
 from junction.runtime.files import Location, atomic
 from junction.runtime.limits import require_unpacked_fits
-from junction.states.series import KEEPABLE, STANDARD_ERROR, WHOLE_STANDARD_ERROR
+from junction.states.series import KEEPABLE, STANDARD_ERROR, WHOLE_STANDARD_ERROR, Series
 from junction.states.starts import StationaryStart
 from junction.storage.description import can_be_rebuilt, describe
 from junction.storage.steady_parts import add_parts
 from junction.system import Junction
 from junction.version import VERSION
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 """The latest. Only a file that needs it is stamped with it, so older releases open the others."""
 
 PLANE, COMPARISON = "two-time plane", "comparison"
@@ -45,6 +46,11 @@ SERIES = {
     "lead_power": ("lead_power", ("lead",), "power", "work of each lead on the center per time"),
     "lead_current": ("lead_current", ("lead",), "power", "heat flow across each contact"),
     "contact_energy": ("contact_energy", ("site",), "energy", "share of the contacts' energy"),
+    "contact_by_lead": ("lead_contact_energy", ("lead",), "energy", "energy of each contact"),
+    "bare_contact": ("bare_contact_energy", ("lead",), "energy", "the same without its switch"),
+    "lead_heat": ("lead_heat", ("lead",), "energy", "heat that has left each lead"),
+    "work": ("work", (), "energy", "work of the kick, the drive, the force and the switches"),
+    "entropy_flow": ("entropy_flow", ("lead",), None, "integral of dQ/T, in units of k_B"),
     "atom_uu": ("atom_uu", ("atom", "xyz", "other_xyz"), None, "each atom's block of <uu>"),
     "atom_pu": ("atom_pu", ("atom", "xyz", "other_xyz"), None, "each atom's block of <pu>"),
     "drive": ("drive", ("site", "other_site"), None, "change of the force constants"),
@@ -56,6 +62,8 @@ SERIES = {
     "energy": ("energy", (), "energy", "energy of the center"),
     "middle_current": ("current_middle", (), "power", "heat flow through the middle"),
 }
+FURTHER_SERIES = "contact_by_lead", "bare_contact", "lead_heat", "work", "entropy_flow"
+"""A file lists these apart from the others, so that earlier releases still open it."""
 SERIES |= {
     prefix + key: (f"{name}_standard_error", axes, unit, f"standard error of {name}")
     for key, (name, axes, unit, _) in SERIES.items()
@@ -72,6 +80,19 @@ def stamp(
 
 
 def _lowest_version(junction: Junction, series: Collection[str]) -> int:
+    later = (
+        getattr(shape, "period", None) or (shape.amplitude, shape.offset) != (1, 0)
+        for shape in junction.shapes
+        if isinstance(shape, Ramp | SmoothStep | Pulse)
+    )
+    repeats = any(isinstance(shape, Table) and shape.period for shape in junction.shapes)
+    if (
+        junction.model.heated
+        or any(lead.occupation for lead in junction.leads)
+        or any(later)
+        or repeats
+    ):
+        return 7
     spectra = [getattr(r.spectrum, "original", r.spectrum) for r in junction.model.reservoirs]
     if (
         junction.prepared
@@ -103,7 +124,9 @@ def to_dataset(result: Transient) -> xr.Dataset:
     physical = units.name == "physical"
     weighted = "mass-weighted, hbar = 1" + (", K in eV/(angstrom^2 u)" if physical else "")
     variables: dict[str, Any] = {}
-    result = replace(result, relative=False)
+    result = replace(
+        result, relative=False, series=Series(result.series | result.known_integrals())
+    )
     for key, suffix, values in _arrays(result):
         name, axes, unit, meaning = SERIES[key]
         name, meaning = name + suffix, meaning + ", less its value before t = 0" * bool(suffix)
@@ -118,7 +141,7 @@ def to_dataset(result: Transient) -> xr.Dataset:
 
     case = _add_junction(result.junction, variables)
     # The state before t = 0 is slow to compute again, and that needs the leads' code.
-    rebuilt = all(map(can_be_rebuilt, result.junction.leads))
+    rebuilt = all(can_be_rebuilt(lead) and not lead.occupation for lead in result.junction.leads)
     kept = result.past is not None or (result.junction.sparse and result.exact) or not rebuilt
     if kept and isinstance(result.before, StationaryStart):
         case["before"] = add_parts(result.before.steady.parts, variables)
@@ -140,7 +163,8 @@ def to_dataset(result: Transient) -> xr.Dataset:
         "tol": result.tol,
         "error_estimate": result.error_estimate,
         "details": json.dumps(result.details),
-        "series": " ".join(result.series),
+        "series": " ".join(key for key in result.series if key not in FURTHER_SERIES),
+        "further_series": " ".join(key for key in result.series if key in FURTHER_SERIES),
         **case,
     }
     return xr.Dataset(variables, coordinates, facts)
@@ -148,7 +172,7 @@ def to_dataset(result: Transient) -> xr.Dataset:
 
 def stored_suffix(key: str, junction: Junction) -> str:
     """After a coupled start the series are changes, and their names in the file say so."""
-    whole = key.startswith(("drive", WHOLE_STANDARD_ERROR))
+    whole = key.startswith(("drive", "work", WHOLE_STANDARD_ERROR))
     return "_change" if junction.model.coupled and not whole else ""
 
 
