@@ -22,6 +22,7 @@ from .studies.materials.ribbon import graphene_ribbon as graphene_ribbon
 from .studies.models.cost import cost_study as cost_study
 from .studies.models.error_map import error_map_study as error_map_study
 from .studies.models.length import length_study as length_study
+from .studies.models.otto import otto_engine as otto_engine
 from .studies.models.pump import pump_study as pump_study
 from .studies.models.switching import switching_study as switching_study
 from .studies.paper.cutoff import CutoffStudy as CutoffStudy

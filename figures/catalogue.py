@@ -50,6 +50,8 @@ FIGURES = {
     26: "materials.inelastic",
     27: "materials.mode_sharing",
     28: "models.new_approximations",
+    29: "models.heat_statistics",
+    30: "models.otto",
 }
 PAPER = range(1, 9)
 _TIMED = 10

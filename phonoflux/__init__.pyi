@@ -111,5 +111,6 @@ from comparison import WorkPrecision as WorkPrecision
 from comparison import heat_cumulants as heat_cumulants
 from comparison import heat_distribution as heat_distribution
 from comparison import heat_generating_function as heat_generating_function
+from comparison import otto_engine as otto_engine
 from comparison import work_precision as work_precision
 from figures import figure as figure

@@ -25,6 +25,7 @@ from junction.runtime.progress import track
 _PHASE = 20.0  # ω_max h of the longest panel
 _SAMPLES = GaussRule(48)
 _MOST_SPLITS = 40_000
+_FOR_SIGNALS = 12  # further nodes
 
 
 @cache
@@ -76,6 +77,7 @@ class Propagation:
         digits = -math.log10(self._accuracy)
         # Both move with the accuracy, so that two runs never share their error.
         self._longest, self._spare = _PHASE / self._top * (1.3 - digits / 30), 2 + digits
+        self._spare += 0 if signals is None else _FOR_SIGNALS
         size, total = model.size, len(system.rate)
         self._switched = np.concatenate(
             [[lead.switch is not None] * lead.contacts.shape[1] for lead in model.reservoirs]
@@ -195,7 +197,10 @@ class Propagation:
             1e-3, largest(forces)
         )
         if self._signals is not None:
-            signals = self._signals(times.ravel()).reshape(*times.shape, -1)
+            # They are only integrated, for which each further node counts twice.
+            finer, _, tests = _rule(nodes + _FOR_SIGNALS)
+            tested = starts[:, None] + length * np.append(finer.nodes, [1e-11, 1 - 1e-11])
+            signals = self._signals(tested.ravel()).reshape(*tested.shape, -1)
             tails = np.abs(tests @ signals).max(axis=(1, 2)) - 1e-13 * (1 + starts)
             smooth &= length * tails <= 10 * self._accuracy
         smooth |= length < 1e-13 * (1 + starts)

@@ -63,7 +63,7 @@ class NoiseChannels:
     """Its ``model`` has the further channels, and ``folded`` sums their forces again."""
 
     def __init__(self, model: Model, end: float, tol: float) -> None:
-        self._plain, self._accuracy = model, max(tol / 30, FINEST)
+        self._plain, self._accuracy = model, max(tol / 4, FINEST)
         self._noises = model.changing_noises(end, self._accuracy)
         leads = [
             _widened(lead, self._noises[n]) if n in self._noises else replace(lead, heating=None)

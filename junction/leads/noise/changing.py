@@ -71,12 +71,14 @@ class ChangingNoise:
         self._weights = (self._grid / top)[:, None] ** 0.75
         left, values, right = np.linalg.svd(self._weighted(self._samples), full_matrices=False)
         kept = (values > max(accuracy, FINEST) * values[0]) & (margin > 1e-14 * high)
-        # Each g_k and each φ_k gets the root of its singular value, so that neither is noisy.
-        shares = np.sqrt(values[kept] / (values[0] or 1.0))
+        # Small g_k need few steps, but the φ_k must stay well above their rounding errors.
+        power = np.clip(-15 / np.log10(np.clip(accuracy, FINEST, 0.1)) - 1, 0.5, 0.85)
+        relative = values[kept] / (values[0] or 1.0)
+        shares = relative**power
         peak = largest(right[0])
         self._projection = left[:, kept] * shares / values[kept] / peak
         self._mixing = right[kept].T / shares * peak
-        self.count, self.sizes = 1 + int(kept.sum()), np.append(1.0, shares)
+        self.count, self.sizes = 1 + int(kept.sum()), np.append(1.0, relative / shares)
 
     def _changes(self, frequencies: Array, temperatures: Array) -> Array:
         return np.asarray(

@@ -221,3 +221,21 @@ def test_a_result_of_format_7(tmp_path):
 def test_refusals(attempt, message):
     with pytest.raises(pf.InputError, match=message):
         attempt()
+
+
+def test_sparse_with_atoms_and_a_step_beside():
+    cage = pf.carbon_cage().junction(
+        [pf.Contact([n], pf.Debye(0.02, 0.06), 300, 1.0) for n in (0, 19)]
+    )
+    flash = pf.Table([0, 10, 30], [300, 900, 300])
+    junction = cage.with_lead(0, temperature=flash).with_lead(1, temperature=250)
+    junction = junction.replace(start="equilibrium", temperature=300)
+    found, known = (
+        pf.solve(junction, [0, 20, 80], m, 1e-3).change for m in ("sparse", "multipole")
+    )
+    for read in (
+        pf.Result.atom_energies,
+        lambda r: r.atom_pair_currents()[1],
+        lambda r: r.lead_current(0),
+    ):
+        assert np.abs(read(found) - read(known)).max() < 1e-3 * np.abs(read(known)).max()

@@ -168,7 +168,9 @@ def test_compare_shows_the_laws():
     assert table.loc[["wb-2", "analytic"], "first_law"].tolist() == pytest.approx(
         [spring] * 2, abs=1e-5
     )
-    even = pf.compare(DIMER.with_leads(temperature=0.3), np.linspace(0, 10, 101)).law_violations
+    even = pf.compare(
+        pf.spring_chain(1, 1, 0.5, t_left=1, t_right=1), np.linspace(0, 60, 61)
+    ).law_violations
     assert even["full"][1] < 1e-6 and even["analytic"][1] > 1e-3
 
 
