@@ -49,7 +49,7 @@ class Counting:
     ) -> None:
         self._lead, self._panels, self._accuracy, self._reach = lead, panels, accuracy, reach
         self._correlation, self._mean = correlation, mean
-        self._weights = np.outer(panels.lengths, RULE.weights).ravel()
+        self._weights = panels.weights
         end, top = panels.edges[-1], lead.spectrum.band_top
         phases = np.outer(
             panels.nodes - end / 2, top * np.sin(np.linspace(0, np.pi / 2, int(top * end) + 30))

@@ -12,6 +12,7 @@ reaches into the infinite past, and is faded out there.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import scipy
@@ -19,9 +20,9 @@ import scipy
 from junction.leads.noise.changing import amplitude_slopes, amplitudes
 from junction.leads.noise.contour import above_the_band
 from junction.model import Model
-from junction.numerics.arrays import Array, batches
+from junction.numerics.arrays import Array
 from junction.numerics.derivative import derivative
-from junction.numerics.quadrature.panels import RULE, Panels
+from junction.numerics.quadrature.panels import Panels
 from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.runtime.progress import track
 from junction.runtime.threads import in_threads
@@ -30,6 +31,10 @@ from kb_solver.sparse.center import LANES
 from kb_solver.sparse.stepper import Sums, TileStepper
 
 _SIGNS = np.array([1j, -1j])
+_TILE, _HELD_BYTES = 24, 2**29
+
+_Weights = tuple[Array, Array]
+"""Some samples, and their weights in ψ, whose rows are (±, z, Re or Im)."""
 
 
 def first_past(model: Model, tol: float) -> float:
@@ -54,18 +59,60 @@ class LeadHeating:
             max(self._accuracy / (10 + span), 1e-14), np.arange(model.shape[1])[self._own],
         )  # fmt: skip
         self._widths = above_the_band(self._lead.spectrum, span, self._accuracy)
-        self._sites, self._others, self._fronts = self._stepper.responses(self._accuracy)
+        self._precision = np.float32 if tol >= 1e-3 else np.float64
+        self._samples, self._fronts = self._sampled()
+
+    def _sampled(self) -> tuple[Array, Array]:
+        """Return X and dX/dt as (tile, sample, channel, u or p, row), and the atoms reached.
+
+        Two samples stand for the noise itself in the lead's force, and for its rate. Then come
+        some before t = 0, which the interpolation needs.
+        """
+        stepper, early = self._stepper, scheme.sinc_reach(self._accuracy)
+        moved, fronts = stepper.responses(self._accuracy, self._precision)
+        _, channels, _, self._rows = moved.shape
+        moved[np.abs(moved) < 1e-12] = 0.0  # subnormal numbers are slow
+        direct, own = np.zeros((2, *moved.shape[1:])), np.arange(channels)
+        first = 3 * stepper.center.atoms + self._own.start
+        direct[0, own, 0, first + own] = direct[1, own, 1, first + own] = 1.0
+        parts = direct, moved[early:0:-1] * [[-1], [1]], moved
+        samples = np.zeros(
+            (-(-self._rows // _TILE), sum(map(len, parts)), channels, 2, _TILE), self._precision
+        )
+        for number, tile in enumerate(samples):
+            rows = np.concatenate([part[..., number * _TILE :][..., :_TILE] for part in parts])
+            tile[..., : rows.shape[-1]] = rows
+        return samples, np.pad(fronts, [(2 + early, 0), (0, 0)], "edge")
 
     def sums(self, times: Array, past: float) -> Sums:
         """Return the values at each of the times, with that much of the past."""
-        nodes, total = self._widths.nodes, self._stepper.no_sums(times.size)
-        panels = self._panels(times)
-        most = max(1, min(2**21 // self._sites[0].size, 64))
-        parts = list(batches(nodes.size, 1, most))
-        found = in_threads(lambda part: self._of_nodes(part, times, panels, past), parts)
-        for sums in track(found, "the changing temperature", len(parts)):
-            for name, values in sums.items():
-                total[name] += values
+        lead, heating, z = self._lead, self._lead.heating, self._widths.nodes
+        assert heating is not None
+        first = amplitudes(z, np.array([lead.temperature]))
+        earlier = Panels.between([], self._end + past, 24 / self._model.top_frequency)
+        fading = scipy.special.erfc(9 * (earlier.nodes - self._end) / past - 4.5) / 2
+        still = self._weights(earlier.nodes, first * fading * earlier.weights, first[:, 0], 0 * z)
+
+        panels, temperatures = self._panels(times), heating(times)
+        changes = (amplitudes(z, heating(panels.nodes)) - first) * panels.weights
+        now, felt = amplitudes(z, temperatures) - first, changes.any(axis=0)
+        rates = derivative(heating, times, self._model.kinks_until(times[-1]))
+        slopes = amplitude_slopes(z, temperatures) * rates
+        total, waiting, held = self._stepper.no_sums(times.size), {}, 0
+        for number, time in enumerate(track(times, "the changing temperature")):
+            before = felt & (panels.nodes < time)
+            lags = time - panels.nodes[before]
+            waiting[number] = self._weights(
+                lags, changes[:, before], now[:, number], slopes[:, number]
+            )
+            held += self._samples[:, 0].nbytes * waiting[number][0].size + waiting[number][1].nbytes
+            if held > _HELD_BYTES or number == times.size - 1:
+                for own, values in zip(
+                    waiting, self._sums_of([*waiting.values()], still), strict=True
+                ):
+                    for name in total:
+                        total[name][own] = values[name]
+                waiting, held = {}, 0
         return total
 
     def _panels(self, times: Array) -> Panels:
@@ -73,66 +120,68 @@ class LeadHeating:
         panels = Panels.between([*model.kinks_until(end), *times], end, 16 / model.top_frequency)
         return panels.resolving(model.signals, self._accuracy)
 
-    def _weights(self, z: Array, lags: Array, factors: Array) -> Array:
-        """Return those of X's samples in ψ, as (u or p, ±, z, Re or Im, samples)."""
-        waves = factors.T[:, None] * np.exp(np.multiply.outer(lags, np.outer(_SIGNS, z)))
-        flat = np.ascontiguousarray(waves).view(float).reshape(lags.size, -1)
-        matrices = scheme.sinc_weights(lags, self._stepper.step, self._accuracy)
-        return np.reshape([(matrix.T @ flat).T for matrix in matrices], (2, 2, z.size, 2, -1))
+    def _weights(self, lags: Array, factors: Array, now: Array, slope: Array) -> _Weights:
+        """Return ψ for the amplitudes ``factors``, whose present value and slope are given too."""
+        z = np.outer(_SIGNS, self._widths.nodes)
+        waves = np.ascontiguousarray(factors.T[:, None] * np.exp(np.multiply.outer(lags, z)))
+        samples, matrix = scheme.sinc_weights(lags, self._stepper.step, self._accuracy)
+        direct = np.array([now + 0 * z, slope - z * now]).reshape(2, z.size)
+        weights = np.vstack([direct, matrix.T @ waves.reshape(lags.size, z.size)]).view(float)
+        weights[np.abs(weights) < 1e-14 * np.abs(weights).max()] = 0.0
+        places = np.append([0, 1], 2 + scheme.sinc_reach(self._accuracy) + samples)
+        return places, np.ascontiguousarray(weights.T, self._precision)
 
-    def _waves(self, z: Array, weights: Array, rows: slice, now: Array, slope: Array) -> Array:
-        """Return ψ as (u or p, ±, z, Re or Im, channel, rows): some sites, and then the others.
-
-        The lead's own force has the noise itself, whose amplitude is ``now``.
-        """
-        count, channels = weights.shape[-1], self._sites.shape[1]
-        moved = np.concatenate([self._sites[:count, :, rows], self._others[:count]], axis=2)
-        waves = np.tensordot(weights, moved, 1)
-        direct = np.array([np.broadcast_to(now, (2, z.size)), slope - np.outer(_SIGNS, z) * now])
-        first = moved.shape[2] - self._others.shape[2] + self._own.start
-        own = np.arange(channels)
-        waves[..., own, first + own] += np.stack([direct.real, direct.imag], axis=-1)[..., None]
-        return np.asarray(waves)
-
-    def _of_nodes(self, part: slice, times: Array, panels: Panels, past: float) -> Sums:
-        lead, heating, stepper = self._lead, self._lead.heating, self._stepper
-        assert heating is not None
-        z, widths = self._widths.nodes[part], self._widths.weights[part] / np.pi
+    def _sums_of(self, changes: list[_Weights], still: _Weights) -> Iterator[Sums]:
+        """Yield those of ρ = Σ_n (X_n R_nᵀ + R_n X_nᵀ), where R_n holds all else of ψ⁺ Γ ψ⁻."""
+        samples, widths, sites = (
+            self._samples,
+            self._widths.weights / np.pi,
+            3 * self._stepper.center.atoms,
+        )
         # It takes (Re ψ, Im ψ) to (Re Wψ, −Im Wψ), so that a plain sum of products is Re ψ' W ψ.
         mixing = np.block([[widths.real, -widths.imag], [-widths.imag, -widths.real]])
-        first = amplitudes(z, np.array([lead.temperature]))
-        earlier = Panels.between([], self._end + past, 24 / self._model.top_frequency)
-        fading = scipy.special.erfc(9 * (earlier.nodes - self._end) / past - 4.5) / 2
-        factors = first * fading * np.outer(earlier.lengths, RULE.weights).ravel()
-        still = self._waves(
-            z, self._weights(z, earlier.nodes, factors), slice(None), first[:, 0], 0 * z
-        )
-        changes = amplitudes(z, heating(panels.nodes)) - first
-        changes *= np.outer(panels.lengths, RULE.weights).ravel()
-        temperatures = heating(times)
-        now = amplitudes(z, temperatures) - first
-        slopes = amplitude_slopes(z, temperatures) * derivative(
-            heating, times, self._model.kinks_until(times[-1])
-        )
-        sums, others = stepper.no_sums(times.size), self._others.shape[2]
-        for number, time in enumerate(times):
-            felt = (panels.nodes < time) & changes.any(axis=0)
-            felt[0] = True  # so that there is a sum, if only of zeros
-            lags = (time - panels.nodes[felt]).clip(0)
-            weights = self._weights(z, lags, changes[:, felt] * (time > 0))
-            low, high = self._fronts[weights.shape[-1] - 1]
-            rows = slice(3 * low, 3 * high)
-            left = self._waves(z, weights, rows, now[:, number], slopes[:, number])
-            mean = np.concatenate([still[..., rows], still[..., -others:]], axis=-1) + left / 2
-            right = mixing @ mean[:, ::-1].reshape(2, 2, z.size, -1, mean.shape[-1])
-            left, right = (own.reshape(2, -1, mean.shape[-1]) for own in (left, right))
-            for name, values in stepper.products(left, right, low, high).items():
-                sums[name][number] = values
-        return sums
+        mixing = mixing.astype(self._precision)
+        fronts = [self._fronts[places[-1]] for places, _ in changes]
+        rights = [
+            np.zeros((len(samples), p.size, *samples.shape[2:]), self._precision)
+            for p, _ in changes
+        ]
+
+        def of_tile(number: int) -> None:
+            tile, row = samples[number].reshape(samples.shape[1], -1), number * _TILE
+            reached = [
+                row + _TILE > 3 * low and (row < 3 * high or row + _TILE > sites)
+                for low, high in fronts
+            ]
+            first = still[1] @ tile[still[0]] if any(reached) else None
+            for (places, weights), right in compress(zip(changes, rights, strict=True), reached):
+                mean = weights @ (tile[places] / 2)
+                mean += first
+                mixed = mixing @ mean.reshape(2, len(mixing), -1, 2 * _TILE)[::-1]
+                right[number] = (weights.T @ mixed.reshape(mean.shape)).reshape(right.shape[1:])
+
+        list(in_threads(of_tile, range(len(samples))))
+
+        def products(number: int) -> Sums:
+            (low, high), places = fronts[number], changes[number][0]
+            left, right = (
+                own.transpose(3, 1, 2, 0, 4).reshape(2, -1, len(samples) * _TILE)[..., : self._rows]
+                for own in (samples[:, places], rights[number])
+            )
+            return self._stepper.products(left, right, low, high)
+
+        return iter(in_threads(products, range(len(changes))))
 
 
 def heated_leads(model: Model) -> Iterator[int]:
     return (number for number, lead in enumerate(model.reservoirs) if lead.heating)
+
+
+def _window(model: Model, lead: int, end: float) -> float:
+    """Return the mean number of earlier steps at which a temperature was not its first."""
+    temperatures = model.temperatures(np.linspace(0, end, 200))[:, lead]
+    share = np.cumsum(temperatures != model.reservoirs[lead].temperature).mean() / 200
+    return float(share * end * model.top_frequency / scheme.PHASE)
 
 
 def heating_cost(model: Model, end: float, points: int, tol: float, reached: float) -> Cost:
@@ -145,11 +194,21 @@ def heating_cost(model: Model, end: float, points: int, tol: float, reached: flo
             model.reservoirs[number].contacts.shape[1],
             span * top / scheme.PHASE + digits,
         )
-        columns = 4 * nodes * channels * (model.size * reached + 2 * model.shape[1])
-        each = columns * (2 * steps * end / span + 8 * channels + 400) + 2e4 * nodes * (
-            30 + end * top
+        rows, window = (
+            model.size * reached + 2 * model.shape[1],
+            _window(model, number, end) + 2 * digits,
         )
+        each = (
+            16
+            * nodes
+            * channels
+            * rows
+            * (2 * window + 2 * channels + 20)
+            / (2 + 2 * (tol >= 1e-3))
+        )
+        each += 600 * window * channels * model.size + 2e3 * nodes * window
         stepping = math.ceil(channels / LANES) * steps * (2e4 * model.size + 4e6)
-        seconds = ((points + 4) * each + stepping) / OPERATIONS_PER_SECOND
-        cost += Cost(seconds, 8 * steps * channels * model.size + 3e9 * min(1.0, columns / 1e8))
+        seconds = ((points + 6) * each + stepping) / OPERATIONS_PER_SECOND
+        held = 16 * channels * model.size * (2 * steps + 8 * window) / (1 + (tol >= 1e-3))
+        cost += Cost(seconds, held + min(_HELD_BYTES, 16 * points * window * channels * model.size))
     return cost

@@ -121,16 +121,11 @@ def sinc_reach(accuracy: float) -> int:
     return math.ceil(2 * (2 - math.log(accuracy)) / (np.pi - PHASE))
 
 
-def sinc_weights(times: Array, step: float, accuracy: float) -> list[Matrix]:
-    """Return the sparse weights of an odd motion's samples in its value and its slope."""
+def sinc_weights(times: Array, step: float, accuracy: float) -> tuple[Array, Matrix]:
+    """Return the steps from which a motion is interpolated at the times, and their weights."""
     reach = sinc_reach(accuracy)
     samples = (times / step).astype(int)[:, None] + np.arange(1 - reach, reach + 1)
     x, narrowing = (times / step)[:, None] - samples, (np.pi - PHASE) / (2 * reach)
-    window, sinc = np.exp(-narrowing * x**2) * np.sign(samples), np.sinc(x)
-    near = np.abs(x) < 1e-4
-    slope = np.where(near, -(np.pi**2) * x / 3, (np.cos(np.pi * x) - sinc) / np.where(near, 1, x))
-    places = np.arange(times.size).repeat(2 * reach), np.abs(samples).ravel()
-    return [
-        scipy.sparse.csr_array(((weights * window).ravel(), places))
-        for weights in (sinc, (slope - 2 * narrowing * x * sinc) / step)
-    ]
+    used, columns = np.unique(samples.ravel(), return_inverse=True)
+    weights, rows = np.sinc(x) * np.exp(-narrowing * x**2), np.arange(times.size).repeat(2 * reach)
+    return used, scipy.sparse.csr_array((weights.ravel(), (rows, columns)), (times.size, used.size))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -173,46 +174,46 @@ class TileStepper:
                 self._take_first_step(motion, [sources(stages, 0) for stages in self._first])
             motion.turn()
 
-    def responses(self, tol: float) -> tuple[Array, Array, Array]:
-        """Return X of each excited channel at each step, and the atoms that it has reached.
+    def responses(self, tol: float, precision: Any) -> tuple[Array, Array]:
+        """Return X and dX/dt as (step, excited channel, 2, rows), and the atoms reached at each.
 
-        X is given on all coordinates, and on the rows that ``products`` needs beside them.
+        The rows are all coordinates, the leads' forces, the touched ones again, and the rigid.
         """
         center, excited, count = self.center, self.forces.excited, self._last + 1
-        channels, degree = center.contacts.shape[1], scheme.degree_for(count, tol)
-        sites = np.zeros((count, excited.size, 3 * center.atoms))
-        pulled = np.zeros((count, excited.size, channels))
+        channels, sites = center.contacts.shape[1], 3 * center.atoms
+        rows = sites + channels + center.touched.size + len(self._rigid)
+        moved = np.zeros((count, excited.size, 2, rows), precision)
 
         def run(part: slice) -> Array:
-            mixtures = np.pad(
-                np.eye(channels)[:, excited[part]], [(0, 0), (0, LANES - excited[part].size)]
-            )
+            own, fronts = excited[part].size, []
+            mixtures = np.pad(np.eye(channels)[:, excited[part]], [(0, 0), (0, LANES - own)])
             forces, exact = self.forces.of(mixtures)
-            start, sizes = self._start(mixtures, exact)
-            own, fronts = slice(excited[part].size), []
-            pulled[:, part] = forces[:count, :, 0, own].mT
-            for n, motion in enumerate(
-                self._motions(start, sizes, self._two_sided(forces)[1], degree, count)
-            ):
-                active = slice(3 * motion.low, 3 * motion.high)
-                sites[n, part, active] = motion.now[active, own].T
+            forces, on_atoms = self._two_sided(forces)
+            motions = self._motions(
+                *self._start(mixtures, exact), on_atoms, scheme.degree_for(count, tol), count
+            )
+            for n, motion in enumerate(motions):
+                state, window = (
+                    motion.now.reshape(sites, 4, LANES)[:, ::2, :own],
+                    forces[n:][: 2 * scheme.TAPS + 1, :, 0, :own],
+                )
+                pulled = np.stack(
+                    [window[scheme.TAPS], np.tensordot(self._slope, window, 1)], axis=1
+                )
+                rigid = np.tensordot(self._rigid, state, 1)
+                moved[n, part] = np.vstack([state, pulled, state[center.touched], rigid]).T
                 fronts.append((motion.low, motion.high))
             return np.array(fronts)
 
         fronts = np.array(list(in_threads(run, list(batches(excited.size, 1, LANES)))))
-        others = np.concatenate([pulled, sites[..., center.touched], sites @ self._rigid.T], axis=2)
-        return (
-            sites,
-            others,
-            np.column_stack([fronts[..., 0].min(axis=0), fronts[..., 1].max(axis=0)]),
-        )
+        return moved, np.column_stack([fronts[..., 0].min(axis=0), fronts[..., 1].max(axis=0)])
 
     def products(self, left: Array, right: Array, low: int, high: int) -> Sums:
         """Return the values of ρ = Σ (L Rᵀ + R Lᵀ); each has the shape (u or p, columns, rows).
 
-        The rows are the coordinates of the atoms from ``low`` to ``high``, and then the others.
+        The rows are those of ``responses``. Only the atoms from ``low`` to ``high`` have moved.
         """
-        center, rows = self.center, 3 * (high - low)
+        center, rows = self.center, 3 * self.center.atoms
         sums = {name: values[0] for name, values in self.no_sums(1).items()}
         state = kernels().aligned_zeros(12 * center.atoms * LANES).reshape(-1, 2, 2, LANES)
         odd, even, flows = (np.zeros_like(sums[name]) for name in ("odd", "even", "flows"))
@@ -220,7 +221,7 @@ class TileStepper:
             active, count = state[3 * low : 3 * high], left[:, part].shape[1]
             active[..., count:] = 0.0
             for side, factor in enumerate((left, right)):
-                active[:, :, side, :count] = factor[:, part, :rows].transpose(2, 0, 1)
+                active[:, :, side, :count] = factor[:, part, 3 * low : 3 * high].transpose(2, 0, 1)
             flat = state.ravel()
             kernels().site_products(
                 *center.arrays, low, high, flat, self._pair_of, odd, even, sums["flows"]
@@ -230,7 +231,7 @@ class TileStepper:
                 sums["flows"] += flows
             sums["odd"] += odd
             sums["even"] += even
-        others = np.stack([left[..., rows:], right[..., rows:]]).transpose(1, 3, 0, 2)
+        others = np.array([left[..., rows:], right[..., rows:]], float).transpose(1, 3, 0, 2)
         force, touched, rigid = np.split(others, np.cumsum(center.contacts.shape[::-1]), axis=1)
         moved = np.moveaxis(np.tensordot(center.contacts, touched, (0, 1)), 0, 1)
         sums["power"], sums["force_rate"] = _paired(force[0], moved[1]), _paired(force[1], moved[0])

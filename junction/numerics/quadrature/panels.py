@@ -59,6 +59,10 @@ class Panels:
     def nodes(self) -> Array:
         return np.asarray(self.edges[:-1, None] + np.outer(self.lengths, RULE.nodes)).ravel()
 
+    @cached_property
+    def weights(self) -> Array:
+        return np.outer(self.lengths, RULE.weights).ravel()
+
     def by_panel(self, values: Array) -> Array:
         return values.reshape(self.lengths.size, RULE.nodes.size, -1)
 
