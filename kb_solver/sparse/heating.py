@@ -31,6 +31,7 @@ from kb_solver.sparse.center import LANES
 from kb_solver.sparse.stepper import Sums, TileStepper
 
 _SIGNS = np.array([1j, -1j])
+_SINGLE_TOL = 1e-4  # single precision adds about 2e-7
 _TILE, _HELD_BYTES = 24, 2**29
 
 _Weights = tuple[Array, Array]
@@ -38,8 +39,13 @@ _Weights = tuple[Array, Array]
 
 
 def first_past(model: Model, tol: float) -> float:
-    """Return how far before t = 0 the noise is followed at first. Its effect falls as 1/t²."""
-    return max(40.0, 3 / math.sqrt(tol)) / model.top_frequency
+    """Return how far before t = 0 the noise is followed at first."""
+    return min(max(100.0, 8 / math.sqrt(tol)) / model.top_frequency, longest_past(model))
+
+
+def longest_past(model: Model) -> float:
+    """Return how far it can be followed at a bearable cost."""
+    return float(np.clip(6e5 / model.size, 100, 2500)) / model.top_frequency
 
 
 class LeadHeating:
@@ -59,7 +65,7 @@ class LeadHeating:
             max(self._accuracy / (10 + span), 1e-14), np.arange(model.shape[1])[self._own],
         )  # fmt: skip
         self._widths = above_the_band(self._lead.spectrum, span, self._accuracy)
-        self._precision = np.float32 if tol >= 1e-3 else np.float64
+        self._precision = np.float32 if tol >= _SINGLE_TOL else np.float64
         self._samples, self._fronts = self._sampled()
 
     def _sampled(self) -> tuple[Array, Array]:
@@ -204,11 +210,12 @@ def heating_cost(model: Model, end: float, points: int, tol: float, reached: flo
             * channels
             * rows
             * (2 * window + 2 * channels + 20)
-            / (2 + 2 * (tol >= 1e-3))
+            / (2 + 2 * (tol >= _SINGLE_TOL))
         )
         each += 600 * window * channels * model.size + 2e3 * nodes * window
         stepping = math.ceil(channels / LANES) * steps * (2e4 * model.size + 4e6)
         seconds = ((points + 6) * each + stepping) / OPERATIONS_PER_SECOND
-        held = 16 * channels * model.size * (2 * steps + 8 * window) / (1 + (tol >= 1e-3))
+        held = 16 * channels * model.size * (2 * steps + 8 * window) / (1 + (tol >= _SINGLE_TOL))
+        held += 150 * nodes * steps
         cost += Cost(seconds, held + min(_HELD_BYTES, 16 * points * window * channels * model.size))
     return cost

@@ -22,11 +22,16 @@ from junction.storage.description import fingerprint
 from kb_solver.sparse import scheme
 from kb_solver.sparse.center import LANES, Center
 from kb_solver.sparse.forces import excited_columns, moment_count
-from kb_solver.sparse.heating import LeadHeating, first_past, heated_leads, heating_cost
+from kb_solver.sparse.heating import (
+    LeadHeating,
+    first_past,
+    heated_leads,
+    heating_cost,
+    longest_past,
+)
 from kb_solver.sparse.stepper import Sums, TileStepper, no_sums
 
 _HIGHEST_DEGREE = 7
-_LONGER_PASTS, _LARGEST_PAST = 2, 1e6  # the latter in radians times coordinates
 _UPPER = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
@@ -134,22 +139,22 @@ class _Run:
         def observed(values: Sums) -> list[list[Array]]:
             return self._observed(self._series(_increments(values), center, False))
 
-        for _ in range(_LONGER_PASTS + 1):
+        while True:
             heating = LeadHeating(
                 model, lead, times[-1], past, tol, self._pairs, self._size, self._rigid
             )
-            fine, rough = heating.sums(times, past), heating.sums(times[tested], past / 2)
+            fine, rough = heating.sums(times, past), heating.sums(times[tested], past / 4)
             gaps = observed({name: fine[name][tested] - rough[name] for name in fine})
             errors, sizes = (
                 np.array([max(map(largest, group)) for group in own])
                 for own in (gaps, observed(fine))
             )
-            errors += tol / 10 * sizes
+            # What a cut leaves out falls as 1/t² in a chain, but as 1/√t at a tube's flat bands.
+            errors = 1.5 * errors + tol / 10 * sizes
             excess = largest(errors / (sizes + 1e-300)) / tol
-            past *= min(6.0, max(2.0, 1.5 * math.sqrt(excess)))
-            if excess <= 1 or past * model.top_frequency * model.size > _LARGEST_PAST:
-                break
-        return _increments(fine), errors
+            if excess <= 1 or 1.9 * past > longest_past(model):
+                return _increments(fine), errors
+            past = min(past * max(2.0, 1.5 * math.sqrt(excess)), longest_past(model))
 
     def _quadrature(self, degree: int) -> float:
         """The integration is refined with the stepping, so that one comparison tests both."""
