@@ -22,6 +22,7 @@ from junction.solving.choosing import choose_methods
 from junction.solving.method import AUTO
 from junction.solving.running import checked_keep
 from junction.solving.workload import Workload
+from junction.states.series import HEAT
 
 _RESULT_KINDS = (".csv", ".nc", ".xyz")
 
@@ -80,7 +81,7 @@ def solve_case(
             chosen or AUTO,
             workload.tol,
             step,
-            keep=workload.keep,
+            keep=[*workload.keep, *[HEAT] * (HEAT in checked_keep(case.keep))],
             checkpoint=checkpoint,
             **options,
         )

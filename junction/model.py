@@ -58,6 +58,16 @@ class Reservoir:
     """Whether the lead had that before a coupled start too."""
     hottest: float = 0.0
     """A bound on its temperature, where ``temperature`` is none."""
+    knots: tuple[float, ...] = ()
+    """The frequencies at which its occupation has a kink or a jump."""
+
+    @property
+    def singular_frequencies(self) -> Array:
+        """Those of its spectrum, and the knots below the last of them."""
+        edges = self.spectrum.singular_frequencies
+        if not self.knots:
+            return edges
+        return np.union1d(edges, [knot for knot in self.knots if 0 < knot < edges.max()])
 
     @property
     def steps(self) -> bool:
@@ -90,9 +100,8 @@ class Reservoir:
         """Return what its occupation adds to the noise that drives the solution."""
         if not self._gains_occupation:
             return None
-        return excess_noise(
-            self.spectrum, self.excess, max(span, 84 / self.spectrum.band_top), accuracy
-        )
+        span = max(span, 84 / self.spectrum.band_top)
+        return excess_noise(self.spectrum, self.excess, self.singular_frequencies, span, accuracy)
 
     def noise_transform(
         self, frequencies: Array, memory: Array, span: float, accuracy: float

@@ -156,6 +156,7 @@ def _reservoir(junction: "Junction", attachment: Attachment, number: int) -> Res
         heating=heating if callable(lead.temperature) else None,
         occupation=None if lead.occupation is None else occupation,
         occupied_before=junction.start == "steady",
+        knots=tuple(knot / scale.frequency for knot in getattr(lead.occupation, "breakpoints", ())),
     )
 
 

@@ -65,7 +65,7 @@ def _integral(
 def _edges(model: Model) -> Array:
     """Return where an integrand is rough, or begins to fall with a Bose function."""
     leads = model.reservoirs
-    edges = np.concatenate([[0.0], *(lead.spectrum.singular_frequencies for lead in leads)])
+    edges = np.concatenate([[0.0], *(lead.singular_frequencies for lead in leads)])
     thermal = np.outer([lead.temperature for lead in leads], [4, 40]).ravel()
     return np.union1d(edges, thermal[thermal < edges.max() / 4])
 

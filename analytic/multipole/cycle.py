@@ -187,7 +187,9 @@ def _with_changing_temperatures(
     ).ravel()
     gains = np.diff(panels.at(heats[:-1], fine), axis=0, prepend=0.0)
     gains[0] += heats[-1] - gains.sum(axis=0)
-    trajectory.details.update(stroke_balance(gains / length, model.temperatures(fine)))
+    # Each gain has the temperature halfway through its step, so a jump counts as a fast ramp does.
+    ends = model.temperatures(fine)
+    trajectory.details.update(stroke_balance(gains / length, (ends + np.roll(ends, 1, 0)) / 2))
     return replace(trajectory.select(places[: request.times.size]), error=error), heats[-1] / length
 
 

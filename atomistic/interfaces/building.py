@@ -1,4 +1,4 @@
-"""Makes a ``Slab`` from two crystals, or from a cell that holds the interface."""
+"""Makes a ``Slab`` from a cell that holds the interface."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,151 +19,17 @@ from atomistic.constants.source import weighed
 from atomistic.constants.sum_rule import diagonal_drift
 from atomistic.cutting.layers import Layers, checked_parts, constants_of, opened, report_dropped
 from atomistic.cutting.partition import SMALL_CORRECTION
-from atomistic.interfaces.cells.matching import aligned
-from atomistic.interfaces.cells.planes import normal_of, oriented, plane_cell, terminated
 from atomistic.interfaces.cells.unfolding import Layer
 from atomistic.interfaces.scatterers import Scatterers, depths_in_cells
 from atomistic.interfaces.slab import ROUNDING, Slab
 from atomistic.structures.cells import call_spglib
 from atomistic.structures.connectivity import locate, reduced_vectors
 from atomistic.structures.reading import read_structure
-from junction.errors import InputError, ValidityWarning, choice, warn
+from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
-from junction.runtime import checks
-from junction.runtime.limits import require_center_fits
 
 Cut = Callable[[Array, Array], Array]
 """Maps the indices of two parts to their force constants, shape (offsets, rows, columns)."""
-
-
-def slab_of_crystals(
-    left: Crystal,
-    right: Crystal,
-    axis: object,
-    mismatch: float,
-    sum_rule: bool,
-    termination: int | str,
-) -> Slab:
-    """Cells before the plane are the left crystal's. Across it, force constants are the mean."""
-    for crystal in (left, right):
-        if not isinstance(crystal, Crystal):
-            raise InputError(f"An interface needs two crystals, not {type(crystal).__name__}.")
-        crystal.require_resolved()
-    as_written = isinstance(termination, str) and bool(choice("termination", termination, ["cell"]))
-    normal, left = normal_of(left.atoms, axis), left.in_one_piece()[0]
-    given, plane = plane_cell(left.atoms, left.axes, normal)
-    given = np.delete(given, plane, axis=0)
-    match = aligned(left, right, normal, checks.non_negative("mismatch", mismatch), as_written)
-    crystals, plane = oriented([match.left, match.right], normal)
-    report = list(dict.fromkeys(left.source.noise.report + right.source.noise.report))
-    if len(match.left.atoms) != len(left.atoms):
-        report.append(f"The common cell has {len(match.left.atoms)} atoms.")
-    if match.angle:
-        report.append(
-            f"The right crystal was turned by {match.angle:.4g}° onto the lattice of the left."
-        )
-        warn(f"{report[-1]} For a twin or a twist, use Interface.from_structure.", ValidityWarning)
-    if not isinstance(termination, str):
-        crystals, description = terminated(crystals, plane, termination)
-        report += filter(None, [description])
-    crystals = list(map(_symmetric, crystals))
-    thickness, size = max(c.layer_thickness(plane) for c in crystals), 3 * len(match.left.atoms)
-    require_center_fits(6 * thickness * size)
-    coupled = [a for a in range(3) if a != plane and any(a in c.axes for c in crystals)]
-    offsets = sorted({tuple(cell[a] for a in coupled) for c in crystals for cell in c.blocks})
-    home = offsets.index((0,) * len(coupled))
-    tables = np.zeros((2, len(offsets), 2 * thickness + 1, size, size))
-    for table, crystal in zip(tables, crystals, strict=True):
-        for cell, values in crystal.blocks.items():
-            table[offsets.index(tuple(cell[a] for a in coupled)), cell[plane] + thickness] = values
-        if sum_rule:
-            table[home, thickness] -= _checked_drift(table.sum(axis=(0, 1)), largest(table))
-
-    def block(a: int, b: int) -> Array:
-        if abs(a - b) > thickness:
-            return np.zeros_like(tables[0, :, 0])
-        values: Array = (
-            tables[int(a >= 0), :, b - a + thickness] + tables[int(b >= 0), :, b - a + thickness]
-        ) / 2
-        if a == b:  # the diagonal makes up for what the mean has changed
-            others = (
-                block(a, c) - tables[int(a >= 0), :, c - a + thickness]
-                for c in range(a - thickness, a + thickness + 1)
-                if c != a
-            )
-            values[home] -= diagonal_drift(np.sum(list(others), axis=(0, 1)))
-        return values
-
-    def cut(rows: Array, columns: Array) -> Array:
-        roots = [
-            np.sqrt(np.repeat([crystals[int(c >= 0)].atoms.get_masses() for c in sites], 3))
-            for sites in (rows, columns)
-        ]
-        weighted: Array = np.block([[block(a, b) for b in columns] for a in rows]) / np.outer(
-            *roots
-        )
-        return weighted
-
-    layer = np.arange(thickness)
-    layers = [
-        (layer + first * thickness, layer + second * thickness)
-        for first, second in ((-2, -3), (1, 2))
-    ]
-    sites = crystals[0].atoms[np.tile(np.arange(size // 3), 4)]
-    sites.positions += np.outer(np.repeat(range(-2, 2), size // 3), sites.cell[plane])
-    weights = np.concatenate([crystals[n // 2].atoms.get_masses() + 1000 * n for n in range(4)])
-    lattice, filled = np.array(sites.cell.complete()), crystals[0].in_one_piece()[1]
-    filled[plane] = False
-    masses = np.repeat([crystal.atoms.get_masses() for crystal in crystals], 2 * thickness, axis=0)
-    slab = _slab(
-        cut,
-        offsets,
-        np.arange(-thickness, thickness),
-        layers,
-        lattice[coupled],
-        lattice[filled],
-        masses.ravel(),
-        given,
-    )
-    if (
-        not slab.dimensions
-        and slab.has_angle_springs
-        and largest(np.diff(tables, axis=0)) > 1e-3 * largest(tables)
-    ):
-        warn(
-            "The mean of two wires' force constants resists a rigid rotation, so it reflects slow "
-            "twisting and bending waves: the conductance is too low, by a third or more when "
-            "cold. Use Interface.from_structure with the force constants of the joined wire.",
-            ValidityWarning,
-        )
-    slab = slab.with_sum_rule() if sum_rule else slab
-    first = tuple(
-        Layer(
-            (
-                crystal.atoms.get_scaled_positions(False)
-                + np.outer(cells, np.eye(3)[plane])[:, None]
-            ).reshape(-1, 3)
-            @ lattice,
-            np.tile(crystal.atoms.get_masses(), thickness),
-            (beyond - cells)[0] * lattice[plane],
-        )
-        for crystal, (cells, beyond) in zip(crystals, layers, strict=True)
-    )
-    symmetries = _symmetries(slab, sites.positions, weights)
-    cells = np.arange(-2 * thickness, 2 * thickness)
-    scatterers = Scatterers(
-        (crystals[0].atoms.positions + np.outer(cells, lattice[plane])[:, None]).reshape(-1, 3),
-        np.repeat(cells + 0.5, size // 3),
-        (-thickness, thickness),
-        tuple(crystal.cubic for crystal in crystals),
-    )
-    return replace(
-        slab,
-        symmetries=symmetries,
-        report=(*report, *slab.report),
-        layers=first,
-        scatterers=scatterers,
-    )
 
 
 def slab_of_structure(
@@ -215,7 +81,7 @@ def slab_of_structure(
         )
     crystal = _crystal_of(atoms, force_constants, hessian_units, lattice, across, middle, layers)
     require_symmetric(crystal.constants.asymmetry(), largest(crystal.constants.values))
-    crystal, report = _symmetric(crystal.placed(whole)), crystal.source.noise.report
+    crystal, report = symmetric(crystal.placed(whole)), crystal.source.noise.report
 
     parts = np.full(len(atoms), -1)
     for number, part in enumerate([middle, *layers[0], *layers[1]]):
@@ -247,7 +113,7 @@ def slab_of_structure(
     if sum_rule:
         inner = coordinates_of(np.concatenate([middle, *(first for first, _ in layers)]))
         used = np.concatenate([inner, *(coordinates_of(second) for _, second in layers)])
-        drift = _checked_drift(table.sum(axis=0)[np.ix_(inner, used)], findings.scale)
+        drift = checked_drift(table.sum(axis=0)[np.ix_(inner, used)], findings.scale)
         table[offsets.index((0,) * len(coupled)), inner[:, None], inner] -= drift
     roots = np.sqrt(np.repeat(atoms.get_masses(), 3))
 
@@ -258,7 +124,7 @@ def slab_of_structure(
 
     order = np.concatenate([layers[0][0], middle, layers[1][0]])
     masses = atoms.get_masses()[order]
-    slab = _slab(cut, offsets, middle, layers, lattice[coupled], lattice[across], masses, given)
+    slab = cut_slab(cut, offsets, middle, layers, lattice[coupled], lattice[across], masses, given)
     slab = slab.with_sum_rule() if sum_rule else slab
     sites = atoms.positions[parts >= 0], (atoms.get_masses() + 1000 * parts)[parts >= 0]
     places = atoms.positions
@@ -269,7 +135,7 @@ def slab_of_structure(
     scatterers = Scatterers(
         places[order], *depths, (cubic,), uncut, KeptCalculator(calculator), crystal.source.noise
     )
-    symmetries = _symmetries(slab, *sites)
+    symmetries = symmetries_of(slab, *sites)
     return replace(slab, symmetries=symmetries, report=report, layers=ends, scatterers=scatterers)
 
 
@@ -300,7 +166,7 @@ def _crystal_of(
     return crystal
 
 
-def _symmetric(crystal: Crystal) -> Crystal:
+def symmetric(crystal: Crystal) -> Crystal:
     """A lead repeats one of each two opposite blocks, so an asymmetry would open a gap.
 
     One at the level of rounding is left, which keeps the fingerprints of stored waves.
@@ -311,7 +177,7 @@ def _symmetric(crystal: Crystal) -> Crystal:
     return replace(crystal, blocks=constants.symmetrised().blocks)
 
 
-def _checked_drift(matrix: Array, scale: float) -> Array:
+def checked_drift(matrix: Array, scale: float) -> Array:
     if largest(drift := diagonal_drift(matrix)) > SMALL_CORRECTION * scale:
         warn(
             f"The acoustic sum rule is off by {largest(drift):.2g} eV/Å², so enforcing it is no "
@@ -321,7 +187,7 @@ def _checked_drift(matrix: Array, scale: float) -> Array:
     return drift
 
 
-def _slab(
+def cut_slab(
     cut: Cut,
     offsets: list[tuple[int, ...]],
     center: Array,
@@ -354,7 +220,7 @@ def _slab(
     )
 
 
-def _symmetries(slab: Slab, positions: Array, weights: Array) -> Array:
+def symmetries_of(slab: Slab, positions: Array, weights: Array) -> Array:
     """Return time reversal times the point group of the atoms, as far as the forces obey it."""
     count = len(slab.across)
     symmetries = [np.eye(count, dtype=int)]
@@ -370,20 +236,11 @@ def _symmetries(slab: Slab, positions: Array, weights: Array) -> Array:
             ]
     trial = np.array([0.137, 0.291])[:count]
 
-    def signature(wave: Array) -> Array:
-        at_wave = slab.at(wave)
-        return np.concatenate(
-            [
-                np.linalg.eigvalsh(at_wave.center),
-                *(np.linalg.eigvalsh(onsite) for onsite, *_ in at_wave.leads),
-            ]
-        )
-
-    reference = signature(trial)
+    reference = slab.at(trial).signature
     obeyed = [
         m
         for m in symmetries
-        if largest(signature(m @ trial) - reference) < 1e-4 * largest(reference)
+        if largest(slab.at(m @ trial).signature - reference) < 1e-4 * largest(reference)
     ]
     signed = np.array([sign * matrix for matrix in obeyed for sign in (1, -1)])
     return np.unique(signed, axis=0) if count else signed[:1]

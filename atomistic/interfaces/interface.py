@@ -14,7 +14,8 @@ from atomistic.constants.crystal import Crystal
 from atomistic.constants.findings import warn_if_implausible
 from atomistic.constants.finite_differences import DISPLACEMENT
 from atomistic.cutting.layers import Layers
-from atomistic.interfaces.building import slab_of_crystals, slab_of_structure
+from atomistic.interfaces.building import slab_of_structure
+from atomistic.interfaces.crystals import slab_of_crystals
 from atomistic.interfaces.inelastic.region import Region
 from atomistic.interfaces.inelastic.result import InelasticReport
 from atomistic.interfaces.joining.joint import Joint, candidate_table, joined
@@ -61,6 +62,9 @@ class Interface:
     termination
         In which gap between atomic planes the two meet, by its rank; the report describes it.
         ``"cell"`` joins the cells as they are written, at the left one's origin.
+    layers
+        Films between the two, from left to right: pairs of a crystal of the same lattice and a
+        number of its cells. ``[(a, 1), (b, 2)] * 50`` is a superlattice.
 
     Attributes
     ----------
@@ -89,12 +93,10 @@ class Interface:
         mismatch: float = 0.01,
         sum_rule: bool = True,
         termination: int | str = 0,
+        layers: Sequence[tuple[Crystal, int]] = (),
     ) -> None:
-        self._start(
-            slab_of_crystals(
-                left, right, axis, mismatch, checks.flag("sum_rule", sum_rule), termination
-            )
-        )
+        sum_rule = checks.flag("sum_rule", sum_rule)
+        self._start(slab_of_crystals(left, right, axis, mismatch, sum_rule, termination, layers))
 
     @classmethod
     def from_structure(
@@ -268,14 +270,20 @@ class Interface:
     def __repr__(self) -> str:
         kind = ("wire", "sheet", "solid")[self.slab.dimensions]
         return printable(
-            f"Interface in a {kind}, with {self.slab.center.shape[1] // 3} atoms between the "
+            f"Interface in a {kind}, with {self.slab.size} atoms between the "
             f"leads; conductance in {self.unit}" + "".join(f"\n{line}" for line in self.report)
         )
 
     @property
     def report(self) -> tuple[str, ...]:
         """What was chosen when the two sides were joined: rotation, cell and termination."""
-        return self.slab.report
+        films = f"The layers are {self.thickness:.5g} Å thick."
+        return (*self.slab.report, *[films] * bool(self.thickness))
+
+    @property
+    def thickness(self) -> float:
+        """That of all the ``layers``, in Å."""
+        return self.slab.thickness
 
     @property
     def unit(self) -> str:
@@ -419,6 +427,8 @@ class Interface:
             if cutoff is not None:
                 raise InputError("cutoff is for the scattering cells; give inelastic too.")
             return None
+        if self.thickness:
+            raise InputError("inelastic is for one plane, and not for layers; leave one out.")
         cutoff = (
             None
             if cutoff is None

@@ -105,7 +105,7 @@ def scattered(
     """
     if not slab.layers:
         raise InputError("This interface was stored without its atoms; build it again.")
-    at_wave: Wave = slab.at(wave)
+    at_wave: Wave = slab.at(wave).condensed(omega)
     waves = [
         travelling_waves(cell, lead, wave, omega)
         for cell, lead in zip(slab.unfoldings, at_wave.leads, strict=True)

@@ -65,21 +65,42 @@ class Wave:
     def transmission(self, frequencies: Array, damping: float = 0.0) -> Array:
         """Return Tr[Γ_L G Γ_R G†], where the leads may have ω²(1 + i·damping).
 
-        The center with both first layers is in its eigenbasis. The rest of a lead acts on it only
-        through the range of the hopping block.
+        Beyond its first layer, a lead acts only through the range of the hopping block.
         """
-        squares, at_links = self._eigenbasis
-        left = slice(self._ends[0].channels)
+        left, size = slice(self._ends[0].channels), sum(end.channels for end in self._ends)
         right, values = slice(left.stop, None), np.zeros(frequencies.size)
-        for part in batches(frequencies.size, len(at_links) ** 2, 2**18):
+        for part in batches(frequencies.size, size**2, 2**18):
             omega = frequencies[part]
-            bare = _resolvent(at_links, omega**2 + 1e-14j, squares)
+            bare = self.between_links(omega)
             first, second = (end.self_energy(omega, damping) for end in self._ends)
             dressed = np.concatenate([bare[..., left] @ first, bare[..., right] @ second], axis=2)
-            green = np.linalg.solve(np.eye(len(at_links)) - dressed, bare[..., right])[:, left]
+            green = np.linalg.solve(np.eye(size) - dressed, bare[..., right])[:, left]
             leaving, arriving = (side - adjoint(side) for side in (first, second))
             values[part] = -((leaving @ green @ arriving) * green.conj()).sum(axis=(1, 2)).real
         return values.clip(0)
+
+    def between_links(self, omega: Array) -> Array:
+        """Return G of the center with both first layers, between the columns of ``links``."""
+        squares, at_links = self._eigenbasis
+        return resolvent(at_links, omega**2 + 1e-14j, squares)
+
+    def condensed(self, omega: float) -> "Wave":
+        """Return a wave that is the same at one frequency, and has all its center in one matrix."""
+        return self
+
+    @property
+    def signature(self) -> Array:
+        """Numbers that two waves share if a symmetry takes one to the other."""
+        blocks = self.center, *(onsite for onsite, *_ in self.leads)
+        return np.concatenate(list(map(np.linalg.eigvalsh, blocks)))
+
+    @cached_property
+    def links(self) -> list[Array]:
+        """For each lead, the columns by which the rest of it acts on its first layer."""
+        return [
+            np.hstack(list(end.links if basis is None else basis @ end.links))
+            for end, basis in zip(self._ends, self.bases, strict=True)
+        ]
 
     def sampled(self, tol: float) -> Samples:
         """Return the transmission on a rule that is good to ``tol`` at any temperature."""
@@ -161,11 +182,8 @@ class Wave:
         a, b = len(one), len(one) + len(self.center)
         matrix[a:b, :a], matrix[b:, a:b] = left, adjoint(right)  # eigh reads the lower triangle
         squares, modes = np.linalg.eigh(matrix)
-        links = (
-            np.hstack(list(end.links if basis is None else basis @ end.links))
-            for end, basis in zip(self._ends, self.bases, strict=True)
-        )
-        return squares, np.vstack([adjoint(next(links)) @ rows for rows in (modes[:a], modes[b:])])
+        ends = zip(self.links, (modes[:a], modes[b:]), strict=True)
+        return squares, np.vstack([adjoint(links) @ rows for links, rows in ends])
 
 
 class _End:
@@ -194,8 +212,7 @@ class _End:
             floor = 1e-3 * math.sqrt(largest(self._squares))
             shifted = omega * (omega + 1j * damping * np.maximum(omega, floor))
             cells = [
-                _resolvent(a, shifted, b)
-                for a, b in zip(self._at_links, self._squares, strict=True)
+                resolvent(a, shifted, b) for a, b in zip(self._at_links, self._squares, strict=True)
             ]
             blocks, longer = doubled(np.concatenate(cells)).reshape(2, *blocks.shape)
             with np.errstate(all="ignore"):
@@ -209,7 +226,7 @@ class _End:
         return whole.reshape(omega.size, self.channels, -1)
 
 
-def _resolvent(vectors: Array, shifts: Array, squares: Array) -> Array:
+def resolvent(vectors: Array, shifts: Array, squares: Array) -> Array:
     """Return Σ_n v_n v_n†/(z − ω_n²) for each z, by one matrix product."""
     poles, size = 1 / (shifts[:, None] - squares), len(vectors)
     if size <= shifts.size:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -48,6 +49,8 @@ class Slab:
         The atoms of each lead's first layer.
     scatterers
         What an inelastic conductance needs.
+    thickness
+        Of the films between the two solids, in Å.
     """
 
     offsets: Array
@@ -63,6 +66,21 @@ class Slab:
     report: tuple[str, ...] = ()
     layers: tuple[Layer, ...] = ()
     scatterers: Scatterers | None = None
+    thickness: float = 0.0
+
+    @property
+    def size(self) -> int:
+        """The number of atoms in the center."""
+        return int(self.center.shape[1]) // 3
+
+    @property
+    def normal(self) -> Array:
+        """The unit vector from left to right."""
+        return Unfolding.whole(self.layers[1], self.across).normal
+
+    def dense(self) -> "Slab":
+        """Return it with all its center in one matrix."""
+        return self
 
     def unfolded(self, wave: Array) -> Array:
         """Return the waves of this cell that the given cell folds onto one of its own."""
@@ -170,19 +188,39 @@ class Slab:
         bases = tuple(unfolding.rows(wave) for unfolding in self.unfoldings)
         return Wave(*self._blocks(wave), largest(wave), bases)
 
-    def _blocks(self, wave: Array) -> tuple[Array, list[tuple[Array, Array, Array]]]:
+    def summing(self, wave: Array) -> Callable[[Array, bool], Array]:
+        """Return what sums blocks over the offsets for a wave, and may make the sum Hermitian."""
         phases = np.exp(2j * np.pi * self.offsets @ wave)
         phases = phases.real if largest(phases.imag) < 1e-12 else phases
 
-        def block(values: Array, hermitian: bool = False) -> Array:
+        def block(values: Array, hermitian: bool) -> Array:
             summed = (phases @ values.reshape(len(values), -1)).reshape(values.shape[1:])
             return (summed + adjoint(summed)) / 2 if hermitian else summed
 
+        return block
+
+    def _blocks(self, wave: Array) -> tuple[Array, list[tuple[Array, Array, Array]]]:
+        block = self.summing(wave)
         leads = [
-            (block(onsite, True), block(hopping), block(coupling))
+            (block(onsite, True), block(hopping, False), block(coupling, False))
             for onsite, hopping, coupling in self.leads
         ]
         return block(self.center, True), leads
+
+    def bulk(self, side: int) -> "Slab":
+        """Return one lead's crystal alone, whose conductance is its ballistic limit."""
+        onsite, hopping, _ = self.leads[side]
+        offsets = np.vstack([self.offsets, -self.offsets])
+        onsite, ahead = (np.concatenate([block, 0 * block]) for block in (onsite, hopping))
+        behind = np.concatenate([0 * hopping, hopping.mT])
+        layers = [
+            replace(layer, positions=layer.positions + n * layer.step, step=n * layer.step)
+            for layer in self.layers[side : side + 1]
+            for n in (-1, 1)
+        ]
+        leads = (onsite, behind, behind), (onsite, ahead, ahead)
+        shape = self.across, self.extent, self.dimensions, self.axes, self.symmetries
+        return Slab(offsets, onsite, leads, *shape, layers=tuple(layers))
 
     @cached_property
     def metric(self) -> Array:

@@ -106,6 +106,7 @@ class ZoneSums:
         """``kelvin`` has the left and the right temperature, and that before t = 0."""
         runner, slab, pinnings = self._runner, self._slab, [0.0]
         settings: Task = (times, kelvin, tol)
+        runner.slab = slab = slab.dense()
         if pair_form:
             runner.slab, *planes = slab.contact_planes()
             settings += tuple(planes)

@@ -92,7 +92,7 @@ def interface_estimates(case: Case) -> str:
     with single_threaded_blas():
         if case.has_times:
             name, coldest = "transient", 300.0
-            longer, *planes = slab.contact_planes()
+            longer, *planes = slab.dense().contact_planes()
             stepped_wave((longer.at(trial), case.times, (310, 290, 300), tol, *planes))
         else:
             kelvin = report_temperatures(temperatures)

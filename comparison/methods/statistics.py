@@ -40,7 +40,7 @@ def obstacle(junction: Junction, lead: int) -> str | None:
     if reservoir.heating or reservoir.occupation:
         return "Up to a time, only the heat of a thermal lead of constant temperature is counted."
     if reservoir.spectrum.band_top > 2 * reservoir.spectrum.cutoff:
-        return "A lead with a tail gives cumulants that grow with its end; give it a top."
+        return "A lead with a tail gives cumulants that grow with its end; use one whose band ends."
     if reservoir.spectrum.instantaneous() is not None:
         return "A lead whose self-energy does not vanish at infinity has no heat to count."
     return FULL.obstacle(junction)

@@ -79,7 +79,7 @@ def integrate_states(
     however narrow it is, so its tails draw the rule in, where those of a transmission would not.
     """
     leads = green.model.reservoirs
-    edges = np.unique(np.concatenate([[0.0], *(r.spectrum.singular_frequencies for r in leads)]))
+    edges = np.unique(np.concatenate([[0.0], *(r.singular_frequencies for r in leads)]))
     edges = edges[np.diff(edges, prepend=-1.0) > 1e-12 * edges[-1]]
 
     def batch(omega: Array) -> list[Array]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 class Estimate(np.ndarray[Any, Any]):
     """An array with an ``error_estimate``, which is relative, and comparable with ``tol``.
 
-    What is computed from it is a plain array.
+    Its parts and copies keep that of the whole. Arithmetic gives a plain array.
     """
 
     error_estimate: float = math.nan

@@ -52,7 +52,7 @@ class Thermodynamics(Observables):
             In eV in physical units; shape (times,).
         """
         number, junction = self.junction.checked_lead(lead), self.junction
-        heat = self.integrals()["lead_heat"][:, number]
+        heat = self.integrals()["lead_heat"][:, number].copy()
         if junction.model.zero_modes.size:
             warn(
                 "This junction has a zero mode. Its drift stretches the springs that were cut at "
@@ -72,7 +72,7 @@ class Thermodynamics(Observables):
         After the uncoupled start it includes the first energy of the anharmonic terms. With the
         leads' heats it sums to the change of ``energy`` and of the ``contact_energy``.
         """
-        return self.integrals()["work"]
+        return self.integrals()["work"].copy()
 
     def contact_energy(self, lead: int | str) -> Array:
         """Return −<u·F>, the whole energy of the coupling to a lead.
@@ -84,7 +84,7 @@ class Thermodynamics(Observables):
         """
         number, series = self.junction.checked_lead(lead), self.series
         if series.contact_by_lead is not None:
-            energy = series.contact_by_lead[:, number]
+            energy = series.contact_by_lead[:, number].copy()
         else:
             self.lead_power(number)  # refuses a method that gives only ρ
             energy = self._at_contact(series["contact_energy"], number)
@@ -181,11 +181,18 @@ class Thermodynamics(Observables):
             raise InputError(
                 f"This result cannot be run again for its heat. {error} {remedy}"
             ) from None
-        if self.rerun.solve is None:  # the name may not tell all of the method
-            again = run.series["lead_power"][run.times.searchsorted(self.times * (1 - 1e-14))]
-            allowed = 100 * max(self.error_estimate, 1e-12) * largest(run.series["lead_power"])
-            allowed += 30 * float(self.details.get("flow_error", 0.0))
-            if run.standard_errors or largest(again - self.series["lead_power"]) > allowed:
-                raise InputError(f"{self.method!r} alone does not give this result again. {remedy}")
+        # A name may not tell all of a method, and a user's function may have changed since.
+        again = run.series["lead_power"][run.times.searchsorted(self.times * (1 - 1e-14))]
+        allowed = 100 * max(self.error_estimate, 1e-12) * largest(run.series["lead_power"])
+        allowed += 30 * float(self.details.get("flow_error", 0.0))
+        miss = largest(again - self.series["lead_power"])
+        if self.rerun.solve is None and (run.standard_errors or miss > allowed):
+            raise InputError(f"{self.method!r} alone does not give this result again. {remedy}")
+        if not run.standard_errors and miss > max(allowed, 30 * self.tol * largest(again)):
+            raise InputError(
+                "A second run does not give this result again: a function in the junction or the "
+                "method has changed since, as a lambda in a loop does. Solve it with "
+                "keep=['rho', 'heat']."
+            )
         self.rerun.found[self.times.tobytes()] = found
         return found

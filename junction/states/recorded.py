@@ -81,7 +81,7 @@ class Recorded(State):
     def lead_power(self, lead: int | str) -> Array:
         if self._series.lead_power is None:
             self._refuse_without_forces("lead power")
-        return self._series.lead_power[:, self.junction.checked_lead(lead)]
+        return self._series.lead_power[:, self.junction.checked_lead(lead)].copy()
 
     def lead_current(self, lead: int | str) -> Array:
         if self._series.lead_power is None:
@@ -91,7 +91,7 @@ class Recorded(State):
                 f"The method {self._method!r} has no lead current, because a wide-band lead has no "
                 "contact bond. Use lead_power, or an exact method such as 'full'."
             )
-        return self._series.lead_current[:, self.junction.checked_lead(lead)]
+        return self._series.lead_current[:, self.junction.checked_lead(lead)].copy()
 
     def energies_with_contacts(self) -> Array:
         if self._series.contact_energy is None:

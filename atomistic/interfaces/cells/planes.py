@@ -130,8 +130,11 @@ def ranked_gaps(crystals: list[Crystal], plane: int) -> tuple[Array, Array, Arra
 
 
 def terminated(crystals: list[Crystal], plane: int, choice: int) -> tuple[list[Crystal], str]:
-    """Return the crystals with cells that end at the gap of that rank, and its description."""
-    (cuts, gaps, heights), atoms = ranked_gaps(crystals, plane), crystals[0].atoms
+    """Return the crystals with cells that end at the gap of that rank, and its description.
+
+    The first two decide the ranks, and any others are films.
+    """
+    (cuts, gaps, heights), atoms = ranked_gaps(crystals[:2], plane), crystals[0].atoms
     number = checks.index("termination", choice, cuts.size, "the gaps between atomic planes")
     cells = np.floor(heights - cuts[number])
     last = atoms[int(((cuts[number] - heights) % 1).argmin())].symbol

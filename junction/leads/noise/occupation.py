@@ -32,13 +32,13 @@ def sample_occupation(function: Callable[[Any], Any], frequencies: Array, name: 
 
 
 def excess_noise(
-    spectrum: Spectrum, excess: Callable[[Array], Array], span: float, accuracy: float
+    spectrum: Spectrum, excess: Callable[[Array], Array], edges: Array, span: float, accuracy: float
 ) -> ExponentialSum:
     """Return ∫dω/π Γ excess cos ωt for t up to ``span``.
 
     The function is known on the real axis alone, so the terms are the nodes of a rule there.
     """
-    edges = np.union1d(0.0, spectrum.singular_frequencies)
+    edges = np.union1d(0.0, edges)
     edges = edges[np.diff(edges, prepend=-1.0) > 1e-12 * edges[-1]]
     even = np.linspace(0, edges[-1], 2 + int(edges[-1] * span / 20))
     edges = np.union1d(edges, even[np.abs(even[:, None] - edges).min(axis=1) > 0.3 * even[1]])

@@ -1,17 +1,21 @@
 """Heat, work and entropy."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import phonoflux as pf
+from phonoflux.cli import main
 from tests.oracles import BENCH, ClosedSystem
 
 pytestmark = pytest.mark.filterwarnings(
     "error::phonoflux.AccuracyWarning", "ignore::phonoflux.ValidityWarning"
 )
 DIMER, TIMES = pf.spring_chain(2, 1, 0.5, t_left=1.5, t_right=0.5), [1.5, 5, 12]
+FLOWS = "lead_heat", "contact_energy", "lead_power", "lead_current"
 SHAKEN = pf.Drive((np.diag([0.3, 0]), pf.Sine(0.9, offset=0.5)))
 WORKED = (
     DIMER.replace(drive=SHAKEN)
@@ -179,3 +183,48 @@ def test_a_zero_mode_warns():
         heat = (result := pf.solve(pf.spring_chain(4, 1, 1), [300, 400], "one-time")).lead_heat(0)
     through = np.diff(heat - result.contact_energy(0) / 2) / 100
     assert through == pytest.approx(pf.steady_state(result.junction).lead_current(0), rel=1e-3)
+
+
+def test_a_function_that_has_changed_gives_no_heat():
+    times = {"rise": 0.5}
+    result = pf.solve(DIMER.with_lead(0, switch=lambda t: 1 - np.exp(-t / times["rise"])), [5])
+    times["rise"] = 5
+    with pytest.raises(pf.InputError, match="has changed since"):
+        result.lead_heat(0)
+
+
+def test_changing_what_was_read_leaves_the_result_alone():
+    result = pf.solve(WORKED, TIMES)
+    reads = [result.work, *(partial(getattr(result, name), 0) for name in FLOWS)]
+    before = [read().copy() for read in reads]
+    for read in reads:
+        read()[:] = 7
+    np.testing.assert_array_equal([read() for read in reads], before)
+
+
+def test_a_jump_of_temperature_has_the_efficiency_of_a_fast_ramp():
+    def efficiency(temperature):
+        bath, drive = pf.Bath({0: 1}, pf.Debye(0.3, 4), temperature), pf.Sine(np.pi / 10, 0.3)
+        engine = pf.Junction([[1.0]], [bath], drive=pf.Drive(([[0.4]], drive)))
+        return pf.periodic_state(engine, tol=1e-4).efficiency()
+
+    ramp = pf.Table([0, 3, 3 + 1e-4, 13, 13 + 1e-4, 20], [1, 1, 5, 5, 1, 1], period=20)
+    assert efficiency(pf.Pulse(10, 3, 4, 1, period=20)) == pytest.approx(efficiency(ramp), 2e-3)
+
+
+def test_a_narrow_line_in_an_occupation_is_found():
+    line = pf.Table([0, 1.1367, 1.137, 1.1373, 2], [0, 0, 50, 0, 0])
+    pumped = DIMER.with_lead(1, temperature=0).with_lead(0, occupation=line)
+    exact = 50 * 3e-4 * 1.137 / (2 * np.pi) * pf.transmission(DIMER, [1.137])[0]
+    assert pf.steady_state(pumped).lead_current(0) == pytest.approx(exact, 1e-5)
+    currents = [pf.solve(pumped, [20], name).lead_current(1) for name in ("full", "one-time")]
+    assert currents[0] == pytest.approx(currents[1], abs=1e-6)
+
+
+def test_a_case_keeps_its_heat(tmp_path):
+    (tmp_path / "case.toml").write_text(
+        'keep = ["rho", "heat"]\n[center]\nsites = 2\nspring = 1\n[time]\nend = 2\npoints = 3\n'
+        "[[leads]]\nsite = 0\ncoupling = 0.5\ntemperature = 2\n"
+    )
+    run = CliRunner().invoke(main, ["run", str(tmp_path / "case.toml")])
+    assert "lead_heat_0" in run.output
