@@ -1,4 +1,5 @@
 from .calculators.force_calls import ForceCalls as ForceCalls
+from .calculators.lammps import Lammps as Lammps
 from .constants.crystal import Crystal as Crystal
 from .constants.finite_differences import finite_difference_hessian as finite_difference_hessian
 from .constants.force_constants import ForceConstants as ForceConstants
@@ -10,5 +11,6 @@ from .cutting.partition import atomistic_junction as atomistic_junction
 from .formats.reader import read_force_constants as read_force_constants
 from .interfaces.interface import Interface as Interface
 from .interfaces.mismatch import mismatch_conductance as mismatch_conductance
+from .interfaces.mixing import MixedInterface as MixedInterface
 from .interfaces.report import interface_report as interface_report
 from .xyz import write_xyz as write_xyz

@@ -4,7 +4,6 @@ import io
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -18,9 +17,15 @@ from atomistic.interfaces.cells.planes import normal_of, whole_indices
 from atomistic.interfaces.inelastic.grids import require_region_fits
 from atomistic.interfaces.interface import Interface
 from atomistic.interfaces.mismatch import mismatch_conductance
-from atomistic.interfaces.report import interface_report, report_temperatures
+from atomistic.interfaces.mixing import MixedInterface
+from atomistic.interfaces.report import (
+    inelastic_report,
+    interface_report,
+    mixed_report,
+    report_temperatures,
+)
 from comparison.cases.case import read_case
-from comparison.cases.interfaces import KEYS, interface_of_case
+from comparison.cases.interfaces import KEYS, interface_of_case, mixed_as_in
 from comparison.cases.joints import arguments_of_case, arguments_of_options, miller_of, numbers
 from junction.errors import InputError, ValidityWarning, ignoring, warn
 from junction.numerics.arrays import Array
@@ -119,6 +124,9 @@ def report_of_files(
             )
         interface, listed = interface_of_case(case, **calls)
         temperatures = temperatures or listed
+        _refuse({"inelastic"} if inelastic and "mixed" in section else set(), "is not for mixing")
+        if isinstance(mixed := mixed_as_in(case, interface), MixedInterface):
+            return mixed_report(mixed, temperatures, tol or 1e-2, **where)
     elif "calculator" in given:
         _refuse(
             {"axis", "mismatch"} & set(given), "is for force constants; give --miller and --strain"
@@ -135,9 +143,7 @@ def report_of_files(
     where["tol"] = 1e-2 if tol is None else tol
     if interface.region(inelastic or 0, cutoff) is not None:
         kelvin = report_temperatures(temperatures or [300])
-        interface.conductance(kelvin, inelastic=inelastic or 0, cutoff=cutoff, **where)
-        assert interface.scattering is not None
-        return replace(interface.scattering, notes=(*interface.report, *interface.scattering.notes))
+        return inelastic_report(interface, kelvin, inelastic or 0, cutoff, **where)
     return (
         interface.transient(*step, **where)
         if step

@@ -52,6 +52,7 @@ FIGURES = {
     28: "models.new_approximations",
     29: "models.heat_statistics",
     30: "models.otto",
+    31: "materials.films",
 }
 PAPER = range(1, 9)
 _TIMED = 10

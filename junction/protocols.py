@@ -287,6 +287,10 @@ class Force:
         Pairs of a force on each of the N coordinates, in eV/Å in physical units, and a function of
         time, such as a ``Sine``.
 
+    See Also
+    --------
+    Drive, Junction
+
     Examples
     --------
     >>> shaken = pf.spring_chain().replace(force=pf.Force(([0, 0.4], pf.Sine(0.9))))

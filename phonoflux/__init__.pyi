@@ -13,7 +13,9 @@ from atomistic import Crystal as Crystal
 from atomistic import ForceCalls as ForceCalls
 from atomistic import ForceConstants as ForceConstants
 from atomistic import Interface as Interface
+from atomistic import Lammps as Lammps
 from atomistic import Layers as Layers
+from atomistic import MixedInterface as MixedInterface
 from atomistic import Molecule as Molecule
 from atomistic import atomistic_junction as atomistic_junction
 from atomistic import finite_difference_hessian as finite_difference_hessian

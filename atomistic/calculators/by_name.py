@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from atomistic.calculators.evaluation import quieten_matscipy
+from atomistic.calculators.lammps import Lammps, style_of_file
 from junction.errors import InputError, ValidityWarning, choice, warn
 from junction.runtime.extras import optional
 
@@ -63,6 +64,10 @@ def named_calculator(name: str, parameters: Sequence[str], elements: Sequence[st
 
     ``parameters`` are texts like ``"xc=PBE,kpts=(4,4,4)"``, as ASE's own command takes them.
     """
+    if name.lower() == "lammps" or style_of_file(name):
+        calculator = _lammps(name, parameters)
+        calculator.require_elements(elements)
+        return calculator
     keywords = {key: value for text in parameters for key, value in _keywords(text).items()}
     if name.lower() in LISTED and not keywords:
         return listed_calculator(name, elements)
@@ -71,10 +76,28 @@ def named_calculator(name: str, parameters: Sequence[str], elements: Sequence[st
     except Exception as error:  # a stranger's code may raise anything
         raise InputError(
             f"The calculator {name!r} cannot be made ({error!r}). Give one of {', '.join(LISTED)}, "
-            "a name that ASE knows, or module:factory."
+            "lammps, the file of a potential, a name that ASE knows, or module:factory."
         ) from None
     _warn_of_unknown(name, calculator, keywords)
     return calculator
+
+
+def _lammps(name: str, parameters: Sequence[str]) -> Lammps:
+    """Each parameter is one line, as ``pair_coeff=* * Si.sw Si`` or as LAMMPS has it."""
+    if name.lower() != "lammps":
+        if parameters:
+            raise InputError(f"The potential in {name} takes no parameters; use the name lammps.")
+        return Lammps.from_file(name)
+    lines: dict[str, list[str]] = {"pair_style": [], "pair_coeff": [], "elements": []}
+    for text in parameters:
+        key, *rest = re.split(r"\s*=\s*|\s+", text.strip(), maxsplit=1)
+        lines[choice("parameter of lammps", key, lines)] += rest
+    if len(lines["pair_style"]) != 1 or not lines["pair_coeff"]:
+        raise InputError(
+            "The calculator lammps needs -p 'pair_style ...' once, and -p 'pair_coeff ...' for "
+            "each such line."
+        )
+    return Lammps(lines["pair_style"][0], lines["pair_coeff"], " ".join(lines["elements"]) or None)
 
 
 def _warn_of_unknown(name: str, calculator: Any, keys: Iterable[str]) -> None:

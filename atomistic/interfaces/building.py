@@ -149,8 +149,12 @@ def _crystal_of(
     layers: list[tuple[Array, Array]],
 ) -> Crystal:
     if isinstance(source, Crystal):
-        require_same_atoms(atoms, source.atoms)
         source.require_resolved()
+        if len(atoms) > len(source.atoms) and _lies_on(source, atoms):
+            # Without the bonds round the cell, which a cell with vacuum does not have.
+            blocks = source.constants.placed(atoms, partly=True).blocks
+            return Crystal(atoms, blocks, source=source.source)
+        require_same_atoms(atoms, source.atoms)
         blocks = source.constants.mapped(atoms, np.arange(len(atoms))).blocks
         return Crystal(atoms, blocks, source=source.source)
     matrix = constants_of(atoms, source, units, None, (center, layers))[0].at(np.zeros(3)).real
@@ -164,6 +168,12 @@ def _crystal_of(
         )
     crystal.require_resolved()
     return crystal
+
+
+def _lies_on(bulk: Crystal, atoms: Any) -> bool:
+    """Whether the atoms are the bulk's own, with its elements on its sites."""
+    sites, _, misses = locate(bulk.atoms, atoms.positions)
+    return misses.max() < 0.02 and np.array_equal(bulk.atoms.numbers[sites], atoms.numbers)
 
 
 def symmetric(crystal: Crystal) -> Crystal:

@@ -16,10 +16,14 @@ from atomistic.constants.finite_differences import DISPLACEMENT
 from atomistic.cutting.layers import Layers
 from atomistic.interfaces.building import slab_of_structure
 from atomistic.interfaces.crystals import slab_of_crystals
+from atomistic.interfaces.four_probe import refined
 from atomistic.interfaces.inelastic.region import Region
 from atomistic.interfaces.inelastic.result import InelasticReport
-from atomistic.interfaces.joining.joint import Joint, candidate_table, joined
+from atomistic.interfaces.joining.joint import Joint, Relaxed, candidate_table, joined
+from atomistic.interfaces.joining.layered import layered
 from atomistic.interfaces.joining.search import SIDES, Choices, Search
+from atomistic.interfaces.layered.sequence import checked_layers
+from atomistic.interfaces.mixing import MixedInterface, by_masses, by_relaxing
 from atomistic.interfaces.modes import mode_table
 from atomistic.interfaces.slab import Slab
 from atomistic.interfaces.sums import (
@@ -27,6 +31,7 @@ from atomistic.interfaces.sums import (
     Estimate,
     Weights,
     ZoneSums,
+    capacities,
     estimate_of,
 )
 from atomistic.interfaces.transient import InterfaceTransient
@@ -72,9 +77,11 @@ class Interface:
         The relative error of what was last computed.
     structure
         From ``between``: the relaxed ASE ``Atoms``, with the flow along z. Their tags are 0 in the
-        center, −1 and −2 in the left lead's layers, and 1 and 2 in the right one's.
+        center, −1 and −2 in the left lead's layers, and 1 and 2 in the right one's. Of
+        ``layers``, it holds only what does not repeat.
     joint
-        From ``between``: the strains, the adhesion energy and the other numbers of the report.
+        From ``between`` without ``layers``: the strains, the adhesion energy and the other numbers
+        of the report.
     scattering
         The ``InelasticReport`` of the last call with ``inelastic``.
 
@@ -84,6 +91,7 @@ class Interface:
     structure: Any = None
     joint: Joint | None = None
     scattering: InelasticReport | None = None
+    _relaxed: Relaxed | None = None
 
     def __init__(
         self,
@@ -118,7 +126,8 @@ class Interface:
         structure
             ASE ``Atoms``, or a file that ASE reads.
         force_constants
-            A Hessian, a ``Crystal`` or an ASE calculator.
+            A Hessian, a ``Crystal`` or an ASE calculator. The crystal may be the bulk on whose
+            sites the atoms stand, if only their masses differ.
         center
             The indices of the atoms in the center.
         leads
@@ -179,6 +188,14 @@ class Interface:
 
         Other Parameters
         ----------------
+        layers
+            Films between the two, from left to right: pairs of a structure and a number of its
+            cells, as it is given. A crystal has the left side's ``miller``, and a sheet lies in the
+            plane. Each is strained to the common cell of the two sides.
+        pressure
+            Hydrostatic, in GPa or like "50 kbar".
+        twist
+            The angle in degrees by which the right side is turned about the normal.
         share
             The part of the mismatch that the left side takes. By default it is half; of two
             sheets, the narrower takes all.
@@ -201,9 +218,12 @@ class Interface:
         store, workers, client, scheduler, symmetry
             As in ``ForceCalls``.
         """
-        interface = cls.__new__(cls)
+        interface, films = cls.__new__(cls), checked_layers(options.pop("layers", ()), "atoms")
         with _search(left, right, calculator, miller=miller, strain=strain, **options) as search:
-            slab, interface.structure, interface.joint = joined(search)
+            if films:
+                slab, interface.structure = layered(search, (left, right), films)
+            else:
+                slab, interface.structure, interface.joint, interface._relaxed = joined(search)
         interface._start(slab)
         return interface
 
@@ -240,6 +260,8 @@ class Interface:
         """
         import pandas as pd  # it is slow to import
 
+        if checked_layers(options.pop("layers", ()), "atoms"):
+            raise InputError("candidates lists the cells of two sides alone; leave out layers.")
         with _search(left, right, calculator, miller=miller, strain=strain, **options) as search:
             return pd.DataFrame(candidate_table(search, checks.integer("count", count, minimum=1)))
 
@@ -409,6 +431,75 @@ class Interface:
         estimate = self._sums(where).conductance(kelvin.ravel(), checks.tolerance(tol), region)
         return self._last(estimate).reshape(kelvin.shape)
 
+    def four_probe_conductance(
+        self, temperatures: ArrayLike, tol: float = 1e-2, **where: Any
+    ) -> Array:
+        """Return G/[1 − (G/G_L + G/G_R)/2], where G_L and G_R are the two ballistic limits.
+
+        It is the flow per kelvin between the local temperatures, which experiments and molecular
+        dynamics report. A perfect crystal has an infinite one.
+
+        Parameters
+        ----------
+        temperatures
+            One or many, in K.
+        tol
+            The relative error to reach.
+        **where
+            ``workers``, ``client``, ``scheduler`` and ``store``, as in ``sweep``.
+        """
+        kelvin, runner = kelvins("temperatures", temperatures), self.runner(**where)
+        bulks = [WaveRunner(self.slab.bulk(side), self._memory, **where) for side in (0, 1)]
+
+        def conductances(inner: float) -> tuple[list[Array], list[Array]]:
+            weights, scale = capacities(kelvin.ravel()), self.per_area / PHYSICAL.temperature
+            means = [ZoneSums(one).landauer(weights, inner) for one in (runner, *bulks)]
+            return [scale * mean.value for mean in means], [scale * mean.error for mean in means]
+
+        value, self.error_estimate = refined(conductances, checks.tolerance(tol))
+        return value.reshape(kelvin.shape)
+
+    def mixed(
+        self, width: float | str, cells: Sequence[int] = (2, 2), samples: int = 8, seed: int = 0
+    ) -> MixedInterface:
+        """Return samples in which each atom near the plane has either side's species, at random.
+
+        From ``between``, each is relaxed and has its own force constants. Otherwise only the
+        masses change.
+
+        Parameters
+        ----------
+        width
+            Atoms up to this distance on each side of the plane are mixed, in Å.
+        cells
+            How often the interface's cell is repeated along its two vectors; a sheet has one.
+        samples
+            Their number, at least 2.
+        seed
+            Of the random numbers. More samples with the same seed begin with the same ones.
+        """
+        width = checks.non_negative("width", quantity("width", width, "length", True))
+        if self.thickness:
+            raise InputError("mixed is for one plane, and not for layers.")
+        counts = [checks.integer("cells", count, minimum=1) for count in np.ravel(cells).tolist()]
+        if len(counts) < len(self.slab.across) or len(counts) > 2:
+            raise InputError(f"cells is {cells!r}; give two whole numbers, like (2, 2).")
+        counts, first = counts[: len(self.slab.across)], checks.integer("seed", seed)
+        seeds = [(first, n) for n in range(checks.integer("samples", samples, minimum=2))]
+        if self._relaxed is None:
+            made = [(slab, None) for slab in by_masses(self.slab, width, counts, seeds)]
+            how = "Only the masses change; the force constants are those of the sharp interface."
+        else:
+            made = by_relaxing(*self._relaxed.state(), width, counts, seeds)
+            how = "Each sample was relaxed, and has its own force constants."
+        interfaces = [type(self).__new__(type(self)) for _ in made]
+        for interface, (slab, atoms) in zip(interfaces, made, strict=True):
+            interface.structure = atoms
+            interface._start(slab)
+        size = "×".join(map(str, counts)) or "1"
+        what = f"{len(made)} samples of {size} cells are mixed within {width:g} Å of the plane."
+        return MixedInterface(interfaces, [*self.report, what, how])
+
     def _sums(self, where: dict[str, Any]) -> ZoneSums:
         return ZoneSums(self.runner(**where))
 
@@ -554,7 +645,11 @@ class Interface:
 def _search(left: Any, right: Any, calculator: Any, **options: Any) -> Iterator[Search]:
     names = [item.name for item in fields(Choices)]
     for name in options:
-        choice("argument", name, [*names, "store", "workers", "client", "scheduler", "symmetry"])
+        choice(
+            "argument",
+            name,
+            [*names, "layers", "store", "workers", "client", "scheduler", "symmetry"],
+        )
     choices = Choices(**{name: options.pop(name) for name in names if name in options})
     calls = ForceCalls.of(calculator, **options)
     with calls.one_run():

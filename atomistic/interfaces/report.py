@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atomistic.constants.source import in_unit
+from atomistic.interfaces.four_probe import four_probe
+from atomistic.interfaces.inelastic.result import InelasticReport
 from atomistic.interfaces.interface import Interface, kelvins
+from atomistic.interfaces.mixing import MixedInterface
 from atomistic.interfaces.modes import along_normal, branch_transmissions
 from atomistic.interfaces.slab import Slab
 from atomistic.interfaces.sums import Weights, capacities
@@ -22,6 +25,8 @@ from junction.units import PHYSICAL
 
 _BINS = 120
 _DRAWN = 300
+_COUNTING_ERROR = 1.5e-3  # of a ballistic limit, from the phases and bins in which it is counted
+_WHICH = "The conductance refers to the incoming phonons; compare four_probe with a measurement."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +49,9 @@ class InterfaceReport(Summarised):
         error, from a sample of the states.
     modes
         The waves of both crystals that run along the normal, with their transmissions.
+    four_probe
+        The ``four_probe`` conductance from those curves, and its ``four_probe_error``. That may
+        exceed ``tol``; ``Interface.four_probe_conductance`` goes on until it does not.
     """
 
     unit: str
@@ -60,6 +68,7 @@ class InterfaceReport(Summarised):
     notes: tuple[str, ...] = ()
     branches: dict[str, Array] = field(default_factory=dict)
     modes: dict[str, Array] = field(default_factory=dict)
+    four_probe: dict[str, Array] = field(default_factory=dict)
 
     def tables(self) -> dict[str, dict[str, Any]]:
         """Return tidy tables by name: conductance, spectrum, waves, branches and modes."""
@@ -69,6 +78,7 @@ class InterfaceReport(Summarised):
                 "temperature (K)": self.temperatures,
                 **{name + unit: curve for name, curve in self.curves.items()},
                 "error" + unit: self.errors,
+                **{name + unit: values for name, values in self.four_probe.items()},
             },
             "spectrum": {
                 "frequency (THz)": self.frequencies,
@@ -85,7 +95,9 @@ class InterfaceReport(Summarised):
     def summary(self) -> Summary:
         error = largest(self.errors / (self.curves["conductance"] + 1e-300))
         lines = [f"Conductance in {self.unit}, to {error:.1e}; {self.work}", *self.notes]
-        tables = [{"temperature (K)": self.temperatures, **self.curves}]
+        lines += [_WHICH] * bool(self.four_probe)
+        curves = {"conductance": self.curves["conductance"], **self.four_probe, **self.curves}
+        tables = [{"temperature (K)": self.temperatures, **curves}]
         return Summary(lines, tables + [self.branches] * bool(self.branches))
 
 
@@ -128,7 +140,11 @@ def interface_report(
         cumulative += share * (replace(one, values=density).binned(bounds) * bounds[1]).cumsum()
         by_wave.append(np.vdot(one.weights, density))
         states.append((one.nodes.ravel(), share * (one.weights * density).ravel()))
-    limits, counts = _limits(interface, weights, bounds, kelvin, tol)
+    limits, counts, doubts = _limits(interface, weights, bounds, kelvin, tol)
+    probed = four_probe(
+        [conductance, limits["ballistic_left"] * unit, limits["ballistic_right"] * unit],
+        [mean.error * unit, *doubts * unit],
+    )
     waves, values = _unfolded(slab, mean.waves, np.array(by_wave))
     return InterfaceReport(
         interface.unit,
@@ -144,7 +160,57 @@ def interface_report(
         work,
         interface.report,
         *_by_mode(slab, mean.waves, states, f"at {kelvin[shown]:g} K ({interface.unit})"),
+        dict(zip(("four_probe", "four_probe_error"), probed, strict=True)),
     )
+
+
+def inelastic_report(
+    interface: Interface, kelvin: Array, cells: int, cutoff: float | None, **where: Any
+) -> InelasticReport:
+    """Return the report of so many scattering cells, and the conductance of each fewer."""
+    by_cells = [
+        interface.conductance(kelvin, inelastic=count, cutoff=cutoff, **where)
+        for count in range(1, cells + 1)
+    ]
+    report = interface.scattering
+    assert report is not None
+    return replace(report, notes=(*interface.report, *report.notes), by_cells=tuple(by_cells))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MixedReport(Summarised):
+    """The mean conductance of a mixed interface against temperature, and what goes with it."""
+
+    unit: str
+    temperatures: Array
+    curves: dict[str, Array]
+    notes: tuple[str, ...]
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        curves = {f"{name} ({self.unit})": curve for name, curve in self.curves.items()}
+        return {"conductance": {"temperature (K)": self.temperatures, **curves}}
+
+    def summary(self) -> Summary:
+        lines = [f"Conductance in {self.unit}", *self.notes, _WHICH]
+        return Summary(lines, [{"temperature (K)": self.temperatures, **self.curves}])
+
+
+def mixed_report(
+    mixed: MixedInterface, temperatures: ArrayLike | None, tol: float, **where: Any
+) -> MixedReport:
+    kelvin, first = report_temperatures(temperatures), mixed.samples[0]
+    mean = mixed.conductance(kelvin, tol, **where)
+    bounds, unit = (
+        np.linspace(0, 1.03 * first.slab.top, _BINS + 1),
+        first.per_area / PHYSICAL.temperature,
+    )
+    limits, _, doubts = _limits(first, capacities(kelvin), bounds, kelvin, tol)
+    sides = {name: limits[name] * unit for name in ("ballistic_left", "ballistic_right")}
+    errors = mixed.standard_error + mixed.error_estimate * mean
+    probed = four_probe([mean, *sides.values()], [errors, *doubts * unit])
+    curves = {"conductance": mean, "standard_error": mixed.standard_error}
+    curves |= dict(zip(("four_probe", "four_probe_error"), probed, strict=True))
+    return MixedReport(mixed.unit, kelvin, curves | sides, mixed.report)
 
 
 def _by_mode(
@@ -176,7 +242,7 @@ def _by_mode(
 
 def _limits(
     interface: Interface, weights: Weights, shown: Array, kelvin: Array, tol: float
-) -> tuple[dict[str, Array], dict[str, Array]]:
+) -> tuple[dict[str, Array], dict[str, Array], Array]:
     """A bulk transmits its number of waves M, and the diffuse model M_L M_R/(M_L + M_R)."""
     coldest = min(shown[1], kelvin[kelvin > 0].min(initial=1e9) / PHYSICAL.temperature)
     bounds = np.union1d(shown, np.geomspace(coldest / 30, shown[12], 100)[:-1])
@@ -198,12 +264,13 @@ def _limits(
         "ballistic_right": right,
         "diffuse_mismatch": left * right / (left + right + 1e-300),
     }
+    doubts = (mean.error + _COUNTING_ERROR * mean.value).reshape(2, -1)
     starts = np.searchsorted(bounds, shown[:-1])
     binned = {
         name: np.add.reduceat(values * np.diff(bounds), starts) / shown[1]
         for name, values in spectra.items()
     }
-    return {name: values @ measure for name, values in spectra.items()}, binned
+    return {name: values @ measure for name, values in spectra.items()}, binned, doubts
 
 
 def _unfolded(slab: Slab, waves: Array, values: Array) -> tuple[Array, Array]:

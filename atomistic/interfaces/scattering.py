@@ -102,8 +102,13 @@ class Wave:
             for end, basis in zip(self._ends, self.bases, strict=True)
         ]
 
-    def sampled(self, tol: float) -> Samples:
-        """Return the transmission on a rule that is good to ``tol`` at any temperature."""
+    def sampled(self, tol: float, least: int = 0) -> Samples:
+        """Return the transmission on a rule that is good to ``tol`` at any temperature.
+
+        A film has resonances of any narrowness. A rule that is refined wherever it hits one, and
+        nowhere else, loses those that it misses. So it may have at ``least`` so many nodes, and
+        then lets single hits stand for the misses.
+        """
         edges = [band_edges(bands) for bands in self.bands]
         top = min(edge.max() for edge in edges)
         lowest = max(1e-3 * top, *(edge.min() for edge in edges))
@@ -115,12 +120,15 @@ class Wave:
             capacities = bose.mode_heat_capacity(omega[..., None] / temperatures, 1.0)
             return np.asarray((values[..., None] + 1e-12) * capacities)
 
+        hit = bose.mode_heat_capacity(top / 3 / temperatures, 1.0) * (top / least if least else 0)
         return sampled(
             lambda omega: self.transmission(omega, min(tol, 1e-2) / 100 * (tol >= _ROUGH)),
             flows,
             np.union1d(thinned_edges(kept, lowest, 3 * tol), min(lowest, top)),
             tol,
-            20_000,
+            20_000 + least,
+            lambda integrals: np.abs(integrals) + 4 * hit / tol,
+            least,
         )
 
     def mode_counts(self, bounds: Array) -> Array:

@@ -78,6 +78,15 @@ class Slab:
         """The unit vector from left to right."""
         return Unfolding.whole(self.layers[1], self.across).normal
 
+    @cached_property
+    def has_films(self) -> bool:
+        """Whether the center holds more than the left atoms, and then the right ones."""
+        if self.thickness or self.scatterers is None or self.masses is None:
+            return bool(self.thickness)
+        heights = self.scatterers.positions @ self.normal
+        left, right = (heights[~np.isin(self.masses, layer.masses)] for layer in self.layers)
+        return bool(left.min(initial=np.inf) < right.max(initial=-np.inf) + 0.1)
+
     def dense(self) -> "Slab":
         """Return it with all its center in one matrix."""
         return self

@@ -8,6 +8,7 @@ import numpy as np
 
 from atomistic.interfaces.inelastic.region import Region
 from atomistic.interfaces.inelastic.result import LINEAR, InelasticReport, with_scattering
+from atomistic.interfaces.slab import Slab
 from atomistic.interfaces.transient import InterfaceTransient, stepped_wave
 from atomistic.interfaces.waves import Task, WaveRunner, sampled_wave, transmitted_wave
 from junction.errors import (
@@ -23,6 +24,7 @@ from junction.units import PHYSICAL
 
 SIZES = ("", "m", "m²")
 _ELASTIC_SHARE = 0.4  # of tol, where scattering takes the rest
+_NODES = 20  # over the tol of a wave, for a rule that is even enough for a film
 Weights = Callable[[Array], Array]
 
 
@@ -142,8 +144,8 @@ class ZoneSums:
 
     def samples(self, waves: Array, tol: float) -> list[Samples]:
         """Return T(ω) of each wave, on its own rule. Their errors partly cancel in a mean."""
-        wave_tol = tol / _margin(tol) * (0.5, 1.0, 2.0)[len(self._slab.across)]
-        return [Samples(**arrays) for arrays in self._runner.run(sampled_wave, waves, (wave_tol,))]
+        settings = rule_of(self._slab, tol)
+        return [Samples(**arrays) for arrays in self._runner.run(sampled_wave, waves, settings)]
 
     def landauer(self, weights: Weights, tol: float) -> ZoneMean:
         """Return the mean of ∫ dω/2π T(ω) weights(ω), without units."""
@@ -158,6 +160,12 @@ class ZoneSums:
 
         mean = self._runner.mean(integrals, lambda value: tol / _margin(tol) * np.abs(value))
         return replace(mean, error=_margin(tol) * mean.error)
+
+
+def rule_of(slab: Slab, tol: float) -> Task:
+    """Return the arguments of ``Wave.sampled`` for a sum that is good to ``tol``."""
+    wave_tol = tol / _margin(tol) * (0.5, 1.0, 2.0)[len(slab.across)]
+    return wave_tol, *[round(_NODES / wave_tol)] * slab.has_films
 
 
 def _margin(tol: float) -> float:

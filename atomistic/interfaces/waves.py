@@ -119,8 +119,8 @@ class WaveRunner:
 
 
 def sampled_wave(task: Task) -> dict[str, Array]:
-    wave, tol = task
-    return dict(vars(wave.sampled(tol)))
+    wave, *settings = task
+    return dict(vars(wave.sampled(*settings)))
 
 
 def transmitted_wave(task: Task) -> dict[str, Array]:

@@ -173,7 +173,15 @@ TABLES: dict[str, dict[str, str]] = {
         "t_right": "That on the right.",
         "temperature": "That before the step; their mean by default.",
         "form": "Of the transient flux: `pair`, the default, or `paper`.",
-        "calculator": "Joins two structures, under `emt`, `tersoff` or another listed potential.",
+        "calculator": "Joins two structures: a listed potential, a potential's file, or `lammps`.",
+        "pair_style": "For `lammps`: that line. Styles that may load code are refused.",
+        "pair_coeff": "One such line, or a list of them.",
+        "elements": "Those of the types of LAMMPS, if the lines do not tell them.",
+        "pressure": "Hydrostatic, in GPa.",
+        "twist": "Of the right side about the normal, in degrees.",
+        "layers": "A list of films, from left to right.",
+        "repeat": "How often that list is repeated; once by default.",
+        "mixed": "A table that mixes the atoms near the plane.",
         "miller": "With a calculator: three indices, or three for each side.",
         "strain": "The largest strain of either side; 0.03 by default.",
         "share": "The left side's part of the mismatch; half by default.",
@@ -189,6 +197,15 @@ TABLES: dict[str, dict[str, str]] = {
         "symmetry": "Whether the space group reduces the force calls; `true` by default.",
     },
     "interface.left": _CRYSTAL,
+    "interface.layers": {
+        "cells": "Their number in this film; 1 by default. Its other keys are those of a side.",
+    },
+    "interface.mixed": {
+        "width": "Atoms up to this distance on each side of the plane are mixed, in Å.",
+        "cells": "How often the cell is repeated along its two vectors; [2, 2] by default.",
+        "samples": "Their number; 8 by default.",
+        "seed": "Of the random numbers; 0 by default.",
+    },
     "sweep": {
         "quantities": "What to compute. Every other key is a path, with its values or a range.",
         "start": "In a range: the first value.",
@@ -197,5 +214,5 @@ TABLES: dict[str, dict[str, str]] = {
         "log": "Whether they have equal ratios, in place of equal steps.",
     },
 }
-REPEATED = ("leads", "drive", "force", "kick", "anharmonic")
+REPEATED = ("interface.layers", "leads", "drive", "force", "kick", "anharmonic")
 """The tables that may stand several times, in double brackets."""

@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from comparison.cases.case import Case, read_case
 from comparison.cases.grids import axis_labels, axis_values, read_sweep
 from comparison.methods.table import method_of
+from comparison.sweeps.interfaces import InterfacePoints
 from comparison.sweeps.paths import junction_with
 from comparison.sweeps.points import QUANTITIES, Point, evaluate, failure
 from comparison.sweeps.store import place_of, stored_at
@@ -34,7 +36,7 @@ _RESERVED = "time", "site", "lead", "mode", "method", "warning", "failure", "err
 
 
 def sweep(
-    case: Case | Location | Junction | Callable[..., Junction],
+    case: Case | Location | Junction | Callable[..., Any],
     parameters: Mapping[str, Sequence[Any]] | None = None,
     quantities: Any = None,
     *,
@@ -45,13 +47,14 @@ def sweep(
     workers: int | None = None,
     client: Any = None,
     scheduler: str | None = None,
+    temperatures: ArrayLike | None = None,
 ) -> xr.Dataset:
     """Return ``quantities`` at every combination of ``parameters``, as one labelled dataset.
 
     Parameters
     ----------
     case
-        A case, its file, a junction, or a function that returns a junction.
+        A case, its file, a junction, or a function that returns a junction or an interface.
     parameters
         The values of each axis. For a case or a junction, the names are paths like
         ``"leads.*.coupling"``, and the default is the case's [sweep] table.
@@ -69,6 +72,9 @@ def sweep(
         Local processes; the default is one for each core, and 1 stays in this process.
     client, scheduler
         A Dask client, or the address of a scheduler, to run on instead.
+    temperatures
+        For interfaces, which give their ``conductance`` and their ``thickness``: those of the
+        case, or else 300 K. Their points run in turn, and the workers share each one's waves.
 
     A quantity that fails holds NaN, and its reason is in ``failure``; a warning says at how many
     points.
@@ -127,8 +133,10 @@ def sweep(
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     datasets: dict[int, xr.Dataset] = {}
     missing: dict[int, tuple[Point, Path | None]] = {}
+    where = {"workers": workers, "client": client, "scheduler": scheduler, "store": folder}
+    interfaces = InterfacePoints(quantities, temperatures, overrides, where)
     for number, point in _points(
-        case, grid, wanted, {**overrides, "times": times, "own": own or None}
+        case, grid, wanted, {**overrides, "times": times, "own": own or None}, interfaces
     ):
         if isinstance(point, xr.Dataset):
             datasets[number] = point
@@ -139,6 +147,11 @@ def sweep(
         else:
             missing[number] = point, path
     reused = sum(not dataset["failure"].item() for dataset in datasets.values())
+    reused -= interfaces.computed
+    if interfaces.met:
+        wanted = ("conductance",)
+    elif temperatures is not None:
+        raise InputError("temperatures is for interfaces; vary those of a junction as an axis.")
 
     tasks = {number: point for number, (point, _) in missing.items()}
     for number, outcome in track(executor.run(evaluate, tasks), "sweep", len(tasks)):
@@ -151,7 +164,9 @@ def sweep(
     for name in sorted(set(wanted) - set(dataset)):  # it failed at every point
         dataset[name] = xr.full_like(dataset["failure"], np.nan, float)
     dataset = dataset[[*wanted, *(name for name in dataset if name not in wanted)]]
-    dataset.attrs.update(stamp("sweep"), reused_points=reused, computed_points=len(tasks))
+    dataset.attrs.update(
+        stamp("sweep"), reused_points=reused, computed_points=len(tasks) + interfaces.computed
+    )
     if isinstance(case, Case):
         dataset.attrs["case"] = json.dumps(case.tables, default=str)
     _warn(dataset)
@@ -182,10 +197,11 @@ def _checked_quantities(
 
 
 def _points(
-    case: Case | Callable[..., Junction],
+    case: Case | Callable[..., Any],
     grid: list[dict[str, Any]],
     quantities: tuple[str, ...],
     overrides: Mapping[str, Any],
+    interfaces: InterfacePoints,
 ) -> Iterator[tuple[int, Point | xr.Dataset]]:
     """Yield each point, or the record of why it cannot be built. If none can, raise."""
     given = {name: value for name, value in overrides.items() if value is not None}
@@ -194,8 +210,11 @@ def _points(
     errors = []
     for number, values in enumerate(grid):
         try:
+            varied = case.with_values(values) if isinstance(case, Case) else case(**values)
+            if interfaces.takes(varied):
+                yield number, interfaces.evaluate(varied)
+                continue
             if isinstance(case, Case):
-                varied = case.with_values(values)
                 times = varied.times if timed and "times" not in given else None
                 point = Point(
                     varied.junction,
@@ -208,7 +227,7 @@ def _points(
                     tuple(varied.options.items()),
                 )
             else:
-                point = Point(checked_junction(case(**values)), quantities)
+                point = Point(checked_junction(varied), quantities)
             point = replace(point, **given)
             if "times" in given:
                 point = replace(point, times=point.junction.checked_times(given["times"]))
@@ -236,6 +255,7 @@ def _assembled(
     shape = tuple(map(len, axes.values()))
     names = dict.fromkeys(name for point in points for name in point.data_vars)
     dimensions = [_dimension(name) for name in axes]
+    dimensions = [f"swept_{name}" if name in names else name for name in dimensions]
     variables = {}
     for name in names:
         holders = [number for number, point in enumerate(points) if name in point]

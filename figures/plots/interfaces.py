@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from atomistic.interfaces.inelastic.result import InelasticReport
-from atomistic.interfaces.report import InterfaceReport
+from atomistic.interfaces.report import InterfaceReport, MixedReport
 from atomistic.interfaces.transient import InterfaceTransient
 from figures.plots import style
 from figures.plots.results import draw_curves, saved_figure
@@ -21,7 +21,8 @@ _PREFIXES = {"W/m²K": (1e-6, "M"), "W/mK": (1.0, ""), "W/K": (1e9, "n")}
 
 
 def plot_interface(
-    report: InterfaceReport | InterfaceTransient | InelasticReport, path: Location | None = None
+    report: InterfaceReport | InterfaceTransient | InelasticReport | MixedReport,
+    path: Location | None = None,
 ) -> Figure:
     """Draw G(T), the spectrum, the map of transverse waves, and which modes cross.
 
@@ -37,6 +38,8 @@ def plot_interface(
         return saved_figure(_transient_figure(report), path)
     if isinstance(report, InelasticReport):
         return saved_figure(_inelastic_figure(report), path)
+    if isinstance(report, MixedReport):
+        return saved_figure(_mixed_figure(report), path)
     factor, prefix = _PREFIXES[report.unit]
     unit, at = prefix + report.unit, f"at {report.temperature:g} K"
     with style.styled():
@@ -166,6 +169,20 @@ def _inelastic_figure(report: InelasticReport) -> Figure:
         )
         curve.legend()
         spectrum.legend()
+    return figure
+
+
+def _mixed_figure(report: MixedReport) -> Figure:
+    (factor, prefix), kelvin, curves = _PREFIXES[report.unit], report.temperatures, report.curves
+    with style.styled():
+        figure, (panel,) = style.panels(1, 1, (6.4, 3.4))
+        mean, error = (factor * curves[name] for name in ("conductance", "standard_error"))
+        panel.errorbar(kelvin, mean, error, fmt="o-", color=style.BLACK, label="mixed interface")
+        for name, (label, colour, dashes) in list(_LOOKS.items())[:2]:
+            panel.plot(kelvin, factor * curves[name], ".", color=colour, ls=dashes, label=label)
+        unit = prefix + report.unit
+        panel.set(xlabel="temperature (K)", ylabel=f"conductance ({unit})", ylim=(0, None))
+        panel.legend()
     return figure
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -11,7 +12,7 @@ from junction.errors import InputError
 from junction.numerics.arrays import spread_indices
 from junction.runtime.files import Location
 
-_BOOKKEEPING = ("warning", "failure", "method", "error_estimate")
+_BOOKKEEPING = ("warning", "failure", "method", "error_estimate", "thickness", "standard_error")
 
 
 def plot_sweep(dataset: xr.Dataset, path: Location | None = None) -> Figure:
@@ -45,6 +46,9 @@ def plot_sweep(dataset: xr.Dataset, path: Location | None = None) -> Figure:
                 for axis, swept_name in zip((panel.xaxis, panel.yaxis), swept, strict=True):
                     if values[swept_name].size <= 8:
                         axis.set_ticks(_ticks(values[swept_name]))
+            elif "kelvin" in values.dims:
+                _draw_interfaces(panel, dataset, first)
+                panel.set(ylabel=title, xmargin=0.04)
             elif values.ndim == 1:
                 panel.plot(_ticks(first), values, "o-", markersize=4)
                 panel.set(xlabel=_title(first), ylabel=title, xmargin=0.04)
@@ -67,6 +71,19 @@ def plot_sweep(dataset: xr.Dataset, path: Location | None = None) -> Figure:
     return saved_figure(figure, path)
 
 
+def _draw_interfaces(panel: Any, dataset: xr.Dataset, axis: xr.DataArray) -> None:
+    """Films are drawn against their thickness, if that is what the axis changes."""
+    if np.unique(dataset["thickness"]).size == axis.size > 1:
+        axis = dataset["thickness"]
+    for n in spread_indices(dataset.sizes["kelvin"], MOST_CURVES):
+        point = dataset.isel(kelvin=n)
+        errors = np.hypot(point["error_estimate"] * point["conductance"], point["standard_error"])
+        label = f"{float(point['kelvin']):g} K"
+        panel.errorbar(_ticks(axis), point["conductance"], errors, fmt="o-", ms=4, label=label)
+    panel.set(xlabel=_title(axis))
+    panel.legend()
+
+
 def require_plottable(axes: int) -> None:
     if axes not in (1, 2):
         raise InputError(
@@ -76,7 +93,7 @@ def require_plottable(axes: int) -> None:
 
 def _reduced(values: xr.DataArray, swept: list[str]) -> tuple[xr.DataArray, str]:
     title = _title(values)
-    for axis, index in (("lead", 0), ("site", 0), ("mode", 0), ("time", -1)):
+    for axis, index in (("lead", 0), ("site", 0), ("mode", 0), ("time", -1), ("kelvin", -1)):
         if axis in values.dims and values.ndim > 2:
             values = values.isel({axis: index})
             title += f", {axis} {float(values[axis]):g}"

@@ -29,6 +29,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "cubic": {"eV/Å3": 1.0, "eV/angstrom3": 1.0, "eV/A3": 1.0},
     "quartic": {"eV/Å4": 1.0, "eV/angstrom4": 1.0, "eV/A4": 1.0},
     "length": {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "bohr": BOHR, "pm": 0.01, "nm": 10.0},
+    "pressure": {"GPa": 1.0, "MPa": 1e-3, "Pa": 1e-9, "kbar": 0.1, "bar": 1e-4},
     "mass": {"u": 1.0, "kg": 1 / constants.atomic_mass},
 }
 _SPELLED_OUT = {

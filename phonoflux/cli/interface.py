@@ -8,13 +8,15 @@ import click
 from phonoflux.cli.options import PATH, check_destinations, listed_masses, listed_names, plot_option
 
 _JOINING = {
-    "calculator": (str, "NAME", "For structures: emt, tersoff, one of ASE, or module:factory."),
+    "calculator": (str, "NAME", "For structures: emt, lammps, a potential's file, and others."),
     "strain": (float, None, "The largest of either side.  [default: 0.03]"),
     "share": (float, None, "The left side's part of the mismatch.  [default: 0.5]"),
     "cell": (int, None, "A row of --candidates.  [default: 0]"),
     "orientation": (int, None, "Of that cell.  [default: the lowest in energy]"),
     "polarity": (int, None, "1, or -1 to turn the right side over.  [default: the lower]"),
     "shift": (str, "A,B", "Of the right side, in fractions of the cell.  [default: the lowest]"),
+    "twist": (float, None, "Of the right side about the normal, in degrees.  [default: any]"),
+    "pressure": (str, "GPA", "Hydrostatic.  [default: 0]"),
     "gap": (float, None, "Between the two faces, in Å.  [default: relaxed]"),
     "depth": (float, None, "To which each side is relaxed, in Å.  [default: 6 or more]"),
     "reach": (float, None, "Of the force constants, in Å.  [default: measured]"),
@@ -110,6 +112,7 @@ def interface(
     Example:
         phonoflux interface si.yaml si.yaml --right-masses 72.63 --plot sige.png
         phonoflux interface Cu.cif Ag.cif --calculator emt --miller 1,1,1 -o cuag.csv
+        phonoflux interface Si.cif Ge.cif --calculator SiGe.sw --miller 0,0,1
 
     From structures, the relaxed atoms go beside the first output, or into interface.xyz. If
     that file holds something else, they get another name.

@@ -330,9 +330,12 @@ def test_what_is_no_rho_is_refused(mistake, message):
         pf.solve(chains(), TIMES, Mistaken())
 
 
-def test_rho_alone_does_not_serve_anharmonic_terms():
+def test_rho_alone_does_not_serve_anharmonic_terms_after_a_coupled_start():
     class Bold(Isolated):
-        anharmonic = True
+        anharmonic = coupled_starts = True
 
-    with pytest.raises(pf.InputError, match="do not follow"):
-        pf.solve(pf.spring_chain(phi4=0.3), TIMES, Bold())
+        def rho(self, junction, times, tol):
+            return np.zeros((len(times), 4, 4))
+
+    with pytest.raises(pf.InputError, match="gives only ρ"):
+        pf.solve(pf.spring_chain(phi4=0.3).replace(start="equilibrium"), TIMES, Bold())

@@ -42,6 +42,8 @@ class InelasticReport(Summarised):
         changes in them is from the last grid, and only its sum is converged.
     meshes
         The transverse waves of that grid.
+    by_cells
+        From the command: the conductance with 1, 2, ... cells on each side.
     """
 
     unit: str
@@ -53,6 +55,7 @@ class InelasticReport(Summarised):
     spectra: tuple[Array, ...]
     meshes: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    by_cells: tuple[Array, ...] = ()
 
     def tables(self) -> dict[str, dict[str, Any]]:
         """Return tidy tables by name: conductance and spectrum."""
@@ -80,7 +83,18 @@ class InelasticReport(Summarised):
             "frequencies": [spectrum.shape[1] for spectrum in self.spectra],
         }
         caveat = "The result includes those cells' own resistance, and depends on their number."
-        return Summary([*self.notes, caveat], [self.tables()["conductance"] | grids])
+        caveat += " Quote it with that number, where more cells no longer raise it."
+        by_cells = {
+            "cells": range(len(self.by_cells) + 1),
+            **{
+                f"at {kelvin:g} K ({self.unit})": values
+                for kelvin, *values in zip(
+                    self.temperatures, self.elastic, *self.by_cells, strict=True
+                )
+            },
+        }
+        tables = [self.tables()["conductance"] | grids, *[by_cells] * bool(self.by_cells)]
+        return Summary([*self.notes, caveat], tables)
 
 
 def with_scattering(

@@ -14,10 +14,12 @@ from atomistic.structures.cells import call_spglib, primitive_lattice, smaller_c
 from atomistic.structures.connectivity import in_one_piece, neighbours, reduced_vectors
 from atomistic.structures.kinds import kinds_of
 from atomistic.structures.reading import read_structure
-from junction.errors import AccuracyError, InputError
+from junction.errors import AccuracyError, InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, largest
 
 VACUUM = 16.0  # Å
+_GIGAPASCAL = 1 / 160.2176634  # in eV/Å³
+_NOTABLE_RELAXATION = 0.02  # of a length; a good potential or functional misses it by less
 _TAIL = 0.01  # the share of Σ|Φ|(r·n)² that may be cut off; sound speeds change by under half of it
 _WIDTHS = (12.0, 16.5)  # Å, of the supercells that are tried in turn
 
@@ -32,10 +34,20 @@ class Bulk:
     """In the conventional cell."""
     relaxed_by: float = 0.0
     """The largest relative change of a length when the given cell relaxed."""
+    pressure: float = 0.0
+    """In eV/Å³."""
 
     @classmethod
-    def of(cls, side: str, structure: Any, miller: Array, calls: ForceCalls, fmax: float) -> "Bulk":
-        """The indices refer to the cell as it is given."""
+    def of(
+        cls,
+        side: str,
+        structure: Any,
+        miller: Array,
+        calls: ForceCalls,
+        fmax: float,
+        pressure: float = 0.0,
+    ) -> "Bulk":
+        """The indices refer to the cell as it is given, and ``pressure`` is in GPa."""
         atoms = read_structure(structure).copy()
         atoms.set_masses(atoms.get_masses())
         normal = normal_of(atoms, miller, "miller")
@@ -55,8 +67,9 @@ class Bulk:
             normal -= normal @ sideways * sideways
             if largest(normal) < 1e-6:
                 raise InputError(
-                    f"The {side} structure is a sheet, and miller names its own plane; give the "
-                    "line along which the sheets meet, like (1, 0, 0)."
+                    f"The {side} structure is a sheet, and miller names its own plane. Two sheets "
+                    "meet along a line, like (1, 0, 0). A sheet in the plane needs a solid on each "
+                    "side, since it has no waves that carry heat away from it; give it in layers."
                 )
         atoms.cell, atoms.pbc = cell, repeating
         atoms = smaller_cell(atoms, primitive_lattice(atoms, 1e-3, kinds_of(atoms)))[0]
@@ -74,7 +87,47 @@ class Bulk:
         given = turned._upright()
         bulk = given.relaxed(calls, fmax, side)
         changes = np.linalg.svd(np.linalg.solve(given.atoms.cell, bulk.atoms.cell))[1] - 1
-        return replace(bulk, relaxed_by=float(changes[np.abs(changes).argmax()]))._upright()
+        bulk = replace(bulk, relaxed_by=float(changes[np.abs(changes).argmax()]))
+        if pressure and bulk.dimensions == 1:
+            raise InputError(f"pressure is for solids, but the {side} structure is a sheet.")
+        if pressure:
+            bulk = replace(bulk, pressure=pressure * _GIGAPASCAL).relaxed(calls, fmax, side)
+        return bulk._upright()
+
+    @classmethod
+    def of_sheet(cls, atoms: Any, calls: ForceCalls, fmax: float) -> "Bulk | None":
+        """Return a sheet as it lies in the plane, with vacuum above; None if it is no sheet."""
+        if not atoms.pbc.any():
+            return None
+        atoms, repeating = in_one_piece(atoms.copy(), neighbours(atoms))
+        if repeating.sum() != 2:
+            return None
+        atoms.set_masses(atoms.get_masses())
+        flat = np.array(atoms.cell)[repeating]
+        normal = np.cross(*flat) / np.linalg.norm(np.cross(*flat))
+        atoms.cell = np.vstack([flat, normal * (np.ptp(atoms.positions @ normal) + VACUUM)])
+        atoms.pbc = [True, True, False]
+        atoms = smaller_cell(atoms, primitive_lattice(atoms, 1e-3, kinds_of(atoms)))[0]
+        atoms = in_one_piece(atoms, neighbours(atoms))[0]
+        atoms.pbc = True
+        return cls(atoms, 2)._upright().relaxed(calls, fmax, "sheet's")._upright()
+
+    @property
+    def height(self) -> float:
+        """That of one cell along the flow."""
+        return float(self.atoms.cell[2, 2])
+
+    def notes(self, side: str) -> list[str]:
+        """Return a line, and warn, if it has changed much as it relaxed."""
+        if abs(self.relaxed_by) <= _NOTABLE_RELAXATION:
+            return []
+        line = f"Relaxing the {side} bulk changed its lengths by up to {self.relaxed_by:+.1%}."
+        warn(
+            f"{line} The result is that of the relaxed crystal. To keep a strain, build the cell "
+            "yourself, and use Interface.from_structure.",
+            ValidityWarning,
+        )
+        return [line]
 
     @property
     def is_polar(self) -> bool:
@@ -136,7 +189,8 @@ class Bulk:
         def forces(values: Array) -> Array:
             strained, matrix = moved(values)
             (answer,) = calls.results([strained.atoms], "energy", "stress")
-            virial = np.linalg.solve(matrix.T, answer["stress"]) * strained.atoms.get_volume()
+            stress = answer["stress"] + self.pressure * np.eye(3)
+            virial = np.linalg.solve(matrix.T, stress) * strained.atoms.get_volume()
             return np.vstack([answer["forces"] @ matrix.T, -allowed(virial)])
 
         start = np.vstack([self.atoms.positions, np.zeros((3, 3))])

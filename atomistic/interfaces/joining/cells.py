@@ -54,13 +54,43 @@ class CommonCell:
         return matrix
 
 
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """A common cell, in place of a bulk that a film has to fit."""
+
+    flat: Array
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.flat)
+
+    def point_group(self) -> Array:
+        return np.eye(2, dtype=int)[None]
+
+
+def fitting_cells(lattice: Array, film: Bulk, strain: float) -> list[CommonCell]:
+    """Return the least strained ways in which a film fills a lattice, which stays as it is."""
+    return next(common_cells(_Frame(lattice), film, strain, 0.0, most=1), [])
+
+
+def twists_of(cell: CommonCell, left: Bulk, right: Bulk) -> Array:
+    """Return all angles in degrees by which the right side counts as turned against the left."""
+    turns = [np.angle(np.trace(m) + 1j * (m[0, 1] - m[1, 0]), deg=True) for m in cell.deformations]
+    signs = [np.linalg.det(bulk.point_group()) for bulk in (left, right)]
+    count = np.lcm(*((sign > 0).sum() for sign in signs))
+    mirrored = [1, -1][: 1 + all((sign < 0).any() for sign in signs)]
+    angles = np.outer(mirrored, turns[1] - turns[0]) + np.arange(count) * 360 / count
+    return np.asarray(angles.ravel() % 360)
+
+
 def common_cells(
-    left: Bulk, right: Bulk, strain: float, share: float | None
+    left: Bulk | _Frame, right: Bulk, strain: float, share: float | None, most: int = 10_000
 ) -> Iterator[list[CommonCell]]:
     """Yield the cells within ``strain``, the smallest first, each in all its distinct orientations.
 
     The left side takes the ``share`` of the mismatch. By default that is half, but of two sheets
-    the narrower is stretched, because a sheet buckles under any compression.
+    the narrower is stretched, because a sheet buckles under any compression. A cell holds at
+    ``most`` so many of the left one's.
     """
     flats, dimensions = (left.flat, right.flat), left.dimensions
     sizes, groups = (
@@ -71,7 +101,7 @@ def common_cells(
     counts = [range(1, max(2, int(LARGEST_CELL[dimensions] / size) + 1)) for size in sizes]
     pairs = [
         (m, n)
-        for m, n in product(*counts)
+        for m, n in product(counts[0][:most], counts[1])
         if abs(np.log(m * sizes[0] / n / sizes[1])) < dimensions * np.log(mismatch) + 1e-4
     ]
     for pair in sorted(pairs, key=lambda cell: round(float(np.dot(cell, sizes)), 3)):

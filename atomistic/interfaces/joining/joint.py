@@ -1,6 +1,7 @@
 """The force constants of a relaxed stacking, and what a user should know of it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -26,8 +27,7 @@ from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array, adjoint, largest
 
 _SLOW = 0.01  # of the band top: an imaginary frequency below this is within the errors
-_HELD_FORCE = 0.02  # eV/Å
-_NOTABLE_RELAXATION = 0.02  # of a length; a good potential or functional misses it by less
+HELD_FORCE = 0.02  # eV/Å
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,32 +80,35 @@ class Joint:
     distance: float = math.nan
 
 
-def joined(search: Search) -> tuple[Slab, Any, Joint]:
-    """Return the slab with its report, the relaxed atoms, and the numbers behind the report."""
+class Relaxed:
+    """The stacking from which mixed samples start. A pickled copy loses it with the calculator."""
+
+    def __init__(self, state: tuple[Search, Stacking] | None = None) -> None:
+        self._state = state
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()
+
+    def state(self) -> tuple[Search, Stacking]:
+        if self._state is None:
+            raise InputError("Mixing needs the calculator, which a pickled interface has lost.")
+        return self._state
+
+
+def joined(search: Search) -> tuple[Slab, Any, Joint, Relaxed]:
+    """Return the slab with its report, the relaxed atoms, their numbers, and how they were made."""
     search, stacking = search.with_best_polarity()
     calls, choices = search.calls, search.choices
     for _ in range(2 * (choices.depth is None)):
-        if stacking.residual_forces(calls, search.depth)[1] > _HELD_FORCE:
+        if stacking.residual_forces(calls, search.depth)[1] > HELD_FORCE:
             search.depth *= 1.5
             stacking = stacking.deepened(search.depth).relaxed(
                 calls, search.depth, search.sliding, max(3e-3, choices.fmax)
             )
-    for attempt in range(3):
-        stacking = stacking.relaxed(calls, search.depth, search.sliding, choices.fmax)
-        slab, atoms = _slab(search, stacking)
-        lowest, push = _lowest_mode(slab)
-        near, center = stacking.near(search.depth), stacking.parts == 0
-        if push is None or not near.any() or attempt == 2 or len(push) != center.sum():
-            break
-        # Forces vanish on a saddle too, and symmetry keeps the atoms there.
-        moves = np.array(stacking.moves)
-        moves[center] += 0.15 * push / largest(push) * near[center, None]
-        stacking = replace(stacking, moves=moves)
-
+    stacking, slab, atoms, lowest = settled(search, stacking)
     cell, halves = search.orientations[stacking.labels[0]], stacking.halves
     work, parting = work_of_separation(stacking, calls, search.depth, max(3e-3, choices.fmax))
-    moves = np.asarray(stacking.moves)
-    shift = stacking.shift + moves[-1] - moves[len(halves[0].atoms) - 1]
+    shift = stacking.relaxed_shift
     joint = Joint(
         tuple(search.crystals(cell)),
         cell.strains,
@@ -122,8 +125,26 @@ def joined(search: Search) -> tuple[Slab, Any, Joint]:
         search.polarity,
         *stacking.nearest_pair(),
     )
-    report = _report(search, stacking, joint, lowest < -((_SLOW * slab.top) ** 2))
-    return replace(slab, report=(*report, *slab.report)), atoms, joint
+    report = _report(search, joint)
+    report += lines_of_relaxing(search, stacking, joint.crystals, lowest, slab.top)
+    report.insert(-3, _line_of_adhesion(search, joint))
+    return replace(slab, report=(*report, *slab.report)), atoms, joint, Relaxed((search, stacking))
+
+
+def settled(search: Search, stacking: Stacking) -> tuple[Stacking, Slab, Any, float]:
+    """Return the relaxed stacking, its slab, its atoms as they are shown, and its least ω²."""
+    for attempt in range(3):
+        stacking = stacking.relaxed(search.calls, search.depth, search.sliding, search.choices.fmax)
+        slab, atoms = _slab(search, stacking)
+        lowest, push = _lowest_mode(slab)
+        near, center = stacking.near(search.depth), stacking.parts == 0
+        if push is None or not near.any() or attempt == 2 or len(push) != center.sum():
+            break
+        # Forces vanish on a saddle too, and symmetry keeps the atoms there.
+        moves = np.array(stacking.moves)
+        moves[center] += 0.15 * push / largest(push) * near[center, None]
+        stacking = replace(stacking, moves=moves)
+    return stacking, slab, atoms, lowest
 
 
 def _slab(search: Search, stacking: Stacking) -> tuple[Slab, Any]:
@@ -153,7 +174,8 @@ def _slab(search: Search, stacking: Stacking) -> tuple[Slab, Any]:
         bulk = bulk.selected((bulk.offsets[:, 0, 2] == 0) & half.parts[bulk.sites].any(axis=1))
         constants = constants.merged(replace(bulk, sites=bulk.sites + np.argmax(sides == side)))
     constants = with_self_terms(constants.selected(constants.spans > 0))
-    _check_bonds_across(search, stacking, constants, noise)
+    for contact in stacking.contacts():
+        _check_bonds_across(search, contact, constants, noise)
     layers = [
         [np.flatnonzero((sides == side) & (parts == n)).tolist() for n in (1, 2)] for side in (0, 1)
     ]
@@ -214,8 +236,8 @@ def _lowest_mode(slab: Slab) -> tuple[float, Array | None]:
     return unstable or float(held), push
 
 
-def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) -> list[str]:
-    cell, calls, choices = search.orientations[joint.orientation], search.calls, search.choices
+def _report(search: Search, joint: Joint) -> list[str]:
+    cell, choices = search.orientations[joint.orientation], search.choices
     lines = []
     for side, bulk, count, strains in zip(
         SIDES, search.bulks, cell.counts, joint.strains, strict=True
@@ -223,15 +245,7 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
         formula = f"{bulk.atoms.get_chemical_formula(empirical=True)} {bulk.plane}".strip()
         percent = " and ".join(f"{100 * strain.round(4) + 0.0:+.2f}%" for strain in strains)
         lines.append(f"The {side} side is {formula}: {count} of its cells, strained by {percent}.")
-        if abs(bulk.relaxed_by) > _NOTABLE_RELAXATION:
-            lines.append(
-                f"Relaxing the {side} bulk changed its lengths by up to {bulk.relaxed_by:+.1%}."
-            )
-            warn(
-                f"{lines[-1]} The result is that of the relaxed crystal. To keep a strain, build "
-                "the cell yourself, and use Interface.from_structure.",
-                ValidityWarning,
-            )
+        lines += bulk.notes(side)
         if bulk.is_polar:
             turned = side == "right" and joint.polarity == -1
             lines.append(
@@ -242,7 +256,8 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
                     else "shows its other face if its indices are negated."
                 )
             )
-    dropped = max(share_beyond(crystal, joint.reach) for crystal in joint.crystals)
+    if choices.twist is not None:
+        lines.append(f"The right side is turned by {choices.twist:g}° about the normal.")
     lines += [
         f"Common cell {choices.cell} has {cell.size:.4g} {search.size_unit}, and a twist of "
         f"{joint.twist:.1f}°.",
@@ -252,35 +267,53 @@ def _report(search: Search, stacking: Stacking, joint: Joint, unstable: bool) ->
         f"{joint.gap:.3f} Å.",
         f"{joint.facing[0]} on the left faces {joint.facing[1]} on the right, at "
         f"{joint.distance:.3f} Å.",
-        f"Of {len(stacking.atoms)} atoms, {stacking.near(search.depth).sum()} were relaxed, to a "
-        f"depth of {search.depth:.3g} Å. The residual force is {joint.residual_force:.1e} eV/Å, "
-        f"and {joint.held_force:.1e} on those that were held.",
+    ]
+    return lines
+
+
+def _line_of_adhesion(search: Search, joint: Joint) -> str:
+    return (
         f"The adhesion energy is {joint.adhesion:.4g} J/m{'²' * (search.dimensions - 1)}"
         + f", at the weakest plane, {abs(joint.parting):.3g} Å into the {SIDES[joint.parting > 0]}"
         * bool(joint.parting)
-        + ".",
-        f"The lowest frequency is {abs(joint.lowest_frequency):.3g}"
-        + ("i THz." if joint.lowest_frequency < 0 else " THz, with the leads held still."),
-        f"Force constants reach {joint.reach:.3g} Å, which drops {dropped:.2%} of their second "
-        "moment.",
+        + "."
+    )
+
+
+def lines_of_relaxing(
+    search: Search, stacking: Stacking, crystals: Sequence[Crystal], lowest: float, top: float
+) -> list[str]:
+    """Describe the forces that are left, the least ω² and the reach, and warn of each."""
+    calls, choices, reach = search.calls, search.choices, search.reach
+    residual, held = stacking.residual_forces(calls, search.depth)
+    dropped = max(share_beyond(crystal, reach) for crystal in crystals)
+    terahertz = float(in_unit(np.array(lowest), "THz"))
+    lines = [
+        *[f"The pressure is {choices.pressure:g} GPa."] * bool(choices.pressure),
+        f"Of {len(stacking.atoms)} atoms, {stacking.near(search.depth).sum()} were relaxed, to a "
+        f"depth of {search.depth:.3g} Å. The residual force is {residual:.1e} eV/Å, "
+        f"and {held:.1e} on those that were held.",
+        f"The lowest frequency is {abs(terahertz):.3g}"
+        + ("i THz." if terahertz < 0 else " THz, with the leads held still."),
+        f"Force constants reach {reach:.3g} Å, which drops {dropped:.2%} of their second moment.",
         f"The calculator was called {calls.made} times, and {calls.reused} calls were reused.",
     ]
-    if joint.held_force > _HELD_FORCE and choices.depth != 0:
+    if held > HELD_FORCE and choices.depth != 0:
         warn(
-            f"An atom beyond the relaxed ones feels {joint.held_force:.2g} eV/Å; raise depth from "
+            f"An atom beyond the relaxed ones feels {held:.2g} eV/Å; raise depth from "
             f"{search.depth:.3g} Å.",
             ValidityWarning,
         )
     if dropped > 0.03:
         warn(
-            f"The force constants beyond {joint.reach:.3g} Å hold {dropped:.0%} of the second "
+            f"The force constants beyond {reach:.3g} Å hold {dropped:.0%} of the second "
             f"moment along some axis, so a speed of sound may be off by {dropped / 2:.0%}; "
             "raise reach.",
             ValidityWarning,
         )
-    if unstable:
+    if lowest < -((_SLOW * top) ** 2):
         warn(
-            f"The interface has an imaginary mode at {-joint.lowest_frequency:.3g}i THz, and would "
+            f"The interface has an imaginary mode at {-terahertz:.3g}i THz, and would "
             "reconstruct in a larger cell; its conductance is that of this unstable structure.",
             ValidityWarning,
         )

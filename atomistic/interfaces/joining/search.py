@@ -1,10 +1,11 @@
 """Makes each choice in turn, from two bulk structures to the way in which they meet."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice, product
+from itertools import chain, islice, product
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from atomistic.constants.crystal import Crystal
 from atomistic.constants.finite_differences import DISPLACEMENT
 from atomistic.interfaces.cells.planes import ranked_gaps, terminated
 from atomistic.interfaces.joining.bulks import Bulk, common_reach, cut_at
-from atomistic.interfaces.joining.cells import LARGEST_CELL, CommonCell, common_cells
+from atomistic.interfaces.joining.cells import LARGEST_CELL, CommonCell, common_cells, twists_of
 from atomistic.interfaces.joining.size import Size
 from atomistic.interfaces.joining.stacking import Half, Stacking, continuation, lateral_shifts
 from atomistic.structures.connectivity import require_neighbours
@@ -26,6 +27,7 @@ from junction.runtime.progress import track
 
 SIDES = ("left", "right")
 _LONGEST = {"gap": 30.0, "depth": 200.0, "reach": 25.0}  # Å
+_TWIST = 0.3  # degrees, by which a common cell may miss the twist
 _RELAXED_IN_FULL = 4  # of the stackings that are best before they relax
 _COHERENT = 2e-3  # eV/Å²; short potentials give a twin no energy, so the plain lattice gets this
 
@@ -47,6 +49,8 @@ class Choices:
     fmax: float = 1e-4
     displacement: float | None = DISPLACEMENT
     polarity: int | None = None
+    pressure: float = 0.0
+    twist: float | None = None
 
     def __post_init__(self) -> None:
         attributes, miller = vars(self), checks.array("miller", self.miller)
@@ -75,6 +79,10 @@ class Choices:
             checks.integer("cell", self.cell),
             checks.positive("fmax", self.fmax),
         )
+        attributes["pressure"] = quantity("pressure", self.pressure, "pressure", True)
+        if abs(self.pressure) > 1000:
+            raise InputError(f"pressure is {self.pressure:g} GPa; a plain number is in GPa.")
+        attributes["twist"] = None if self.twist is None else checks.number("twist", self.twist)
         if self.polarity not in (None, 1, -1):
             raise InputError(
                 f"polarity is {self.polarity!r}; give 1 to keep the right crystal as miller points "
@@ -97,13 +105,17 @@ class Search:
         self.dimensions = self.bulks[0].dimensions
         if self.bulks[1].dimensions != self.dimensions:
             raise InputError(
-                "One structure is a sheet and the other a solid; give two of one kind."
+                "One structure is a sheet and the other a solid; give two of one kind. A sheet on "
+                "one solid has no waves that carry heat away from the plane, so its harmonic "
+                "conductance is 0. Between two solids, give it in layers."
             )
+        if choices.twist is not None and self.dimensions == 1:
+            raise InputError("twist is for solids; turn a sheet by its miller indices.")
 
     @classmethod
     def of(cls, structures: Sequence[Any], calls: ForceCalls, choices: Choices) -> "Search":
         bulks = [
-            Bulk.of(side, structure, miller, calls, choices.fmax)
+            Bulk.of(side, structure, miller, calls, choices.fmax, choices.pressure)
             for side, structure, miller in zip(SIDES, structures, choices.miller, strict=True)
         ]
         return cls(bulks, calls, choices, int(choices.polarity or 1))
@@ -139,11 +151,38 @@ class Search:
                 return turned, other
         return self, stacking
 
+    def all_cells(self) -> Iterator[list[CommonCell]]:
+        """Yield those within the strain that have the twist, the smallest first."""
+        left, right, choices = *self.bulks, self.choices
+        for alike in common_cells(left, right, choices.strain, choices.share):
+            if choices.twist is None:
+                yield alike
+            elif twisted := [cell for cell in alike if abs(self._twist_miss(cell)) < _TWIST]:
+                yield twisted
+
+    def _twist_miss(self, cell: CommonCell) -> float:
+        misses = (twists_of(cell, *self.bulks) - (self.choices.twist or 0.0) + 180) % 360 - 180
+        return float(misses[np.abs(misses).argmin()])
+
+    def deeper_by(self, width: float) -> "Search":
+        """Return one that relaxes so much deeper."""
+        search = copy.copy(self)
+        search.depth = self.depth + width
+        return search
+
     def cells(self, count: int) -> list[list[CommonCell]]:
         """Return up to that many, or refuse with the nearest miss."""
         left, right, choices = *self.bulks, self.choices
-        if cells := list(islice(common_cells(left, right, choices.strain, choices.share), count)):
+        if cells := list(islice(self.all_cells(), count)):
             return cells
+        if choices.twist is not None and (
+            others := list(common_cells(left, right, choices.strain, choices.share))
+        ):
+            cell = min(chain(*others), key=lambda one: round(abs(self._twist_miss(one))))
+            raise InputError(
+                f"No common cell of up to {LARGEST_CELL[2]:g} Å² has twist={choices.twist:g}; the "
+                f"nearest has {choices.twist + self._twist_miss(cell):.2f}, in {cell.size:.0f} Å²."
+            )
         remedy = "other planes"
         for strain in np.geomspace(max(2 * choices.strain, 1e-3), 0.3, 8):
             if misses := [cell[0] for cell in common_cells(left, right, strain, choices.share)]:
@@ -170,13 +209,22 @@ class Search:
 
     def crystals(self, cell: CommonCell) -> list[Crystal]:
         """Return both bulks in the strain of the cell, relaxed along the normal."""
-        choices = self.choices
         return [
-            bulk.deformed(cell.deformation(side))
-            .relaxed(self.calls, choices.fmax, SIDES[side], held=True)
-            .crystal(self.calls, choices.displacement, choices.reach)
+            self.strained(bulk, cell.deformation(side), SIDES[side])
             for side, bulk in enumerate(self.bulks)
         ]
+
+    def strained(self, bulk: Bulk, deformation: Array, name: str) -> Crystal:
+        relaxed = bulk.deformed(deformation).relaxed(self.calls, self.choices.fmax, name, held=True)
+        return relaxed.crystal(self.calls, self.choices.displacement, self.choices.reach)
+
+    def half(self, crystal: Crystal, sign: int, cell: CommonCell) -> Half:
+        """Return the half that ends where the crystal's cell does."""
+        energy = self.calls.results([crystal.atoms], "energy", "stress")[0]["energy"]
+        cells = math.ceil(max(self.depth, self.reach) / crystal.atoms.cell[2, 2])
+        lattice = np.pad(cell.lattice, [(0, 0), (0, 3 - self.dimensions)])
+        load = self.bulks[0].pressure * cell.size
+        return Half(crystal, sign, lattice, cells, float(energy) / len(crystal.atoms), load)
 
     @cached_property
     def reach(self) -> float:
@@ -198,20 +246,18 @@ class Search:
         for number in _chosen("orientation", choices.orientation, count):
             cell, ends = self.orientations[number], []
             for side, crystal in enumerate(self.crystals(cell)):
-                energy = self.calls.results([crystal.atoms], "energy", "stress")[0]["energy"]
                 crystal = cut_at(crystal, self.reach, SIDES[side])
-                cells = math.ceil(max(self.depth, self.reach) / crystal.atoms.cell[2, 2])
+                half = self.half(crystal, 2 * side - 1, cell)
                 given = None if choices.termination is None else choices.termination[side]
-                lattice = np.pad(cell.lattice, [(0, 0), (0, 3 - self.dimensions)])
                 ranks = _chosen("termination", given, ranked_gaps([crystal], 2)[0].size)
-                rest = 2 * side - 1, lattice, cells, float(energy) / len(crystal.atoms)
-                ends.append({n: Half(terminated([crystal], 2, n)[0][0], *rest) for n in ranks})
+                ends.append(
+                    {n: replace(half, crystal=terminated([crystal], 2, n)[0][0]) for n in ranks}
+                )
             for a, b in product(*ends):
                 yield (ends[0][a], ends[1][b]), (number, a, b)
 
     def best(self) -> tuple[Stacking, float]:
         """Return the stacking of the lowest energy, relaxed roughly, and that energy in eV/Å²."""
-        # AFF
         choices, starts, signatures, coherent = self.choices, [], list[Array](), []
         for halves, labels in self._pairs():
             if choices.shift is not None:

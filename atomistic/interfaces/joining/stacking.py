@@ -1,7 +1,7 @@
 """Two half crystals in one cell: where they may meet, and how their atoms relax."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,24 @@ class Half:
     cells: int
     energy: float
     """Of the bulk, for each atom."""
+    load: float = 0.0
+    """The pressure times the area, in eV/Å."""
+
+    @property
+    def layer_cells(self) -> int:
+        """The number of cells in a layer of the lead."""
+        return self.crystal.layer_thickness(2)
+
+    @property
+    def in_a_cell(self) -> int:
+        """The number of atoms in one cell's height of the common lattice. They come first."""
+        return len(self._built[0]) // (self.cells + 2 * self.layer_cells)
+
+    @property
+    def top(self) -> Array:
+        """From the lowest atom of a cell to its highest."""
+        below, above = (replace(self, sign=sign).cell.positions[0] for sign in (1, -1))
+        return np.asarray(below - above)
 
     @cached_property
     def cell(self) -> Any:
@@ -42,7 +60,7 @@ class Half:
 
     @cached_property
     def _built(self) -> tuple[Any, Array]:
-        common, thickness = self.cell, self.crystal.layer_thickness(2)
+        common, thickness = self.cell, self.layer_cells
         flat, dual = common.cell[: len(self.lattice)], np.linalg.pinv(self.lattice)
         count = round(
             math.sqrt(np.linalg.det(self.lattice @ self.lattice.T) / np.linalg.det(flat @ flat.T))
@@ -102,12 +120,48 @@ class Stacking:
     labels: tuple[int, int, int]
     """The orientation, and the two terminations."""
     moves: Array | float = 0.0
+    species: Array | None = field(default=None, kw_only=True)
+    """If they are mixed: the atom whose element and mass each one has."""
+
+    @property
+    def between(self) -> Any:
+        """The atoms between the two halves."""
+        return self.halves[0].atoms[:0]
 
     @cached_property
     def _start(self) -> Any:
         left, right = self.halves[0].atoms, self.halves[1].atoms.copy()
         right.positions += self.shift
-        return self.halves[0].boxed(left + right)
+        atoms = left + self.between + right
+        if self.species is not None:
+            atoms, places = atoms[self.species], atoms.positions
+            atoms.positions = places
+        return self.halves[0].boxed(atoms)
+
+    @property
+    def relaxed_shift(self) -> Array:
+        """Where the right half stands, as its far atoms tell."""
+        moves = np.broadcast_to(self.moves, (len(self._start), 3))
+        return np.asarray(self.shift + moves[-1] - moves[len(self.halves[0].atoms) - 1])
+
+    def contacts(self) -> list["Stacking"]:
+        """Return it with its ``sides`` parted at each kind of plane."""
+        return [self]
+
+    def tiled(self, cells: list[int]) -> "Stacking":
+        """Return it in a wider cell."""
+        lattice = self.halves[0].lattice * np.array(cells)[:, None]
+        left, right = (
+            replace(half, lattice=lattice, load=half.load * math.prod(cells))
+            for half in self.halves
+        )
+        wide = replace(self, halves=(left, right), moves=0.0)
+        moves = np.asarray(self.moves)[locate(self._start, wide.atoms.positions)[0]]
+        return replace(wide, moves=moves)
+
+    def _filled(self, left: Array, right: Array, value: Any) -> Array:
+        """Join the halves' values, with one more for each atom between them."""
+        return np.concatenate([left, np.full((len(self.between), *left.shape[1:]), value), right])
 
     @cached_property
     def atoms(self) -> Any:
@@ -121,10 +175,10 @@ class Stacking:
 
     @property
     def parts(self) -> Array:
-        return np.concatenate([half.parts for half in self.halves])
+        return self._filled(self.halves[0].parts, self.halves[1].parts, 0)
 
     def near(self, depth: float) -> Array:
-        return np.concatenate([half.near(depth) for half in self.halves])
+        return self._filled(self.halves[0].near(depth), self.halves[1].near(depth), True)
 
     def _contacts(self, radius: float) -> tuple[Array, Array]:
         """Return the vectors across the plane that are shorter than ``radius``, and their kinds."""
@@ -141,9 +195,9 @@ class Stacking:
         a, b, _ = near = np.nonzero(np.linalg.norm(apart, axis=3) < radius)
         return apart[near], left.numbers[a] + 0.618 * right.numbers[b]
 
-    def nearest_pair(self) -> tuple[tuple[str, str], float]:
+    def nearest_pair(self, radius: float | None = None) -> tuple[tuple[str, str], float]:
         """Return the elements of the two atoms that are closest across the plane, and how close."""
-        radius = 7.0 + float(self.shift[2])
+        radius = radius or 7.0 + float(self.shift[2])
         links, distances = pairs_within(self.atoms, radius)
         across = np.flatnonzero(self.sides[links[:, 0]] < self.sides[links[:, 1]])
         nearest = across[distances[across].argmin()]
@@ -191,7 +245,17 @@ class Stacking:
             [self.atoms, *(half.boxed(half.atoms) for half in self.halves)], "energy"
         )
         bulks = sum(half.energy * len(half.atoms) for half in self.halves)
-        return float(joined["energy"] - (sum(answer["energy"] for answer in alone) + bulks) / 2)
+        energy = float(joined["energy"] - (sum(answer["energy"] for answer in alone) + bulks) / 2)
+        if not self.load:
+            return energy
+        gap = self.relaxed_shift[2]
+        gaps = [half.cell.cell[2, 2] - half.top[2] for half in self.halves]
+        return energy + self.load * float(gap - np.mean(gaps))
+
+    @property
+    def load(self) -> float:
+        """What presses the halves together. A bare sheet has nothing behind it that could."""
+        return min((half.load for half in self.halves), key=abs)
 
     def relaxed(self, calls: ForceCalls, depth: float, sliding: Array, fmax: float) -> "Stacking":
         """Relax the atoms within ``depth``. The rest of the right half moves along ``sliding``."""
@@ -206,7 +270,7 @@ class Stacking:
 
         def forces(values: Array) -> Array:
             forces = calls.results([moved(values).atoms], "energy")[0]["forces"]
-            return np.vstack([forces[near], weight * (rigid @ forces)])
+            return np.vstack([forces[near], weight * (rigid @ forces - [0, 0, self.load])])
 
         return moved(relaxed(forces, np.zeros((near.sum() + 1, 3)), fmax, "The interface"))
 
@@ -228,7 +292,7 @@ class Stacking:
         joined, *alone = calls.results(
             [self.atoms, *(half.boxed(half.atoms) for half in self.halves)], "energy"
         )
-        far = (self.parts > 0)[:, None] * np.vstack([answer["forces"] for answer in alone])
+        far = (self.parts > 0)[:, None] * self._filled(alone[0]["forces"], alone[1]["forces"], 0.0)
         forces = joined["forces"] - far  # which the outer faces exert
         sizes, near = np.linalg.norm(forces, axis=1), self.near(depth)
         return largest(sizes[near]), largest(sizes[~near & (self.parts < 2)])
@@ -268,6 +332,7 @@ def continuation(halves: tuple[Half, Half]) -> tuple[Array, bool] | None:
     steps = right.cell[:size] @ np.linalg.pinv(left.cell[:size])
     if (
         len(left) != len(right)
+        or not all(half.cells for half in halves)  # a sheet
         or largest(steps - steps.round()) > 1e-3
         or round(abs(np.linalg.det(steps))) != 1
     ):

@@ -59,6 +59,11 @@ class CutoffStudy(Tabulated):
     reference: str = "full"
     methods: Mapping[str, Method] = field(default_factory=dict)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """One that was pickled by 737b19e has the paper's formula alone."""
+        energies, steady = {"analytic": state["analytic"]}, {"analytic": state["steady_analytic"]}
+        vars(self).update({"energies": energies, "steady_energies": steady, "methods": {}} | state)
+
     def columns(self) -> dict[str, Any]:
         """Return the time, and the energy of the reference and of each method at each cut-off."""
         cut = {

@@ -12,6 +12,8 @@ from junction.numerics.arrays import Array
 from junction.runtime import checks
 from junction.system import Junction, checked_junction
 
+_PAPER = ("full", "wb", "wb-1", "wb-2", "analytic")
+
 
 def validity_study(
     k_coupling: float | Junction = 0.5,
@@ -19,7 +21,7 @@ def validity_study(
     sites: int = 2,
     end: float | str = 30.0,
     points: int = 601,
-    methods: Any = None,
+    methods: Any = _PAPER,
     tol: float = 1e-6,
     *,
     junction: Junction | None = None,
@@ -50,7 +52,7 @@ def validity_study(
         Further arguments of ``spring_chain``, such as ``t_left``.
     """
     subject = studied(junction, times, end, points, k_coupling, k_center, sites, chain)
-    return compare(*subject, methods, tol)
+    return compare(*subject, None if methods is _PAPER else methods, tol)
 
 
 def studied(

@@ -62,11 +62,13 @@ def sampled(
     tol: float,
     most: int = 200_000,
     scales: Callable[[Array], Array] = np.abs,
+    least: int = 0,
 ) -> Samples:
     """Sample ``function`` until each integral of ``factors(nodes, values)`` is good to ``tol``.
 
     ``scales`` maps the integrals of their moduli to the sizes that ``tol`` refers to.
     Between two edges the variable is a cubic that is flat at both, which smooths square roots.
+    The rule begins with at ``least`` so many nodes, spread over the intervals by their lengths.
     """
 
     def panels(low: Array, high: Array) -> tuple[Array, ...]:
@@ -80,7 +82,9 @@ def sampled(
         values = values.reshape(*nodes.shape, *values.shape[1:])
         return low, high, nodes, weights, values, weights[..., None] * factors(nodes, values)
 
-    table = panels(np.arange(edges.size - 1.0), np.arange(1.0, edges.size))
+    counts = np.ceil(least / _NODES.size * np.diff(edges) / np.ptp(edges)).clip(1).astype(int)
+    starts = np.concatenate([n + np.arange(count) / count for n, count in enumerate(counts)])
+    table = panels(starts, np.append(starts[1:], counts.size))
     while True:
         low, high, nodes, weights, values, terms = table
         gaps = _EXCESS @ terms / (tol * scales(np.abs(terms).sum(axis=(0, 1))) + 1e-300)

@@ -175,7 +175,7 @@ def test_compare_shows_the_laws():
     even = pf.compare(
         pf.spring_chain(1, 1, 0.5, t_left=1, t_right=1), np.linspace(0, 60, 61)
     ).law_violations
-    assert even["full"][1] < 1e-6 and even["analytic"][1] > 1e-3
+    assert even["full"][1] < 1e-6 and even["wb-2"][1] > 1e-3
 
 
 def test_a_zero_mode_warns():
