@@ -37,11 +37,14 @@ def contract(
 
     An atom's ``neighbours`` (site, cell) begin at its entry of ``starts``. A neighbour's blocks of
     ``vertex`` begin at its entry of ``rows``, and ``partners`` names their other neighbour.
-    ``plus`` and ``minus`` add and negate cells. Symmetry completes the sum over ``pairs``.
+    ``plus`` and ``minus`` add and negate cells. Symmetry completes P, which may hold only one
+    wave of each star, and the sum over ``pairs``; the ``weights`` divide by the three sums over it.
     """
     count, most = len(starts) - 1, np.diff(starts).max()
     lines, summed = np.zeros((2, images.shape[1] * BLOCK))
-    _exchange(values, lines, True)
+    _exchange(values, summed, True)
+    _symmetrise(summed, images, rotations, lines)
+    summed[:] = 0.0
     left, right = np.zeros((2, 3 * most * BLOCK))
     places = np.zeros(len(neighbours), np.int64)
     for number, pair in enumerate(pairs):
@@ -79,9 +82,8 @@ def contract(
                     for part in (x0, y0, x1, y1, x2, y2):
                         store(summed, at, fma(weights[number], part, load(summed, at)))
                         at += LANES
-    if len(rotations) > 1:
-        _symmetrise(summed, images, rotations, lines)
-    _exchange(values, lines if len(rotations) > 1 else summed, False)
+    _symmetrise(summed, images, rotations, lines)
+    _exchange(values, lines, False)
 
 
 @compiled

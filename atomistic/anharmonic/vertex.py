@@ -7,6 +7,7 @@ position and time. For one wave between harmonic lines, it is a sum over the par
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -60,6 +61,8 @@ class MeshSelfEnergy:
     mesh: tuple[int, ...]
     tables: tuple[Array, ...]
     """The arguments of ``kernels.contract``."""
+    representatives: Array
+    """For each wave of the mesh, the first one that the group takes it to."""
 
     @classmethod
     def of(
@@ -89,6 +92,7 @@ class MeshSelfEnergy:
                 for operation in group
             ]
         )
+        waves = [flat((points / mesh @ one.lattice.T * mesh).round().astype(int)) for one in group]
         pairs, copies = np.unique(images.min(axis=0), return_counts=True)
         return cls(
             tuple(mesh),
@@ -101,11 +105,18 @@ class MeshSelfEnergy:
                 flat(points[:, None] + points),
                 flat(-points),
                 pairs,
-                copies / (2 * len(group)),
+                copies / (2 * len(group) ** 3),
                 images,
                 np.array([operation.rotation for operation in group]),
             ),
+            np.min(waves, axis=0),
         )
+
+    @cached_property
+    def stars(self) -> tuple[Array, Array]:
+        """The waves that stand for all, and the share of the mesh that each stands for."""
+        waves, counts = np.unique(self.representatives, return_counts=True)
+        return waves, counts / counts.sum()
 
     @property
     def operations(self) -> float:
@@ -120,38 +131,48 @@ class MeshSelfEnergy:
     def __call__(
         self, greater: Array, lesser: Array, spacing: float, threads: int
     ) -> tuple[Array, Array]:
-        """Return C^> and C^< from P^> and P^<, each of shape (frequencies, waves, n, n)."""
+        """Return C^> and C^< from P^> and P^<, each of shape (frequencies, waves, n, n).
+
+        The waves are those of the ``stars``, or else all of the mesh.
+        """
         from atomistic.anharmonic.kernels import contract  # numba takes long to import
 
-        count, shape = len(greater), greater.shape[1:]
+        count, size, cells = len(greater), greater.shape[2], self.representatives.size
+        waves, shares = self.stars
+        if greater.shape[1] == cells:
+            waves, shares = np.arange(cells), np.full(cells, 1 / cells)
+        # At a negative frequency, P^> is the conjugate of P^< of the opposite wave.
+        opposite = self.tables[6][waves]
+        held, places = np.unique([waves, opposite], return_inverse=True)
+        own, other = places.reshape(2, -1)
+        points = np.indices(self.mesh).reshape(3, -1).T
+        to_waves = np.exp(2j * np.pi * points[held] / self.mesh @ points.T)
+        to_cells = np.ascontiguousarray(adjoint(to_waves))
         # A product reaches twice as high, and what wraps round must stay above the grid.
         length = 2 * scipy.fft.next_fast_len(3 * count // 2 + 1)
-        rows = [slice(start, start + 3) for start in range(0, shape[1], 3)]
-        values = np.empty((length // 2 + 1, *shape), complex)
+        values = np.empty((length // 2 + 1, held.size, size, size), complex)
+        sigma, weights = np.empty((2, *greater.shape), complex), shares[:, None]
 
-        def over_waves(transform: object, given: Array) -> Array:
-            assert callable(transform)
-            split = given.reshape(len(given), *self.mesh, -1)
-            return np.reshape(transform(split, axes=(1, 2, 3), norm="forward"), given.shape)
-
-        def to_time(part: slice) -> None:
-            both = np.zeros((length, *greater[:, :, part].shape[1:]), complex)
-            both[1 : count + 1] = over_waves(scipy.fft.fftn, greater[:, :, part])
-            both[: -count - 1 : -1] = over_waves(scipy.fft.fftn, lesser[:, :, part]).conj()
-            values[:, :, part] = scipy.fft.fft(both, axis=0, overwrite_x=True)[: len(values)]
-
-        def to_frequency(part: slice) -> None:
-            both = scipy.fft.ifft(values[:, :, part], length, axis=0)
-            sigma[0, :, :, part] = over_waves(scipy.fft.ifftn, both[1 : count + 1])
-            sigma[1, :, :, part] = over_waves(scipy.fft.ifftn, both[: -count - 1 : -1].conj())
+        def to_time(row: int) -> None:
+            both = np.zeros((length, held.size, size), complex)
+            both[1 : count + 1, own] = weights * greater[:, :, row]
+            both[: -count - 1 : -1, other] = weights * lesser[:, :, row].conj()
+            values[:, :, row] = scipy.fft.fft(both, axis=0, overwrite_x=True)[: len(values)]
 
         def product(start: int) -> None:
-            contract(values[start : start + _TIMES_AT_ONCE], *self.tables)
+            some = values[start : start + _TIMES_AT_ONCE].reshape(-1, held.size, size**2)
+            in_cells = to_cells @ some
+            contract(in_cells.reshape(-1, cells, size, size), *self.tables)
+            np.matmul(to_waves, in_cells, out=some)
 
-        list(in_threads(to_time, rows, threads))
+        def to_frequency(row: int) -> None:
+            both = scipy.fft.ifft(values[:, :, row], length, axis=0)
+            sigma[0, :, :, row] = both[1 : count + 1, own]
+            sigma[1, :, :, row] = both[: -count - 1 : -1, other].conj()
+
+        list(in_threads(to_time, range(size), threads))
         list(in_threads(product, range(0, len(values), _TIMES_AT_ONCE), threads))
         values[[0, -1]] /= 2  # negative times are the adjoint of positive ones
-        sigma = np.empty((2, *greater.shape), complex)
-        list(in_threads(to_frequency, rows, threads))
+        list(in_threads(to_frequency, range(size), threads))
         sigma *= spacing / (2 * np.pi)
         return sigma[0] + adjoint(sigma[0]), sigma[1] + adjoint(sigma[1])

@@ -43,7 +43,8 @@ def grid_cost(region: Region, grid: ScatteringGrid) -> Cost:
     """Return the cost on one core of the usual 15 rounds."""
     size = region.coordinates.size
     self_energy = MeshSelfEnergy.of(Vertex(region.constants), grid.mesh, region.group(grid.mesh))
-    operations = 1.5 * grid.count * self_energy.operations + (5e3 + 100 * size) * grid.entries(size)
+    entries = grid.entries(size) * self_energy.stars[0].size / math.prod(grid.mesh)
+    operations = 1.5 * grid.count * self_energy.operations + (5e3 + 100 * size) * entries
     return Cost(15 * operations / OPERATIONS_PER_SECOND, grid.memory(size))
 
 
@@ -84,6 +85,8 @@ def converged(task: Task) -> dict[str, Array]:
             equations = InelasticEquations(
                 task.region, grid, task.left, task.right, task.threads or usable_threads()
             )
+            if kept.shape[1:3] == (grid.count, math.prod(grid.mesh)):  # a store with all waves
+                kept = kept[:, :, equations.self_energy.stars[0]]
             start = kept.ravel() if kept.shape == equations.shape else equations.first_guess()
             spectra, unsettled = _solved(task, equations, start, gains)
             elastic, left, right = spectra.sum(axis=1) * equations.spacing

@@ -22,7 +22,7 @@ class InelasticEquations:
     """Called with the unknowns, it returns their next value.
 
     Each Hermitian matrix is held as Re + Im in single precision, divided by its frequency; the
-    shape is (2, frequencies, waves, n, n).
+    shape is (2, frequencies, waves, n, n), with one wave of each star.
     """
 
     def __init__(
@@ -37,6 +37,7 @@ class InelasticEquations:
             Vertex(region.constants), grid.mesh, region.group(grid.mesh)
         )
         waves = (np.indices(grid.mesh).reshape(3, -1).T / grid.mesh)[:, : len(region.slab.across)]
+        waves, self._shares = waves[self.self_energy.stars[0]], self.self_energy.stars[1]
         size = region.coordinates.size
         self.shape = 2, grid.count, len(waves), size, size
         self._bare = np.empty((4, *self.shape[1:]), complex)
@@ -46,7 +47,7 @@ class InelasticEquations:
             track(bare, "harmonic waves", len(waves))
         ):
             self._bare[:, :, number] = matrices
-            self._elastic += transmission / len(waves)
+            self._elastic += transmission * self._shares[number]
         self._parts = list(batches(grid.count, len(waves) * size**2, 2**16))
 
     def first_guess(self) -> Array:
@@ -93,9 +94,8 @@ class InelasticEquations:
                 + _trace(scattering @ leaving @ adjoint(scattering), reaching)
                 + _trace(adjoint(onward) @ reaching @ onward, width - source)
             )
-            return np.array(
-                [0 * left, left, left - _trace(width, excess) + _trace(source, spectral)]
-            )
+            right = left - _trace(width, excess) + _trace(source, spectral)
+            return np.asarray(np.array([0 * left, left, right]) @ self._shares)
 
         changes = np.hstack(list(in_threads(traces, self._parts, self._threads)))
         return np.asarray(
@@ -114,5 +114,5 @@ class InelasticEquations:
 
 
 def _trace(one: Array, other: Array) -> Array:
-    """Return the mean over the waves of Re Tr[one·other], for each frequency."""
-    return np.asarray(np.einsum("fkab,fkba->f", one, other).real / one.shape[1])
+    """Return Re Tr[one·other] for each frequency and wave."""
+    return np.asarray(np.einsum("fkab,fkba->fk", one, other).real)
