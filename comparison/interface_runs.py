@@ -21,7 +21,6 @@ from atomistic.interfaces.mixing import MixedInterface
 from atomistic.interfaces.report import (
     inelastic_report,
     interface_report,
-    mixed_report,
     report_temperatures,
 )
 from comparison.cases.case import read_case
@@ -126,7 +125,9 @@ def report_of_files(
         temperatures = temperatures or listed
         _refuse({"inelastic"} if inelastic and "mixed" in section else set(), "is not for mixing")
         if isinstance(mixed := mixed_as_in(case, interface), MixedInterface):
-            return mixed_report(mixed, temperatures, tol or 1e-2, **where)
+            if structure and mixed.samples[0].structure is not None:
+                _write_structure(mixed.samples[0].structure, structure)
+            return interface_report(mixed, temperatures, tol or 1e-2, **where)
     elif "calculator" in given:
         _refuse(
             {"axis", "mismatch"} & set(given), "is for force constants; give --miller and --strain"

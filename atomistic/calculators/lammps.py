@@ -226,7 +226,7 @@ def _read_log(read: Callable[[Any], None], errors: list[str], log: Any) -> None:
 
     def readline() -> str:
         if (line := str(log.readline())).startswith("ERROR"):
-            errors.append(re.sub(r"^ERROR[^:]*:|\([^()]*\)$", "", line.strip()).strip() + ".")
+            errors.append(re.sub(r"^ERROR[^:]*:|\([^()]*\)$", "", line.strip()).strip(" .") + ".")
             return ""
         return line
 
@@ -264,7 +264,8 @@ def _elements(rows: list[list[str]], given: Sequence[str] | None) -> list[str]:
     """The types' elements: those that end a line for all types, and those that begin a line."""
     symbols = _symbols()
     mapped: dict[int, str] = {}
-    for row in (row for row in rows if row[:2] == ["*", "*"]):
+    for line in (row for row in rows if row[:2] == ["*", "*"]):
+        row = [word.partition("(")[0] for word in line]  # Si(D) is a set of parameters for Si
         tail = next(n for n in reversed(range(len(row))) if row[n] not in (*symbols, "NULL"))
         for number, word in enumerate(row[tail + 1 :]):
             if word != "NULL" and mapped.setdefault(number, word) != word:
@@ -284,7 +285,7 @@ def _elements(rows: list[list[str]], given: Sequence[str] | None) -> list[str]:
     elements = [mapped.get(n) or (spare.pop(0) if spare else "") for n in range(count)] + spare
     numbered = any(word.isdecimal() for row in rows for word in row[:2])
     guessed = sum(n not in mapped for n in range(len(elements)))
-    if not elements or not all(elements) or (numbered and guessed > 1):
+    if not elements or not all(elements) or (numbered and guessed > (len(elements) == count)):
         raise InputError(
             "The lines do not tell which element each type is. Give elements, or write elements "
             "in place of the types' numbers, like 'Cu C morse 0.1 1.7 2.2'."

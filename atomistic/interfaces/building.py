@@ -69,7 +69,7 @@ def slab_of_structure(
         getattr(force_constants, "cubic", None), ForceConstants.mapped, atoms, np.arange(len(atoms))
     )
     if hasattr(force_constants, "get_forces"):
-        calculator, uncut = force_constants, whole if supercell is None else atoms
+        calculator, uncut = force_constants, (whole if supercell is None else atoms).copy()
         widths = 1 / np.linalg.norm(np.linalg.inv(lattice), axis=0)
         cell, repeats = (
             (whole, np.where(across, np.ceil(12 / widths), 1))

@@ -265,6 +265,14 @@ class Interface:
         with _search(left, right, calculator, miller=miller, strain=strain, **options) as search:
             return pd.DataFrame(candidate_table(search, checks.integer("count", count, minimum=1)))
 
+    @classmethod
+    def of_slab(cls, slab: Slab, structure: Any = None) -> "Interface":
+        """:meta private:"""
+        interface = cls.__new__(cls)
+        interface.structure = structure
+        interface._start(slab)
+        return interface
+
     def _start(self, slab: Slab) -> None:
         self.slab, self.error_estimate = slab, math.nan
         self._memory: dict[str, dict[str, Array]] = {}
@@ -304,7 +312,7 @@ class Interface:
 
     @property
     def thickness(self) -> float:
-        """That of all the ``layers``, in Å."""
+        """That of all the ``layers`` in Å, between the middles of the two outer gaps."""
         return self.slab.thickness
 
     @property
@@ -315,6 +323,14 @@ class Interface:
     @property
     def flux_unit(self) -> str:
         return f"W/{SIZES[self.slab.dimensions]}".removesuffix("/")
+
+    @property
+    def area(self) -> float:
+        """That of the cell in m², or its width in m for a sheet.
+
+        Times a conductance it gives W/K for each cell, and so for one molecule in it.
+        """
+        return self.slab.extent * 1e-10**self.slab.dimensions
 
     @property
     def per_area(self) -> float:
@@ -492,10 +508,7 @@ class Interface:
         else:
             made = by_relaxing(*self._relaxed.state(), width, counts, seeds)
             how = "Each sample was relaxed, and has its own force constants."
-        interfaces = [type(self).__new__(type(self)) for _ in made]
-        for interface, (slab, atoms) in zip(interfaces, made, strict=True):
-            interface.structure = atoms
-            interface._start(slab)
+        interfaces = [self.of_slab(*sample) for sample in made]
         size = "×".join(map(str, counts)) or "1"
         what = f"{len(made)} samples of {size} cells are mixed within {width:g} Å of the plane."
         return MixedInterface(interfaces, [*self.report, what, how])

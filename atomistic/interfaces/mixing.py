@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atomistic.interfaces.cells.unfolding import Layer
+from atomistic.interfaces.four_probe import four_probe
 from atomistic.interfaces.joining.joint import settled
 from atomistic.interfaces.joining.search import Search
 from atomistic.interfaces.joining.stacking import Stacking
@@ -16,7 +17,7 @@ from atomistic.interfaces.slab import Slab
 from atomistic.structures.connectivity import locate
 from junction.console import printable
 from junction.errors import InputError, ValidityWarning, warn
-from junction.numerics.arrays import Array
+from junction.numerics.arrays import Array, largest
 from junction.runtime.extras import optional
 from junction.runtime.limits import require_center_fits
 from junction.runtime.progress import track
@@ -67,6 +68,27 @@ class MixedInterface:
             ``workers``, ``client``, ``scheduler`` and ``store``, as in ``sweep``.
         """
         return self._mean(lambda sample: sample.conductance(temperatures, tol, **where), where)
+
+    def four_probe_conductance(
+        self, temperatures: ArrayLike, tol: float = 1e-2, **where: Any
+    ) -> Array:
+        """Return the four-probe value of the mean conductance; see that of ``Interface``.
+
+        Parameters
+        ----------
+        temperatures, tol, **where
+            As in ``conductance``.
+        """
+        mean, limits, doubts = self.conductance(temperatures, tol, **where), [], []
+        for side in (0, 1):
+            bulk = self.samples[0].of_slab(self.samples[0].slab.bulk(side))
+            limits.append(bulk.conductance(temperatures, tol, **where))
+            doubts.append(bulk.error_estimate * limits[-1])
+        value, error = four_probe([mean, *limits], [self.error_estimate * mean, *doubts])
+        with np.errstate(all="ignore"):
+            self.standard_error = self.standard_error * (value / mean) ** 2
+            self.error_estimate = largest(np.nan_to_num(error / value, nan=0.0))
+        return value
 
     def heat_flux(
         self, t_left: float | str, t_right: float | str, tol: float = 1e-2, **where: Any

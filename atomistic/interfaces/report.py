@@ -110,14 +110,17 @@ def report_temperatures(temperatures: ArrayLike | None) -> Array:
 
 
 def interface_report(
-    interface: Interface, temperatures: ArrayLike | None = None, tol: float = 1e-2, **where: Any
-) -> InterfaceReport:
+    interface: Interface | MixedInterface,
+    temperatures: ArrayLike | None = None,
+    tol: float = 1e-2,
+    **where: Any,
+) -> Any:
     """Return G(T) with its limits. The spectrum and the waves are those nearest to 300 K.
 
     Parameters
     ----------
     interface
-        An ``Interface``.
+        An ``Interface``. Of a mixed one, the report has only the curves against temperature.
     temperatures
         In K. By default there are eleven, from 20 to 1000.
     tol
@@ -125,6 +128,8 @@ def interface_report(
     **where
         ``workers``, ``client``, ``scheduler`` and ``store``, as in ``sweep``.
     """
+    if isinstance(interface, MixedInterface):
+        return mixed_report(interface, temperatures, tol, **where)
     kelvin = report_temperatures(temperatures)
     slab, runner, weights = interface.slab, interface.runner(**where), capacities(kelvin)
     unit, shown = interface.per_area / PHYSICAL.temperature, int(np.abs(kelvin - 300).argmin())

@@ -1,7 +1,7 @@
 """One transverse wave at an interface: its bands, its transmission, and its junction."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +29,8 @@ class Wave:
     """From the origin of the zone, in reduced coordinates."""
     bases: tuple[Array | None, ...] = (None, None)
     """If a lead repeats within the cell: columns that part it into rows, shape (rows, n, m)."""
+    nearly: dict[int, Array | None] = field(default_factory=dict, kw_only=True)
+    """The same for a side that is averaged beyond its first layer, in the transmission alone."""
 
     @cached_property
     def rows(self) -> list[Dispersion]:
@@ -43,13 +45,18 @@ class Wave:
             for lead, basis in zip(self.leads, self.bases, strict=True)
         ]
 
+    @property
+    def _far(self) -> "Wave":
+        bases = tuple(self.nearly.get(side, basis) for side, basis in enumerate(self.bases))
+        return replace(self, bases=bases, nearly={}) if self.nearly else self
+
     @cached_property
     def bands(self) -> list[Array]:
         """ω² of each lead on even phases round the zone; near the origin it bends sharply."""
         count = 128 if self.distance < 0.06 else 32
         return [
             np.hstack(list(side.squares(np.arange(count) * 2 * np.pi / count)))
-            for side in self.rows
+            for side in self._far.rows
         ]
 
     def surfaces(self, frequencies: Array) -> list[Array]:
@@ -73,8 +80,11 @@ class Wave:
             omega = frequencies[part]
             bare = self.between_links(omega)
             first, second = (end.self_energy(omega, damping) for end in self._ends)
-            dressed = np.concatenate([bare[..., left] @ first, bare[..., right] @ second], axis=2)
-            green = np.linalg.solve(np.eye(size) - dressed, bare[..., right])[:, left]
+            # Dyson's equation for one lead after the other, which halves the size of each solve.
+            screened = np.eye(left.stop) - bare[:, left, left] @ first
+            across = np.linalg.solve(screened, bare[:, left, right])
+            last = bare[:, right, right] + bare[:, right, left] @ (first @ across)
+            green = np.linalg.solve(np.eye(size - left.stop) - (second @ last).mT, across.mT).mT
             leaving, arriving = (side - adjoint(side) for side in (first, second))
             values[part] = -((leaving @ green @ arriving) * green.conj()).sum(axis=(1, 2)).real
         return values.clip(0)
@@ -83,6 +93,13 @@ class Wave:
         """Return G of the center with both first layers, between the columns of ``links``."""
         squares, at_links = self._eigenbasis
         return resolvent(at_links, omega**2 + 1e-14j, squares)
+
+    @property
+    def operations(self) -> float:
+        """About the real operations of the transmission at one frequency."""
+        links = sum(len(onsite) for onsite, *_ in self.leads)
+        leads = sum(1500.0 * rows.onsite.size * rows.onsite.shape[1] for rows in self._far.rows)
+        return 8.0 * links**2 * (len(self.center) + 5 * links) + leads
 
     def condensed(self, omega: float) -> "Wave":
         """Return a wave that is the same at one frequency, and has all its center in one matrix."""
@@ -99,7 +116,7 @@ class Wave:
         """For each lead, the columns by which the rest of it acts on its first layer."""
         return [
             np.hstack(list(end.links if basis is None else basis @ end.links))
-            for end, basis in zip(self._ends, self.bases, strict=True)
+            for end, basis in zip(self._ends, self._far.bases, strict=True)
         ]
 
     def sampled(self, tol: float, least: int = 0) -> Samples:
@@ -181,7 +198,7 @@ class Wave:
 
     @cached_property
     def _ends(self) -> list["_End"]:
-        return list(map(_End, self.rows))
+        return list(map(_End, self._far.rows))
 
     @cached_property
     def _eigenbasis(self) -> tuple[Array, Array]:

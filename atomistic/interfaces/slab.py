@@ -20,7 +20,8 @@ from junction.units import PHYSICAL
 ROUNDING = 1e-7
 """Differences below this share of the largest force constant are rounding errors."""
 
-_WORTH_UNFOLDING = 6  # atoms in a layer
+_WORTH_UNFOLDING, _WORTH_AVERAGING = 6, 16  # atoms in a layer
+_NEARLY = 2e-2  # of the largest force constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +196,31 @@ class Slab:
         if not self.layers or max(len(layer.masses) for layer in self.layers) < _WORTH_UNFOLDING:
             return Wave(*self._blocks(wave), largest(wave))
         bases = tuple(unfolding.rows(wave) for unfolding in self.unfoldings)
-        return Wave(*self._blocks(wave), largest(wave), bases)
+        nearly = {side: one.rows(wave) for side, one in self._nearly_repeating.items()}
+        return Wave(*self._blocks(wave), largest(wave), bases, nearly=nearly)
+
+    @cached_property
+    def _nearly_repeating(self) -> dict[int, Unfolding]:
+        """The wide leads whose force constants repeat across the flow only nearly.
+
+        A first layer that is cut from a relaxed cell feels the center a little. Its copies,
+        averaged over their small cells, are a crystal again, and cost far less.
+        """
+        found, trial = dict[int, Unfolding](), np.array([0.137, 0.291])[: len(self.across)]
+        for side, (layer, lead) in enumerate(
+            zip(self.layers, self._blocks(trial)[1], strict=False)
+        ):
+            if (
+                len(layer.masses) < _WORTH_AVERAGING
+                or self.unfoldings[side].rows(trial) is not None
+            ):
+                continue
+            unfolding = Unfolding.of(layer, self.across)
+            basis = unfolding.rows(trial)
+            if basis is not None and basis.shape[0] * basis.shape[2] == basis.shape[1]:
+                misses = [largest(block - _within_rows(block, basis)) for block in lead[:2]]
+                found |= {side: unfolding} if max(misses) < _NEARLY * largest(lead[0]) else {}
+        return found
 
     def summing(self, wave: Array) -> Callable[[Array, bool], Array]:
         """Return what sums blocks over the offsets for a wave, and may make the sum Hermitian."""
@@ -236,6 +261,12 @@ class Slab:
         """The products of the reciprocal vectors."""
         return np.linalg.inv(self.across @ self.across.T)
 
+    @property
+    def cuts(self) -> int:
+        """Of the first mesh of waves. A wide cell has a small zone, and needs fewer."""
+        width = np.linalg.norm(self.across, axis=1).min() if len(self.across) == 2 else 0.0
+        return 6 if width < 7.5 else 3 if width < 11.25 else 2
+
     @cached_property
     def top(self) -> float:
         """About the highest frequency of the two leads."""
@@ -253,6 +284,11 @@ class Slab:
         for values in (self.offsets, self.center, *self.leads[0], *self.leads[1]):
             digest.update(np.ascontiguousarray(values, "<f8").tobytes())
         return digest.hexdigest()
+
+
+def _within_rows(block: Array, basis: Array) -> Array:
+    """Return the part of a lead's block that keeps the transverse wave of its small cell."""
+    return np.asarray((basis @ (adjoint(basis) @ block @ basis) @ adjoint(basis)).sum(axis=0))
 
 
 def _at_origin(parts: list[Array]) -> Blocks:

@@ -20,6 +20,7 @@ from junction.leads import bose
 from junction.numerics.arrays import Array, largest
 from junction.numerics.quadrature.kronrod import Samples
 from junction.numerics.quadrature.zone import ZoneMean
+from junction.runtime.limits import OPERATIONS_PER_SECOND, Cost
 from junction.units import PHYSICAL
 
 SIZES = ("", "m", "m²")
@@ -149,6 +150,14 @@ class ZoneSums:
 
     def landauer(self, weights: Weights, tol: float) -> ZoneMean:
         """Return the mean of ∫ dω/2π T(ω) weights(ω), without units."""
+        slab = self._slab
+        if self._runner.is_fresh:
+            wave, nodes = slab.at(np.full(len(slab.across), 0.1)), 200 + sum(rule_of(slab, tol)[1:])
+            waves = max(usual_wave_count(slab, tol, 300.0), 1.0)
+            Cost(waves * nodes * wave.operations / OPERATIONS_PER_SECOND, 0.0).announce(
+                f"On one core, the sum over transverse waves for {slab.size:,} atoms",
+                "A larger tol costs less, and a store lets a stopped run resume.",
+            )
 
         def integrals(waves: Array) -> tuple[Array, Array]:
             by_wave = [
@@ -166,6 +175,15 @@ def rule_of(slab: Slab, tol: float) -> Task:
     """Return the arguments of ``Wave.sampled`` for a sum that is good to ``tol``."""
     wave_tol = tol / _margin(tol) * (0.5, 1.0, 2.0)[len(slab.across)]
     return wave_tol, *[round(_NODES / wave_tol)] * slab.has_films
+
+
+def usual_wave_count(slab: Slab, tol: float, coldest: float) -> float:
+    """A fit to cubic and hexagonal crystals. The cold need the waves near the origin."""
+    count = len(slab.across)
+    cold = min(max(1.0, 0.4 * slab.top * PHYSICAL.temperature / coldest), 100.0)
+    in_zone = (1, 36, 690)[count] * (1e-2 / tol) ** (0.38 * count) * cold ** (0.17 * count)
+    in_zone *= (slab.cuts / 6) ** 2
+    return max(1.0, float(in_zone) / min(len(slab.symmetries), 16))
 
 
 def _margin(tol: float) -> float:

@@ -80,6 +80,11 @@ class WaveRunner:
         self._keep(executor.run(function, missing), keys, label, len(missing))
         return [self._memory[key] for key in keys]
 
+    @property
+    def is_fresh(self) -> bool:
+        """Whether no wave has been computed yet."""
+        return not self._memory
+
     @staticmethod
     def key(*settings: Any) -> str:
         return hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:32]
@@ -101,7 +106,9 @@ class WaveRunner:
         self, function: Callable[[Array], tuple[Array, Array]], scale: Callable[[Array], Array]
     ) -> ZoneMean:
         with single_threaded_blas():
-            return zone_mean(function, self.slab.metric, self.slab.symmetries, scale, _MOST_WAVES)
+            return zone_mean(
+                function, self.slab.metric, self.slab.symmetries, scale, _MOST_WAVES, self.slab.cuts
+            )
 
     def _recall(self, key: str) -> bool:
         if key in self._memory:

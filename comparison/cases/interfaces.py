@@ -9,15 +9,13 @@ from atomistic.interfaces.inelastic.convergence import usual_cost
 from atomistic.interfaces.interface import Interface
 from atomistic.interfaces.mixing import MixedInterface
 from atomistic.interfaces.report import report_temperatures
-from atomistic.interfaces.slab import Slab
-from atomistic.interfaces.sums import rule_of
+from atomistic.interfaces.sums import rule_of, usual_wave_count
 from atomistic.interfaces.transient import stepped_wave
 from comparison.cases.case import Case
 from comparison.cases.joints import JOINING_KEYS, arguments_of_case, layers_of_case
 from comparison.cases.materials import CRYSTAL_KEYS, atoms_arguments, read_crystal
 from junction.runtime.limits import duration
 from junction.runtime.threads import single_threaded_blas
-from junction.units import PHYSICAL
 
 _PER_WAVE = 3e-3  # seconds to store a wave and to count its modes
 KEYS = (
@@ -141,11 +139,3 @@ def interface_estimates(case: Case) -> str:
         f"{interface!r}\nSymmetries of the transverse waves: {len(slab.symmetries)}\n"
         f"Estimated time of the {name} to {tol:g} on one core: {duration(seconds)}{scattering}"
     )
-
-
-def usual_wave_count(slab: Slab, tol: float, coldest: float) -> float:
-    """A fit to cubic and hexagonal crystals. The cold need the waves near the origin."""
-    count = len(slab.across)
-    cold = min(max(1.0, 0.4 * slab.top * PHYSICAL.temperature / coldest), 100.0)
-    in_zone = (1, 36, 690)[count] * (1e-2 / tol) ** (0.38 * count) * cold ** (0.17 * count)
-    return max(1.0, float(in_zone) / min(len(slab.symmetries), 16))

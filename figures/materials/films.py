@@ -10,25 +10,24 @@ from figures.drawing import Drawing
 from figures.plots import style
 from junction.runtime.extras import optional
 
-_CELLS, _WIDTHS, _TOL = (1, 2, 3, 5, 10, 20, 50), (1.5, 3.5, 6.0), 0.02
+_CELLS, _WIDTHS, _TOL = (1, 2, 3, 5, 10, 20, 50), (2.3, 4.7, 7.0), 0.02
 
 
 def draw() -> Drawing:
     light = _lattice()
     heavy = light.with_masses(3 * 27.0)
     sharp = Interface(light, heavy)
-    single, perfect = (one.conductance(300) / 1e6 for one in (sharp, Interface(light, light)))
+    single = sharp.conductance(300) / 1e6
     films = [Interface(light, light, layers=[(heavy, cells)]) for cells in _CELLS]
-    thickness = np.array([0.0, *(film.thickness for film in films)])
-    through = np.array([perfect, *(film.conductance(300, _TOL) / 1e6 for film in films)])
-    mixed = [sharp.mixed(width, samples=4) for width in _WIDTHS]
+    thickness = np.array([film.thickness for film in films])
+    through = np.array([film.conductance(300, _TOL) / 1e6 for film in films])
+    mixed = [sharp.mixed(width, samples=6) for width in _WIDTHS]
     means = np.array([single, *(one.conductance(300, _TOL) / 1e6 for one in mixed)])
     errors = np.array([0.0, *(one.standard_error / 1e6 for one in mixed)])
     with style.styled():
         figure, (film, mixing) = style.panels(1, 2, (7.4, 3.1))
         film.plot(thickness, through, "o-", color=style.BLACK, markersize=4, label="film")
-        film.set(title="(a)", xlabel="thickness of the film (Å)", ylim=(0, None))
-        film.set_xscale("symlog", linthresh=3, linscale=0.4)
+        film.set(title="(a)", xlabel="thickness of the film (Å)", xscale="log")
         film.xaxis.set_major_formatter("{x:g}")
         mixing.errorbar(
             [0, *_WIDTHS], means, errors, fmt="o-", color=style.BLACK, ms=4, label="mixed"
@@ -43,8 +42,8 @@ def draw() -> Drawing:
         "An fcc lattice of springs between neighbours, along (111), with the masses 27 and 81 u. "
         "(a) A heavy film in the light solid. Through the first few planes phonons tunnel; beyond "
         "them the harmonic conductance no longer falls, and lies below that of one interface. "
-        "(b) Mixing the two masses near one interface raises its conductance, because phonons may "
-        "then change their transverse wave. The bars are standard errors of four samples.",
+        "(b) One interface with one, two and three mixed planes on each side, in a cell of 2×2 "
+        "atoms. The bars are standard errors of six samples.",
         {
             "thickness (Å)": thickness,
             "film (MW/m²K)": through,

@@ -88,6 +88,9 @@ def test_hybrid_lines_may_name_elements(folder):
         pf.Lammps("sw", "* * absent.sw Si").get_forces(bulk("Si"))
     with pytest.raises(pf.InputError, match="which element"):
         pf.Lammps("morse 5", "1 2 0.4 1.3 2.6")
+    with pytest.raises(pf.InputError, match="which element"):
+        pf.Lammps("lj/cut 8", ["1 1 0.0104 3.4", "Kr Kr 0.014 3.6"])
+    assert pf.Lammps("tersoff", "* * SiCGe.tersoff Si(D) Ge").elements == ["Si", "Ge"]
 
 
 @needs_lammps

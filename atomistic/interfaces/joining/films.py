@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise, product
 from typing import Any
 
@@ -17,7 +17,7 @@ from atomistic.interfaces.joining.search import SIDES, Search
 from atomistic.interfaces.joining.stacking import Half, Stacking
 from atomistic.interfaces.layered.sequence import checked_layers
 from atomistic.structures.reading import read_structure
-from junction.errors import InputError
+from junction.errors import InputError, ValidityWarning, warn
 from junction.numerics.arrays import Array
 
 _SHEET_GAP = 3.2  # Å, from which a sheet's distance relaxes
@@ -102,6 +102,12 @@ class Films:
         bulk = Bulk.of(name, atoms, miller, search.calls, choices.fmax, choices.pressure)
         if bulk.dimensions != search.dimensions:
             raise InputError(f"{name} is a solid, which cannot lie between two sheets.")
+        if bulk.plane != search.bulks[0].plane:
+            warn(
+                f"In the cell of {name}, the left side's miller names the plane {bulk.plane}, and "
+                f"not {search.bulks[0].plane}. If that is not meant, give it in another cell.",
+                ValidityWarning,
+            )
         return Material(name, bulk, _periods(atoms, miller, bulk))
 
     @cached_property
@@ -137,20 +143,28 @@ class Films:
     def stacked(self) -> tuple[list[Half], dict[tuple[int, int], Array]]:
         """Return each material's half, and the shift for each two that meet, from left to right.
 
-        Where a material first appears, its orientation and its termination are chosen for good.
+        A film has one orientation and one termination, which suit all its contacts best.
         """
         search = self.search
         search.orientations = [self.cells[0]]
         search.reach = search.choices.reach or common_reach([ways[0] for ways in self.crystals])
         options, shifts = list(map(self._halves, range(len(self.materials)))), {}
-        for lower, upper in dict.fromkeys(pairwise([0, *self.kinds, 1])):
+        contacts = list(dict.fromkeys(pairwise([0, *self.kinds, 1])))
+
+        def energy(kind: int, half: Half) -> float:
+            ways = {**dict(enumerate(options)), kind: [half]}
+            own = [(a, b) for a, b in contacts if (a == kind) != (b == kind)]
+            return round(sum(_Contact(search, ways[a], ways[b]).best()[1] for a, b in own), 4)
+
+        for kind in range(2, len(options)):
+            if len(options[kind]) > 1:
+                options[kind] = [min(options[kind], key=partial(energy, kind))]
+        for lower, upper in contacts:
             if lower == upper and not self.materials[lower].is_sheet:
                 continue
             stacking = _Contact(search, options[lower], options[upper]).best()[0]
             options[lower] = [options[lower][stacking.labels[1]]]
-            options[upper] = [options[upper][stacking.labels[2] * (lower != upper)]]
-            if lower == upper and stacking.labels[1] != stacking.labels[2]:
-                stacking = _Contact(search, options[lower], options[upper]).best()[0]
+            options[upper] = [options[upper][stacking.labels[2]]]
             shifts[lower, upper] = stacking.relaxed_shift
         return [ways[0] for ways in options], shifts
 

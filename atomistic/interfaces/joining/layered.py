@@ -21,6 +21,8 @@ _SHEET_HEIGHT = 3.0  # Å, with the gap beside it
 
 def layered(search: Search, structures: Sequence[Any], layers: object) -> tuple[Slab, Any]:
     """Return the slab with its report, and the relaxed atoms of the short stack."""
+    if all(bulk.is_polar for bulk in search.bulks) and search.choices.polarity is None:
+        search = search.with_best_polarity()[0]  # so that the sides are those without the films
     films, calls, choices = Films(search, structures, layers), search.calls, search.choices
     Size.of(search.bulks, films.cells[0], choices.depth, choices.reach).cost.announce(
         "With a quick potential, each plane of this stack",
@@ -70,7 +72,9 @@ def _lines_of_films(films: Films, stacking: LayeredStacking) -> list[str]:
             f"{name} is {'a sheet of ' * material.is_sheet}{formula}, strained by {percent}."
         )
         lines += bulk.notes(material.name)
-        if bulk.is_polar and not material.is_sheet:
+        if kind == 1 and search.polarity == -1:
+            lines.append(f"{name} was turned over.")
+        elif bulk.is_polar and not material.is_sheet:
             lines.append(f"{name} is polar, and points as its indices do.")
     lines.append(f"The common cell has {cell.size:.4g} {search.size_unit}.")
     for contact in stacking.contacts():

@@ -154,11 +154,18 @@ class Search:
     def all_cells(self) -> Iterator[list[CommonCell]]:
         """Yield those within the strain that have the twist, the smallest first."""
         left, right, choices = *self.bulks, self.choices
-        for alike in common_cells(left, right, choices.strain, choices.share):
+        for alike in common_cells(left, right, self._strain, choices.share):
             if choices.twist is None:
                 yield alike
             elif twisted := [cell for cell in alike if abs(self._twist_miss(cell)) < _TWIST]:
                 yield twisted
+
+    @property
+    def _strain(self) -> float:
+        """A lattice that is twisted against itself is not strained, or it would be a misfit."""
+        left, right = (np.linalg.svd(bulk.flat, compute_uv=False) for bulk in self.bulks)
+        same = self.choices.twist is not None and np.allclose(left, right, rtol=1e-3)
+        return min(self.choices.strain, 1e-3) if same else self.choices.strain
 
     def _twist_miss(self, cell: CommonCell) -> float:
         misses = (twists_of(cell, *self.bulks) - (self.choices.twist or 0.0) + 180) % 360 - 180
@@ -176,7 +183,7 @@ class Search:
         if cells := list(islice(self.all_cells(), count)):
             return cells
         if choices.twist is not None and (
-            others := list(common_cells(left, right, choices.strain, choices.share))
+            others := list(common_cells(left, right, self._strain, choices.share))
         ):
             cell = min(chain(*others), key=lambda one: round(abs(self._twist_miss(one))))
             raise InputError(

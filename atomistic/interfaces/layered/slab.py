@@ -40,7 +40,15 @@ class LayeredSlab(Slab):
     def at(self, wave: Array) -> Wave:
         ends, summed = super().at(wave), self.summing(wave)
         slices = [(summed(onsite, True), summed(hopping, False)) for onsite, hopping in self.slices]
-        return LayeredWave(ends.center, ends.leads, ends.distance, ends.bases, slices, *self._runs)
+        return LayeredWave(
+            ends.center,
+            ends.leads,
+            ends.distance,
+            ends.bases,
+            slices,
+            *self._runs,
+            nearly=ends.nearly,
+        )
 
     @cached_property
     def _runs(self) -> tuple[list[tuple[int, int]], list[int]]:
@@ -94,7 +102,11 @@ def stretched(slab: Slab, cells: Array, origins: Array, places: Array) -> Slab:
     steps = np.diff(origins, axis=0)[places]
     ends = origins[0] + np.vstack([np.zeros(3), steps.cumsum(axis=0)])
     normal, count = slab.normal, len(origins) - 1
-    thickness = float((ends[-1] - ends[0]) @ normal)
+    heights = positions @ normal
+    first, last = (
+        (heights[cells < edge].max() + heights[cells >= edge].min()) / 2 for edge in (0, count)
+    )
+    thickness = float(last - first + (ends[-1] - origins[-1]) @ normal)
     if count == len(places) and len(masses) <= _MOST_DENSE:
         return replace(slab, thickness=thickness, scatterers=None)
 

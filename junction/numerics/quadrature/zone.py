@@ -34,16 +34,18 @@ def zone_mean(
     symmetries: Array,
     scale: Callable[[Array], Array],
     most: int,
+    cuts: int = _FIRST_CUTS,
 ) -> ZoneMean:
     """Refine until the error of each component is below ``scale(value)``, or at ``most`` points.
 
     ``function`` maps reduced waves, shape (points, dimensions), to values and their errors.
+    The first mesh has so many ``cuts`` along each side: 2, 3 or 6.
     ``metric`` has the products of the reciprocal vectors, and ``symmetries`` whole-number matrices.
     """
     if not len(metric):
         (value,), (error,) = function(np.zeros((1, 0)))
         return ZoneMean(value, error, np.zeros((1, 0)), np.ones(1))
-    simplices, known = _first_mesh(metric), dict[Point, tuple[Array, Array]]()
+    simplices, known = _first_mesh(metric, cuts), dict[Point, tuple[Array, Array]]()
     corners = len(metric) + 1
     while True:
         sides = [
@@ -99,18 +101,18 @@ def _canonical(points: Array, symmetries: Array) -> Array:
     return chosen
 
 
-def _first_mesh(metric: Array) -> Array:
+def _first_mesh(metric: Array, cuts: int) -> Array:
     """Cut each cell along its shorter diagonal."""
     shapes: Any = [[[0], [1]]]
     if len(metric) == 2:
         shapes = [[[0, 0], [1, 0], [0, 1]], [[1, 1], [1, 0], [0, 1]]]
         if metric[0, 1] < 0:
             shapes = [[[1, 0], [0, 0], [1, 1]], [[0, 1], [0, 0], [1, 1]]]
-    cells = np.array(list(np.ndindex(*[_FIRST_CUTS] * len(metric))))
+    cells = np.array(list(np.ndindex(*[cuts] * len(metric))))
     mesh: Array = (cells[:, None, None] + np.array(shapes)).reshape(
         -1, len(metric) + 1, len(metric)
     )
-    return mesh * (_SIDE // _FIRST_CUTS)
+    return mesh * (_SIDE // cuts)
 
 
 # For the corners and then the middles of the sides: a rule of degree 2, and what each side adds to

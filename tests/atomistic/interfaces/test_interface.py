@@ -11,8 +11,7 @@ from ase.calculators.emt import EMT
 from scipy import constants
 
 import phonoflux as pf
-from atomistic.interfaces.sums import capacities
-from comparison.cases.interfaces import usual_wave_count
+from atomistic.interfaces.sums import capacities, usual_wave_count
 from junction.storage.description import fingerprint
 from tests.oracles import EXTENSIONS, PUBLIC
 

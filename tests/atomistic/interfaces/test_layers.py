@@ -1,6 +1,7 @@
 """Films, mixing, pressure, twist, and the four-probe conductance."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -282,3 +283,46 @@ def test_a_function_of_mixed_interfaces_is_swept():
     swept = pf.sweep(lambda width: sharp.mixed(width), {"width": [0, 7]}, temperatures=[50, 300])
     assert swept["conductance"][0].to_numpy() == pytest.approx(sharp.conductance([50, 300]), 1e-2)
     assert (swept["standard_error"][1] > 0).all()
+
+
+def test_a_film_leaves_the_polarity_and_has_its_own_thickness():
+    one, other = (bulk(name, "zincblende", a=4.36) for name in ("SiC", "CSi"))
+    calls = pf.ForceCalls(listed_calculator("erhart"))
+    with pytest.warns(pf.ValidityWarning, match="turned over"):
+        whole = pf.Interface.between(one, other, calls, layers=[(one, 2)], depth=2)
+    assert whole.transmission([2, 8, 14], wave=(0, 0)) == pytest.approx([3, 3, 1], abs=1e-3)
+    assert whole.thickness == pytest.approx(2 * 4.36 / 3**0.5, 2e-3)
+
+
+def test_a_lattice_is_not_strained_against_itself(potential):
+    with pytest.raises(pf.InputError, match="the nearest has"):
+        pf.Interface.candidates(SILICON, SILICON, potential, twist=1)
+
+
+def test_a_mixed_interface_has_its_four_probe_value():
+    mixed = pf.Interface(lattice(1), lattice(1, 25)).mixed(7, samples=3)
+    curves = pf.interface_report(mixed, [300]).curves
+    assert mixed.four_probe_conductance([300]) == pytest.approx(curves["four_probe"], 0.02)
+
+
+def test_a_wider_cell_without_mixing_is_the_sharp_interface():
+    sharp = pf.Interface(lattice(3), lattice(3, 25))
+    wide = sharp.mixed(0, (2, 3), samples=2).samples[0]
+    folded = [((WAVE[0] + a) / 2, (WAVE[1] + b) / 3) for a in range(2) for b in range(3)]
+    assert wide.transmission(TERAHERTZ, wave=WAVE) == pytest.approx(
+        sum(sharp.transmission(TERAHERTZ, wave=wave) for wave in folded), abs=1e-6
+    )
+
+
+def test_a_lead_that_nearly_repeats_is_averaged_beyond_its_first_layer():
+    wide = pf.Interface(lattice(3), lattice(3, 25)).mixed(0, (4, 4), samples=2).samples[0]
+    slab, home = wide.slab, np.abs(wide.slab.offsets).sum(axis=1).argmin()
+    onsite = slab.leads[0][0].copy()
+    onsite[home] += np.diag(np.tile([1e-3, -1e-3], 8).repeat(3))
+    rough = replace(slab, leads=((onsite, *slab.leads[0][1:]), slab.leads[1]))
+    # The same, with that layer in the center and a perfect lead behind it.
+    longer = rough.lengthened()
+    longer = replace(longer, leads=((slab.leads[0][0], *longer.leads[0][1:]), longer.leads[1]))
+    assert set(rough.at(np.array(WAVE)).nearly) == {0}
+    found, exact = (one.at(np.array(WAVE)).transmission(TERAHERTZ / THZ) for one in (rough, longer))
+    assert found == pytest.approx(exact, abs=1e-7)
