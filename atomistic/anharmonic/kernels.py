@@ -128,14 +128,19 @@ def _symmetrise(summed: Array, images: Array, rotations: Array, mirrored: Array)
     mirrored[:] = 0.0
     for number, turn in enumerate(rotations):
         for pair, image in enumerate(images[number]):
-            for entry in range(18):
-                i, j, part = entry // 6, entry // 2 % 3, entry % 2 * LANES
-                total = load(mirrored, image * BLOCK + entry * LANES)
-                for k in range(3):
-                    for m in range(3):
-                        lane_values = load(summed, pair * BLOCK + (3 * k + m) * ENTRY + part)
-                        total = fma(turn[k, i] * turn[m, j], lane_values, total)
-                store(mirrored, image * BLOCK + entry * LANES, total)
+            for part in (0, LANES):
+                source, target = pair * BLOCK + part, image * BLOCK + part
+                for i in range(3):
+                    x0 = x1 = x2 = fma(0.0, 0.0, 0.0)
+                    for k in range(3):
+                        at = source + 3 * k * ENTRY
+                        x0 = fma(turn[k, i], load(summed, at), x0)
+                        x1 = fma(turn[k, i], load(summed, at + ENTRY), x1)
+                        x2 = fma(turn[k, i], load(summed, at + 2 * ENTRY), x2)
+                    for j in range(3):
+                        at = target + (3 * i + j) * ENTRY
+                        total = fma(turn[1, j], x1, fma(turn[0, j], x0, load(mirrored, at)))
+                        store(mirrored, at, fma(turn[2, j], x2, total))
 
 
 @compiled

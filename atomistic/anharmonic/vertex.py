@@ -14,7 +14,7 @@ import scipy
 
 from atomistic.anharmonic.symmetry import Operation
 from atomistic.constants.force_constants import ForceConstants
-from junction.numerics.arrays import Array, adjoint
+from junction.numerics.arrays import Array, adjoint, batches
 from junction.runtime.threads import in_threads
 from junction.units import PHYSICAL
 
@@ -166,13 +166,18 @@ class MeshSelfEnergy:
             np.matmul(to_waves, in_cells, out=some)
 
         def to_frequency(row: int) -> None:
-            both = scipy.fft.ifft(values[:, :, row], length, axis=0)
+            both = np.zeros((length, held.size, size), complex)
+            both[: len(values)] = values[:, :, row]
+            both = scipy.fft.ifft(both, axis=0, overwrite_x=True)
             sigma[0, :, :, row] = both[1 : count + 1, own]
             sigma[1, :, :, row] = both[: -count - 1 : -1, other].conj()
+
+        def complete(part: slice) -> None:
+            sigma[:, part] = (sigma[:, part] + adjoint(sigma[:, part])) * (spacing / (2 * np.pi))
 
         list(in_threads(to_time, range(size), threads))
         list(in_threads(product, range(0, len(values), _TIMES_AT_ONCE), threads))
         values[[0, -1]] /= 2  # negative times are the adjoint of positive ones
         list(in_threads(to_frequency, range(size), threads))
-        sigma *= spacing / (2 * np.pi)
-        return sigma[0] + adjoint(sigma[0]), sigma[1] + adjoint(sigma[1])
+        list(in_threads(complete, list(batches(count, 2 * greater[0].size, 2**15)), threads))
+        return sigma[0], sigma[1]

@@ -67,7 +67,7 @@ def test_copper_on_diamond(full_size, measure, benchmark):
     interface = pf.Interface.between(bulk("Cu"), bulk("C"), potential)
     found = float(measure(interface.four_probe_conductance, 300, 0.03, rounds=1))
     benchmark.extra_info.update({"W/m²K": found, "J/m²": interface.joint.adhesion})
-    assert 30e6 < found < 280e6
+    assert 15e6 < found < 30e6  # elastic, and so below the least that is measured on diamond
 
 
 def test_hexanedithiol_from_its_force_constants(full_size, measure, benchmark):

@@ -121,14 +121,20 @@ def _solved(
         track(count(), f"scattering on {math.prod(grid.mesh)} waves, {grid.count} frequencies")
     )
 
+    latest: list[Array] = []
+
     def update(unknowns: Array) -> Array:
+        if latest and latest[0] is unknowns:  # each finer accuracy begins where the last one ended
+            return latest[1]
+        latest.clear()
         next(rounds)
         if throttle.due():
             state = {"gains": gains, "unknowns": unknowns.reshape(equations.shape)}
             # A worker of a cluster may not see the folder.
             with throttle.saving(), suppress(OSError, InputError):
                 task.store.write(task.unfinished, state)
-        return equations(unknowns)
+        latest.extend([unknowns, equations(unknowns)])
+        return latest[1]
 
     unknowns, before, most = start, np.inf, _ROUNDS
     for accuracy in _ACCURACIES:

@@ -71,11 +71,14 @@ class InelasticEquations:
 
         list(in_threads(lines, self._parts, self._threads))
         emitted, absorbed = self.self_energy(greater, lesser, self.spacing, self._threads)
-        for part in self._parts:
+
+        def widths(part: slice) -> None:
             width = emitted[part] - absorbed[part]
             source = (absorbed[part] - self._filled[part] * width) / self._excess[part]
             for unknown, matrices in zip(following, (width, source), strict=True):
                 unknown[part] = (matrices.real + matrices.imag) / self.omega[part, None, None, None]
+
+        list(in_threads(widths, self._parts, self._threads))
         return following.ravel()
 
     def spectra(self, flat: Array) -> Array:
@@ -109,8 +112,9 @@ class InelasticEquations:
         green, entering = self._bare[:2, part]
         screening = np.linalg.inv(np.eye(self.shape[-1]) + 0.5j * green @ width)
         dressed = screening @ green
-        excess = screening @ entering @ adjoint(screening) + dressed @ source @ adjoint(dressed)
-        return width, source, screening, 1j * (dressed - adjoint(dressed)), excess
+        advanced = adjoint(dressed)
+        excess = screening @ entering @ adjoint(screening) + dressed @ source @ advanced
+        return width, source, screening, 1j * (dressed - advanced), excess
 
 
 def _trace(one: Array, other: Array) -> Array:
