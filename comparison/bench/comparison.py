@@ -63,7 +63,7 @@ class Comparison(Mapping[str, Result]):
     methods
         The ``Method`` behind each name, and behind the reference.
     commutator_errors
-        The largest |<[u_j, p_j]> − i| of all coordinates and times.
+        The largest ``|<[u_j, p_j]> − i|`` of all coordinates and times.
     reference_result, reference_curve
         Those of the reference, whether it is among the ``results`` or not.
     quantity_unit

@@ -220,7 +220,7 @@ def heat_generating_function(
     Returns
     -------
     ndarray
-        Of the shape (times, *x.shape), or that of x in 1/fs; with an ``error_estimate``.
+        Of the shape ``(times, *x.shape)``, or that of x in 1/fs; with an ``error_estimate``.
     """
     junction, lead, tol = prepared(junction, lead, tol)
     given: Any = x

@@ -39,7 +39,7 @@ class TimeResolvedSpectrum:
     coordinates
         Which those n are.
     longest_lag
-        The transform covers |t − t'| up to this, and so resolves about π over it.
+        The transform covers ``|t − t'|`` up to this, and so resolves about π over it.
     error_estimate
         Relative to the largest entry: from the spacing of the times, and from where they end.
     """
