@@ -75,6 +75,10 @@ class Lammps:
     folder
         Where the files that the lines name are looked for.
 
+    See Also
+    --------
+    ForceCalls, Interface.between
+
     Examples
     --------
     >>> lines = ["* * eam/alloy Cu.eam.alloy Cu NULL", "* * tersoff C.tersoff NULL C"]

@@ -8,7 +8,8 @@ import yaml
 
 import phonoflux as pf
 from comparison.cases.grids import read_sweep
-from comparison.cases.interfaces import interface_of_case
+from comparison.cases.interfaces import KEYS, interface_of_case, mixed_as_in
+from comparison.cases.joints import layers_of_case
 from comparison.cases.keys import TABLES
 from comparison.methods.table import METHODS
 from figures.catalogue import FIGURES
@@ -82,9 +83,12 @@ def test_the_keys_of_the_reference_are_those_that_are_read(monkeypatch):
         for name in ("switch", "density", "temperature", "occupation")
     ]
     cases += [{name: {}, "leads": [{}]} for name in ("molecule", "crystal", "atoms")]
+    films = pf.Case({"interface": {"layers": [{}]}})
     work = [lambda own=own: pf.Case(own).junction for own in cases] + [
         lambda: pf.Case({"time": {}}).times,
         lambda: interface_of_case(pf.Case({"interface": {"left": {}}})),
+        lambda: mixed_as_in(pf.Case({"interface": {"mixed": {}}}), None),
+        lambda: layers_of_case(films.top.table("interface", KEYS), (), lambda _: None),
         lambda: read_sweep(pf.Case({"sweep": {"tol": {"stop": 1}}}), None),
     ]
     for attempt in work:
