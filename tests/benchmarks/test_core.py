@@ -7,7 +7,7 @@ import phonoflux as pf
 from tests.benchmarks.workloads import A, B
 from tests.oracles import STEPPED, error
 
-pytestmark = pytest.mark.usefixtures("full_size", "one_core")
+pytestmark = pytest.mark.usefixtures("one_core")
 TIMES = np.linspace(0, 1000, 201)
 
 
@@ -16,7 +16,7 @@ TIMES = np.linspace(0, 1000, 201)
 def test_method(measure, method):
     result = measure(pf.solve, A, TIMES, method, rounds=10)
     exact = pf.solve(A, TIMES, "one-time", 1e-8)
-    assert error(result.rho, exact.rho) < (1e-6 if pf.METHODS[method].exact else 0.03)
+    assert error(result.rho, exact.rho) < (1e-6 if method in ("full", "multipole") else 0.03)
 
 
 @pytest.mark.benchmark(group="core: the two-time integrator")

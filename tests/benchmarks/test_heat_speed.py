@@ -31,6 +31,7 @@ def test_a_pulse_down_a_nanotube(measure):
     flash = pf.Pulse(100, 1, amplitude=100, offset=300)
     junction = stepped(tube(50)).with_lead(0, temperature=flash)
     result = measure(pf.solve, junction, np.linspace(0, 1000, 21), "sparse", 0.1, rounds=1)
-    energies = result.change.atom_energies()
+    with pytest.warns(pf.AccuracyWarning, match="late times"):  # when most of the pulse has left
+        energies = result.change.atom_energies()[:11]
     middles = energies[1:] @ junction.structure.positions[:, 2] / energies[1:].sum(axis=1)
     assert result.converged and (np.diff(middles) > 0).all()
